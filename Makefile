@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := common radio_agent controller deploy workbench
+
+.PHONY: demo test lint test-install
+
+demo: .venv/.test
+	$(BIN)/dafee run
+
+test: .venv/.test
+	$(BIN)/pytest -n 2
+
+# mypy cannot see through the package-dir mapping, so it gets a folder laid out like the wheel.
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typing/dafee
+	$(foreach p,$(PACKAGES),ln -sfn ../../../$(p) build/typing/dafee/$(p);)
+	cd build/typing && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p dafee
+
+test-install: .venv/.dev
+	$(BIN)/pytest -m install
+
+.venv/.%: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@

@@ -1,0 +1,163 @@
+"""JSON and TOML documents, turned into typed records with errors that name the place."""
+
+import difflib
+import json
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import msgspec.inspect
+
+from dafee.common.errors import InputError, quoted
+from dafee.common.files import read_text
+
+T = TypeVar("T")
+FORMAT = 1
+
+_PLAIN_WORDS = {
+    "`float`": "a number",
+    "`float | null`": "a number",
+    "`int`": "a whole number",
+    "`int | null`": "a whole number",
+    "`str`": "text",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`object`": "a table of keys",
+    "`object | null`": "a table of keys",
+    "Object missing required field": "lacks the key",
+    "Invalid enum value": "no such choice:",
+    "Expected": "expected",
+}
+
+
+class Record(
+    msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True
+):
+    """A table of a user's file: it refuses keys that it does not know."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file or a place in front of the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
+    """The top-level table of a JSON or TOML file."""
+    text = read_text(path, encoding)
+    with located(path):
+        return parse_document(text, is_json=path.suffix.lower() == ".json")
+
+
+def parse_document(text: str, is_json: bool = False) -> dict[str, Any]:
+    if not text.strip():
+        raise InputError("the file is empty")
+    is_json = is_json or text.lstrip().startswith("{")
+    try:
+        data = json.loads(text, object_pairs_hook=_table) if is_json else tomllib.loads(text)
+    except RecursionError:
+        raise InputError("nested too deeply (the limit is a few hundred levels)") from None
+    except ValueError as error:
+        raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+    if not isinstance(data, dict):
+        raise InputError("expected a table of keys at the top level")
+    return data
+
+
+def _table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = dict(pairs)
+    if len(table) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"the key {quoted(key)} is given twice in one object")
+    return table
+
+
+def check_format(data: dict[str, Any]) -> None:
+    """Refuse a newer format before its unknown keys cause a misleading message."""
+    version = data.get("format", FORMAT)
+    if isinstance(version, int | float) and version > FORMAT:
+        raise InputError(f"format {version} is newer than format {FORMAT}; upgrade dafee")
+
+
+def convert(data: Any, kind: type[T]) -> T:
+    """Validate plain data as a record."""
+    try:
+        return msgspec.convert(data, kind, strict=False)
+    except msgspec.ValidationError as error:
+        raise InputError(_explain(str(error), data, kind)) from None
+    except UnicodeError:
+        raise InputError("a string holds half of a surrogate pair") from None
+
+
+def _explain(message: str, value: Any, kind: type) -> str:
+    cause, _, place = message.partition(" - at `$")
+    place = place.strip(".`")
+    key = ""
+    for name, index in re.findall(r"(\w+)|\[(\d+)\]", place):
+        key = name or key
+        try:
+            value = value[name] if name else value[int(index)]
+        except (LookupError, TypeError):
+            break
+    if unknown := re.match(r"Object contains unknown field `(.*)`$", cause, re.DOTALL):
+        known = _keys_under(msgspec.inspect.type_info(kind), key)
+        close = difflib.get_close_matches(unknown[1].lower(), known, n=1)
+        hint = f"did you mean {quoted(close[0])}?" if close else f"the keys are {', '.join(known)}"
+        cause = f"unknown key {quoted(unknown[1])}; {hint}"
+    else:
+        if cause.startswith("Expected") and "length <=" not in cause:
+            cause = f"{cause.partition(', got')[0]}, not {quoted(value)}"
+        for technical, plain in _PLAIN_WORDS.items():
+            cause = cause.replace(technical, plain)
+    return f"{place}: {cause}" if place else cause
+
+
+def _keys_under(info: msgspec.inspect.Type, key: str, here: str = "") -> list[str]:
+    """The keys of the tables that stand under `key`; "" is the top level."""
+    match info:
+        case msgspec.inspect.StructType(fields=fields) if here == key:
+            return [field.encode_name for field in fields]
+        case msgspec.inspect.StructType(fields=fields):
+            return [k for field in fields for k in _keys_under(field.type, key, field.encode_name)]
+        case msgspec.inspect.CollectionType(item_type=item):
+            return _keys_under(item, key, here)
+        case msgspec.inspect.UnionType(types=types):
+            return [k for option in types for k in _keys_under(option, key, here)]
+    return []
+
+
+def to_json(record: object) -> bytes:
+    """JSON with a line for each key and each list item, which reads and diffs well."""
+    lines = []
+    for key, value in msgspec.to_builtins(record).items():
+        if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
+            items = ",\n  ".join(json.dumps(item, ensure_ascii=False) for item in value)
+            lines.append(f' "{key}": [\n  {items}\n ]')
+        else:
+            lines.append(f' "{key}": {json.dumps(value, ensure_ascii=False)}')
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def serialise(record: object, path: Path) -> bytes:
+    """A record as the file's name asks: TOML or JSON."""
+    if path.suffix.lower() != ".toml":
+        return to_json(record)
+    lines = [f"{key} = {_toml(value)}\n" for key, value in msgspec.to_builtins(record).items()]
+    return "".join(lines).encode()
+
+
+def _toml(value: Any) -> str:
+    """A row of a table to a line. Numbers, strings and lists of them are spelt as in JSON."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
+        return "[\n" + "".join(f"  {_toml(row)},\n" for row in value) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

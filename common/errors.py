@@ -1,0 +1,33 @@
+"""The failures that a user is told about, each with its exit status."""
+
+import json
+
+
+class DafeeError(Exception):
+    """A failure whose message is complete without a traceback."""
+
+    exit_status = 4
+
+
+class InvalidSchedule(DafeeError):
+    """A schedule breaks a rule of its scenario."""
+
+    exit_status = 1
+
+
+class InputError(DafeeError, ValueError):
+    """A file, an option or an argument cannot be used."""
+
+    exit_status = 2
+
+
+class ClusterError(DafeeError):
+    """The agents, their hosts or the run folder failed."""
+
+    exit_status = 4
+
+
+def quoted(value: object) -> str:
+    """A user's value as a message shows it: short, and with control characters escaped."""
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    return text if len(text) <= 80 else text[:77] + "..."

@@ -1,0 +1,87 @@
+"""Reading text as people save it, and replacing files atomically."""
+
+import codecs
+import gzip
+import os
+import zlib
+from pathlib import Path
+
+from dafee.common.errors import InputError
+
+MAX_BYTES = 128 * 2**20
+"""The most that is read from one file, counted after unpacking."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file, unpacked if it is gzipped."""
+    try:
+        with path.open("rb") as file:
+            if file.peek(2)[:2] == b"\x1f\x8b":
+                data = gzip.GzipFile(fileobj=file).read(MAX_BYTES + 1)
+            else:
+                data = file.read(MAX_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip data is damaged ({error})") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path}: holds more than the limit of {MAX_BYTES >> 20} MiB")
+    return data
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The text of a file, with Unix line ends.
+
+    Unicode is recognised. A legacy code page cannot be told from another, so it has to be named.
+    """
+    data = read_bytes(path)
+    encoding = _marked_encoding(data) or encoding or "utf-8"
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise InputError(f"{encoding!r} is not a text encoding; try cp1252 or utf-8") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}: line {line}: byte 0x{data[error.start]:02x} is not {encoding} text; save the "
+            "file as UTF-8, or name its code page with --encoding (such as cp1252)"
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: our formats start in ASCII, so every other byte is zero.
+    even, odd = data[0:8:2], data[1:8:2]
+    if even and all(even) and odd and not any(odd):
+        return "utf-16-le"
+    if odd and all(odd) and not any(even):
+        return "utf-16-be"
+    return None
+
+
+def replace_file(path: Path, data: bytes, mode: int = 0o666) -> None:
+    """Write a file so that a crash or a full disk leaves either the old content or the new."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        draft.unlink(missing_ok=True)
+        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        raise OSError(error.errno, error.strerror, str(path)) from None

@@ -1,0 +1,180 @@
+"""What the controller and an agent say to each other. docs/protocol.md has the conversation.
+
+Arrays travel as little-endian bytes. A lane is one channel of one search; a talker or a hearer is
+a neighbouring node that sends or receives. Received powers are multiples of the noise.
+"""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from msgspec import Meta, Struct
+from numpy.typing import NDArray
+
+Index = Annotated[int, Meta(ge=0, le=2**31)]
+Size = Annotated[float, Meta(ge=0, le=1e300)]
+Text = Annotated[str, Meta(max_length=1000)]
+
+FLOAT = np.dtype("<f4")
+INDEX = np.dtype("<u2")
+
+
+class BadMessage(ValueError):
+    """A message that is refused. The conversation goes on without it."""
+
+
+class Part(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
+    pass
+
+
+class Hello(Part, frozen=True, tag="hello"):
+    """An agent's first word on each connection."""
+
+    radio: Text
+    pid: Index
+
+
+class Setup(Part, frozen=True, tag="setup"):
+    """All that an agent knows of the network: its own node's gains and links."""
+
+    radio: Text
+    seed: Annotated[int, Meta(ge=0)]
+    learner: Text
+    draw_w: list[Size]
+    bandwidth_mhz: Size
+    thresholds: list[Size]
+    table_mbps: list[Size]
+    kinds: list[Index]
+    """For each channel, its row in the gain arrays."""
+    talkers: list[Text]
+    gain_in: bytes
+    """FLOAT [kind, talker]: from each talker to this node."""
+    links_in: list[Index]
+    """The talker of each link that ends here."""
+    hearers: list[Text]
+    gain_out: bytes
+    """FLOAT [kind, hearer]: from this node to each hearer."""
+    links_out: list[Index]
+    """The hearer of each link that starts here."""
+    peer_radios: list[Index]
+    """How many radios each of those hearers has."""
+
+
+class Listen(Part, frozen=True):
+    """What is on the air nearby. The answer is a report."""
+
+    channels: bytes
+    """INDEX [lane]."""
+    levels: bytes
+    """INDEX [lane, talker]."""
+
+
+class Propose(Part, frozen=True):
+    """Duals, and the reports of nearby receivers. The answer is a proposal."""
+
+    channels: bytes
+    """INDEX [lane]."""
+    energy_weight: Size
+    own: bytes
+    """FLOAT [4, link out, lane]: price, toll, interference at its receiver, present level."""
+    others: bytes
+    """FLOAT [4, transmission, lane]: price, cost, signal, interference. Zeros pad short lanes."""
+    hearers: bytes
+    """INDEX [transmission, lane]: who receives it."""
+
+
+class MoodState(Part, frozen=True):
+    """The paper's (s, u, m), and the strategy on the air now.
+
+    The controller keeps it between rounds, so that a restarted agent has lost nothing.
+    """
+
+    playing: Index
+    strategy: Index
+    utility: Annotated[float, Meta(ge=0, le=1)]
+    content: bool
+
+
+class Play(Part, frozen=True):
+    """One step of Algorithm 1. With no state, the agent draws a random strategy."""
+
+    epsilon: Annotated[float, Meta(gt=0, lt=1)]
+    q: Size
+    energy_weight: Size
+    prices: list[Size]
+    """For each link out."""
+    ceiling: Size
+    """No radio's utility is higher."""
+    state: MoodState | None
+    signal: Size
+    interference: Size
+
+
+class Round(Part, frozen=True, tag="round"):
+    number: Index
+    listen: Listen | None = None
+    propose: Propose | None = None
+    play: Play | None = None
+
+
+class Reply(Part, frozen=True, tag="reply"):
+    report: bytes = b""
+    """FLOAT [lane, 2, link in]: signal and interference."""
+    proposal: bytes = b""
+    """FLOAT [3, lane]: the gain in utility, the link out, the level."""
+    state: MoodState | None = None
+
+
+class Goodbye(Part, frozen=True, tag="goodbye"):
+    """The agent is to exit."""
+
+    cause: Literal["finished", "refused"]
+    reason: Text = ""
+
+
+def pack(array: NDArray[Any], dtype: np.dtype[Any] = FLOAT) -> bytes:
+    return array.astype(dtype, copy=False).tobytes()
+
+
+def unpack(data: bytes, *shape: int, dtype: np.dtype[Any] = FLOAT) -> NDArray[Any]:
+    try:
+        return np.frombuffer(data, dtype).reshape(shape)
+    except ValueError:
+        raise BadMessage(f"{len(data)} bytes are no array of shape {shape}") from None
+
+
+def check_reply(setup: Setup, request: Round, reply: Reply) -> None:
+    """Raise BadMessage unless the reply has the shape and the ranges that its request calls for."""
+    heard = len(request.listen.channels) // INDEX.itemsize if request.listen else 0
+    lanes = len(request.propose.channels) // INDEX.itemsize if request.propose else 0
+    if heard or reply.report:
+        report = unpack(reply.report, heard, 2, len(setup.links_in))
+        if not (report.min() >= 0 and report.max() < np.inf):
+            raise BadMessage("a reported power is negative or not finite")
+    if lanes or reply.proposal:
+        proposal = unpack(reply.proposal, 3, lanes)
+        gain, link, level = proposal.max(axis=1).tolist()
+        in_range = gain < np.inf and link < len(setup.links_out) and level < len(setup.draw_w)
+        if not (in_range and proposal.min() >= 0):
+            raise BadMessage("a proposal is out of range")
+    if (request.play is None) != (reply.state is None):
+        raise BadMessage("a mood is missing or unasked for")
+    if reply.state and max(reply.state.playing, reply.state.strategy) >= strategy_count(setup):
+        raise BadMessage("no such strategy")
+
+
+def strategy_count(setup: Setup) -> int:
+    """|S_j|: silence, and each outgoing tuple-link at each level."""
+    return 1 + sum(setup.peer_radios) * len(setup.kinds) * (len(setup.draw_w) - 1)
+
+
+def strategy_at(setup: Setup, index: int) -> tuple[int, int, int, int]:
+    """Strategy number `index` as (link out, receiving radio, channel, level); 0 is silence."""
+    if index == 0:
+        return (0, 0, 0, 0)
+    rest, level = divmod(index - 1, len(setup.draw_w) - 1)
+    radio, channel = divmod(rest, len(setup.kinds))
+    for link, radios in enumerate(setup.peer_radios):
+        if radio < radios:
+            return (link, radio, channel, level + 1)
+        radio -= radios
+    raise BadMessage("no such strategy")

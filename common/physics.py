@@ -1,0 +1,56 @@
+"""Power, rate and draw. Received powers are counted in multiples of the noise."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dafee.common.arrays import Floats
+from dafee.common.scenario import PowerDraw, Scenario
+
+DEAF = 1e30
+"""The gain from a half-duplex node to itself: large enough to drown any signal, yet finite."""
+
+
+class Phy(NamedTuple):
+    """What every radio of a scenario can do."""
+
+    power: Floats
+    """For each level, the share of the maximum power that it radiates."""
+    draw_w: Floats
+    """For each level, what an active transmission consumes."""
+    bandwidth_mhz: float
+    thresholds: Floats
+    """The rising SINRs of a rate table; empty for Shannon rates."""
+    table_mbps: Floats
+    """The rate when 0, 1, 2, ... thresholds are reached."""
+
+
+def linear(decibels: Any) -> Any:
+    return 10 ** (decibels / 10)
+
+
+def watts(dbm: float) -> float:
+    return float(linear(dbm - 30))
+
+
+def rate_mbps(sinr: Any, bandwidth_mhz: float, thresholds: Floats, table_mbps: Floats) -> Any:
+    """Equation (2), or the rate table, for one SINR or an array. The controller compiles it."""
+    if thresholds.size:
+        return table_mbps[np.searchsorted(thresholds, sinr, side="right")]
+    return np.log1p(sinr) * (bandwidth_mhz * 1.4426950408889634)
+
+
+def rate(phy: Phy, sinr: Any) -> Any:
+    return rate_mbps(sinr, phy.bandwidth_mhz, phy.thresholds, phy.table_mbps)
+
+
+def phy_of(scenario: Scenario) -> Phy:
+    power = np.linspace(0, 1, scenario.power_levels)
+    draw = scenario.power_draw or PowerDraw()
+    draw_w = power * watts(scenario.max_power_dbm) / draw.amplifier_efficiency
+    draw_w[1:] += draw.transmit_w + draw.receive_w
+    rows = sorted(scenario.rates or (), key=lambda row: row.sinr_db)
+    # A signal exactly on a threshold reaches it, however its logarithms were rounded.
+    thresholds = linear(np.array([row.sinr_db for row in rows], float)) * (1 - 1e-10)
+    table_mbps = np.maximum.accumulate([0.0, *(row.mbps for row in rows)])
+    return Phy(power, draw_w, float(scenario.bandwidth_mhz), thresholds, table_mbps)

@@ -1,0 +1,45 @@
+"""The lines of a run folder's logs. docs/formats.md describes each key."""
+
+from msgspec import Struct
+
+from dafee.common.schedule import Transmission
+
+
+class Rap(Struct, frozen=True):
+    """A line of `raps.jsonl`: a pattern that entered the master."""
+
+    iteration: int
+    source: str
+    utility: float | None
+    transmissions: tuple[Transmission, ...]
+
+
+class Progress(Struct, frozen=True):
+    """A line of `progress.jsonl`: one iteration of the master."""
+
+    iteration: int
+    rounds: int
+    elapsed_s: float
+    energy_j: float | None
+    lower_bound_j: float | None
+    airtime_s: float
+    lower_bound_s: float | None
+    duals: list[float]
+    deadline_dual_w: float | None
+
+    @property
+    def gap(self) -> float | None:
+        value, bound = self.energy_j, self.lower_bound_j
+        if value is None:
+            value, bound = self.airtime_s, self.lower_bound_s
+        return None if bound is None else max(0.0, 1 - bound / value)
+
+
+class Event(Struct, frozen=True):
+    """A line of `events.jsonl`: something that happened to an agent or a message."""
+
+    kind: str
+    radio: str
+    detail: str
+    rounds: int = 0
+    elapsed_s: float = 0.0

@@ -1,0 +1,215 @@
+"""The scenario file: a network, its radios and its traffic."""
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, field
+
+from dafee.common.documents import Record, check_format, convert, located, read_document
+from dafee.common.errors import InputError, quoted
+
+MAX_NODES = 5_000
+MAX_CHANNELS = 64
+MAX_DEMANDS = 20_000
+
+Name = Annotated[str, Meta(min_length=1, max_length=200)]
+Metres = Annotated[float, Meta(ge=-1e9, le=1e9)]
+Positive = Annotated[float, Meta(ge=1e-12, le=1e12)]
+Amount = Annotated[float, Meta(ge=0, le=1e15)]
+Radios = Annotated[int, Meta(ge=1, le=16)]
+ChannelId = Annotated[int, Meta(ge=0, le=10**9)]
+
+
+class Node(Record, kw_only=True, frozen=True):
+    id: Name
+    x_m: Metres | None = None
+    y_m: Metres | None = None
+    z_m: Metres = 0.0
+    radios: Radios | None = None
+
+    @property
+    def position_m(self) -> tuple[float, float, float]:
+        return (self.x_m or 0.0, self.y_m or 0.0, self.z_m)
+
+
+class Directed(Record, kw_only=True, frozen=True):
+    """A row with the keys `from` and `to`."""
+
+    source: Name = field(name="from")
+    target: Name = field(name="to")
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        return (self.source, self.target)
+
+    @property
+    def arrow(self) -> str:
+        return f"{quoted(self.source)} -> {quoted(self.target)}"
+
+
+class Gain(Directed, kw_only=True, frozen=True):
+    channel: ChannelId | None = None
+    gain_db: Annotated[float, Meta(ge=-1000, le=100)]
+
+
+class Traffic(Directed, kw_only=True, frozen=True):
+    megabits: Amount
+
+
+class PathLoss(Record, kw_only=True, frozen=True):
+    exponent: Annotated[float, Meta(ge=0, le=10)]
+    reference_db: Annotated[float, Meta(ge=-100, le=300)]
+
+
+class Rate(Record, kw_only=True, frozen=True):
+    sinr_db: Annotated[float, Meta(ge=-100, le=200)]
+    mbps: Amount
+
+
+class PowerDraw(Record, kw_only=True, frozen=True):
+    amplifier_efficiency: Annotated[float, Meta(ge=1e-6, le=1)] = 1.0
+    transmit_w: Amount = 0.0
+    receive_w: Amount = 0.0
+
+
+class FullDuplex(Record, kw_only=True, frozen=True):
+    self_interference_db: Annotated[float, Meta(ge=-1000, le=0)]
+
+
+class Scenario(Record, kw_only=True, frozen=True):
+    """A validated scenario. docs/formats.md describes each key."""
+
+    format: Literal[1]
+    name: Annotated[str, Meta(max_length=200)] = ""
+    deadline_s: Positive | None = None
+    channels: (
+        Annotated[int, Meta(ge=1, le=MAX_CHANNELS)]
+        | Annotated[tuple[ChannelId, ...], Meta(min_length=1, max_length=MAX_CHANNELS)]
+    )
+    bandwidth_mhz: Positive
+    noise_dbm: Annotated[float, Meta(ge=-200, le=100)]
+    radios: Radios
+    max_power_dbm: Annotated[float, Meta(ge=-100, le=100)]
+    power_levels: Annotated[int, Meta(ge=2, le=256)]
+    range_m: Positive | None = None
+    path_loss: PathLoss | None = None
+    rates: Annotated[tuple[Rate, ...], Meta(min_length=1, max_length=256)] | None = None
+    power_draw: PowerDraw | None = None
+    full_duplex: FullDuplex | None = None
+    multi_receive: bool = False
+    nodes: Annotated[tuple[Node, ...], Meta(min_length=2, max_length=MAX_NODES)]
+    gains: tuple[Gain, ...] = ()
+    demands: Annotated[tuple[Traffic, ...], Meta(max_length=MAX_DEMANDS)] = ()
+    flows: Annotated[tuple[Traffic, ...], Meta(max_length=MAX_DEMANDS)] = ()
+
+    @property
+    def channel_ids(self) -> tuple[int, ...]:
+        return tuple(range(self.channels)) if isinstance(self.channels, int) else self.channels
+
+    @property
+    def megabits(self) -> float:
+        """All traffic, with a flow counted once however many hops it takes."""
+        return sum(row.megabits for row in self.demands + self.flows)
+
+    def radios_of(self, node: Node) -> int:
+        return node.radios or self.radios
+
+    def radio_names(self) -> list[str]:
+        return [radio_name(n.id, r) for n in self.nodes for r in range(self.radios_of(n))]
+
+
+def radio_name(node: str, radio: int) -> str:
+    return f"{node}/{radio}"
+
+
+def load_scenario(
+    source: str | os.PathLike[str] | Mapping[str, Any], *, encoding: str | None = None
+) -> Scenario:
+    """Read and check a JSON or TOML file, or a mapping with the same keys.
+
+    Raises InputError, which names the place and the cause.
+    """
+    if isinstance(source, Mapping):
+        return _checked(dict(source))
+    path = Path(source)
+    data = read_document(path, encoding)
+    with located(path):
+        return _checked(data)
+
+
+def _checked(data: dict[str, Any]) -> Scenario:
+    check_format(data)
+    for key in ("nodes", "gains", "demands", "flows"):
+        if isinstance(data.get(key), list | tuple):
+            data[key] = [with_text_ids(row) for row in data[key]]
+    if data.get("full_duplex") is False:
+        del data["full_duplex"]
+    if data.get("full_duplex") is True:
+        raise InputError("full_duplex: give the residual, as { self_interference_db = -110 }")
+    scenario = convert({"format": 1} | data, Scenario)
+    if fault := next(_faults(scenario), None):
+        raise InputError(fault)
+    return scenario
+
+
+def with_text_ids(row: Any) -> Any:
+    """A row in which node 7 is node "7"."""
+    if not isinstance(row, dict):
+        return row
+    return row | {key: str(row[key]) for key in ("id", "from", "to") if type(row.get(key)) is int}
+
+
+def _faults(scenario: Scenario) -> Iterator[str]:
+    """Whatever is wrong across keys, in the order of the file."""
+    if len(set(scenario.channel_ids)) < len(scenario.channel_ids):
+        yield f"channels: {quoted(scenario.channels)} repeats an id"
+    if scenario.path_loss is None and not scenario.gains:
+        yield "there are no links: give path_loss, gains, or both"
+    nodes: dict[str, Node] = {}
+    for i, node in enumerate(scenario.nodes):
+        if nodes.setdefault(node.id, node) is not node:
+            yield f"nodes[{i}]: the id {quoted(node.id)} is repeated"
+        if not node.id.replace("\xa0", " ").isprintable():
+            yield f"nodes[{i}]: the id {node.id!a} holds a character that cannot be printed"
+        if scenario.path_loss and (node.x_m is None or node.y_m is None):
+            yield f"nodes[{i}]: {quoted(node.id)} needs x_m and y_m, since path_loss is given"
+    for key in ("gains", "demands", "flows"):
+        for i, row in enumerate(getattr(scenario, key)):
+            for end in row.pair:
+                if end not in nodes:
+                    yield f"{key}[{i}]: unknown node {quoted(end)}; add it to nodes"
+            if row.source == row.target:
+                yield f"{key}[{i}]: {row.arrow} starts and ends at the same node"
+    yield from _gain_faults(scenario)
+    yield from _demand_faults(scenario, nodes)
+
+
+def _gain_faults(scenario: Scenario) -> Iterator[str]:
+    channels = {None, *scenario.channel_ids}
+    first: dict[tuple[str, str, int | None], int] = {}
+    for i, gain in enumerate(scenario.gains):
+        if gain.channel not in channels:
+            yield f"gains[{i}]: channel {gain.channel} is not in {quoted(scenario.channel_ids)}"
+        if (earlier := first.setdefault((*gain.pair, gain.channel), i)) != i:
+            yield f"gains[{i}]: {gain.arrow} repeats gains[{earlier}]; keep one of them"
+
+
+def _demand_faults(scenario: Scenario, nodes: dict[str, Node]) -> Iterator[str]:
+    if scenario.megabits == 0:
+        yield "there is no traffic: give demands or flows with megabits above 0"
+    listed = {gain.pair for gain in scenario.gains}
+    for i, demand in enumerate(scenario.demands):
+        if demand.pair in listed:
+            continue
+        if scenario.path_loss is None:
+            yield f"demands[{i}]: no link {demand.arrow}; list it in gains or use flows"
+        distance = math.dist(nodes[demand.source].position_m, nodes[demand.target].position_m)
+        if distance > (scenario.range_m or math.inf):
+            yield (
+                f"demands[{i}]: {quoted(demand.target)} is {distance:.6g} m from "
+                f"{quoted(demand.source)}, beyond range_m = {scenario.range_m:g}; "
+                "raise range_m or use flows"
+            )

@@ -1,0 +1,83 @@
+"""The result of a run, as `schedule.json` holds it."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from dafee.common.documents import check_format, convert, located, read_document
+from dafee.common.scenario import Directed, with_text_ids
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+Objective = Literal["energy", "airtime"]
+Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
+
+
+class Transmission(Directed, kw_only=True, frozen=True, forbid_unknown_fields=False):
+    """A tuple-link and its power level."""
+
+    from_radio: int
+    to_radio: int
+    channel: int
+    power_level: int
+
+
+class Slot(Struct, kw_only=True, frozen=True):
+    """A pattern and the time it is on the air."""
+
+    duration_s: Finite
+    transmissions: tuple[Transmission, ...]
+
+
+class Hop(Directed, kw_only=True, frozen=True, forbid_unknown_fields=False):
+    """The part of one flow that crosses one link."""
+
+    flow: int
+    megabits: Finite
+
+
+class Schedule(Struct, kw_only=True, frozen=True):
+    """What was found, and what was proven. docs/formats.md describes each field."""
+
+    format: Literal[1] = 1
+    status: Status
+    objective: Objective = "energy"
+    energy_j: Finite | None
+    airtime_s: Finite | None
+    lower_bound_j: Finite | None = None
+    lower_bound_s: Finite | None = None
+    rounds: int = 0
+    lost_radios: tuple[str, ...] = ()
+    slots: tuple[Slot, ...]
+    routes: tuple[Hop, ...] = ()
+
+    @property
+    def valid(self) -> bool:
+        """Whether the slots carry all traffic within the deadline."""
+        return self.status in ("optimal", "feasible")
+
+    @property
+    def gap(self) -> float | None:
+        """The proven distance from the optimum, as a fraction of the objective's value."""
+        value, bound = (
+            (self.energy_j, self.lower_bound_j)
+            if self.objective == "energy"
+            else (self.airtime_s, self.lower_bound_s)
+        )
+        return max(0.0, 1 - bound / value) if self.valid and value and bound is not None else None
+
+
+def load_schedule(path: str | os.PathLike[str], *, encoding: str | None = None) -> Schedule:
+    """Read a `schedule.json`. Keys that other programs have added are passed over."""
+    data = read_document(Path(path), encoding)
+    with located(path):
+        check_format(data)
+        slots = data.get("slots")
+        tables = [(data, "routes")] + [
+            (slot, "transmissions") for slot in (slots if isinstance(slots, list) else ())
+        ]
+        for table, key in tables:
+            if isinstance(table, dict) and isinstance(table.get(key), list):
+                table[key] = [with_text_ids(row) for row in table[key]]
+        return convert(data, Schedule)

@@ -1,0 +1,173 @@
+"""Recompute a schedule from the physics alone.
+
+Plain Python that shares no formula with the solver, so that one mistake cannot hide in both.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+from dafee.common.errors import InvalidSchedule, quoted
+from dafee.common.scenario import PowerDraw, Scenario, radio_name
+from dafee.common.schedule import Schedule, Slot, Transmission
+
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Verified:
+    energy_j: float
+    airtime_s: float
+
+
+@dataclass(frozen=True)
+class Reception:
+    """How one transmission fares in its slot."""
+
+    sinr: float
+    mbps: float
+    radiated_w: float
+    draw_w: float
+
+
+class Ether:
+    """A scenario's links and gains, looked up one at a time."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.nodes = {node.id: node for node in scenario.nodes}
+        self.measured = {(*row.pair, row.channel): row.gain_db for row in scenario.gains}
+        self.pairs = {row.pair for row in scenario.gains}
+
+    def metres(self, a: str, b: str) -> float:
+        return math.dist(self.nodes[a].position_m, self.nodes[b].position_m)
+
+    def has_link(self, a: str, b: str) -> bool:
+        if a == b or not {a, b} <= self.nodes.keys():
+            return False
+        reach = self.scenario.range_m or math.inf
+        return (a, b) in self.pairs or bool(self.scenario.path_loss and self.metres(a, b) <= reach)
+
+    def gain_db(self, a: str, b: str, channel: int) -> float:
+        if a == b and self.scenario.full_duplex:
+            return self.scenario.full_duplex.self_interference_db
+        listed = self.measured.get((a, b, channel), self.measured.get((a, b, None)))
+        if listed is not None:
+            return listed
+        if law := self.scenario.path_loss:
+            return -law.reference_db - 10 * law.exponent * math.log10(max(self.metres(a, b), 1))
+        return -math.inf
+
+    def radiated_w(self, sent: Transmission) -> float:
+        full_w = math.pow(10, self.scenario.max_power_dbm / 10) / 1000
+        return full_w * sent.power_level / (self.scenario.power_levels - 1)
+
+    def arriving_w(self, sent: Transmission, at: str) -> float:
+        gain_db = self.gain_db(sent.source, at, sent.channel)
+        return self.radiated_w(sent) * math.pow(10, gain_db / 10)
+
+    def mbps(self, sinr: float) -> float:
+        if self.scenario.rates is None:
+            return self.scenario.bandwidth_mhz * math.log1p(sinr) / math.log(2)
+        rows = self.scenario.rates
+        return max((r.mbps for r in rows if sinr * (1 + 1e-9) >= 10 ** (r.sinr_db / 10)), default=0)
+
+    def receptions(self, slot: Slot) -> list[Reception]:
+        noise_w = math.pow(10, self.scenario.noise_dbm / 10) / 1000
+        draw = self.scenario.power_draw or PowerDraw()
+        receptions = []
+        for sent in slot.transmissions:
+            rivals = (t for t in slot.transmissions if t is not sent and t.channel == sent.channel)
+            interference_w = sum(self.arriving_w(rival, sent.target) for rival in rivals)
+            sinr = self.arriving_w(sent, sent.target) / (noise_w + interference_w)
+            radiated_w = self.radiated_w(sent)
+            draw_w = radiated_w / draw.amplifier_efficiency + draw.transmit_w + draw.receive_w
+            receptions.append(Reception(sinr, self.mbps(sinr), radiated_w, draw_w))
+        return receptions
+
+
+def verify(scenario: Scenario, schedule: Schedule) -> Verified:
+    """Return the recomputed totals, or raise InvalidSchedule with the first rule broken."""
+    if not schedule.valid:
+        raise InvalidSchedule(f"its status is {schedule.status}")
+    ether = Ether(scenario)
+    carried: dict[tuple[str, str], float] = defaultdict(float)
+    energy_j = airtime_s = 0.0
+    for i, slot in enumerate(schedule.slots):
+        if fault := _slot_fault(ether, slot, set(schedule.lost_radios)):
+            raise InvalidSchedule(f"slots[{i}]: {fault}")
+        airtime_s += slot.duration_s
+        for sent, reception in zip(slot.transmissions, ether.receptions(slot), strict=True):
+            carried[sent.pair] += reception.mbps * slot.duration_s
+            energy_j += reception.draw_w * slot.duration_s
+    for (a, b), megabits in link_loads(scenario, schedule).items():
+        if carried[a, b] < megabits * (1 - TOLERANCE):
+            raise InvalidSchedule(
+                f"{quoted(a)} -> {quoted(b)} carries {carried[a, b]:.7g} of {megabits:.7g} Mbit"
+            )
+    deadline_s = scenario.deadline_s
+    if deadline_s and airtime_s > deadline_s * (1 + TOLERANCE):
+        raise InvalidSchedule(f"it takes {airtime_s:.7g} s, past the deadline of {deadline_s:g} s")
+    for key, stated, bound, real in (
+        ("energy_j", schedule.energy_j, schedule.lower_bound_j, energy_j),
+        ("airtime_s", schedule.airtime_s, schedule.lower_bound_s, airtime_s),
+    ):
+        if stated is None or not math.isclose(stated, real, rel_tol=TOLERANCE):
+            raise InvalidSchedule(f"{key} is stated as {stated}, but is {real:.9g}")
+        if bound is not None and bound > real * (1 + TOLERANCE):
+            raise InvalidSchedule(f"the lower bound {bound:.9g} is above {key} = {real:.9g}")
+    return Verified(energy_j, airtime_s)
+
+
+def _slot_fault(ether: Ether, slot: Slot, lost: set[str]) -> str | None:
+    scenario = ether.scenario
+    if slot.duration_s < 0:
+        return f"it lasts {slot.duration_s} s"
+    roles: dict[str, list[str]] = defaultdict(list)
+    tuned_to: dict[str, int] = {}
+    radio_on: dict[tuple[str, int], int] = {}
+    for sent in slot.transmissions:
+        if not ether.has_link(*sent.pair):
+            return f"there is no link {sent.arrow}"
+        if sent.channel not in scenario.channel_ids:
+            return f"there is no channel {sent.channel}"
+        if not 0 < sent.power_level < scenario.power_levels:
+            return f"power level {sent.power_level} is not in 1..{scenario.power_levels - 1}"
+        ends = (("send", sent.source, sent.from_radio), ("receive", sent.target, sent.to_radio))
+        for role, node, radio in ends:
+            name = radio_name(node, radio)
+            if not 0 <= radio < scenario.radios_of(ether.nodes[node]) or name in lost:
+                return f"there is no radio {quoted(name)}"
+            if radio_on.setdefault((node, sent.channel), radio) != radio:
+                return f"{quoted(node)} has two radios on channel {sent.channel}"
+            roles[name].append(role)
+            sends, receives = roles[name].count("send"), roles[name].count("receive")
+            if (
+                tuned_to.setdefault(name, sent.channel) != sent.channel
+                or sends > 1
+                or (receives > 1 and not scenario.multi_receive)
+                or (sends and receives and not scenario.full_duplex)
+            ):
+                return f"radio {quoted(name)} is used twice"
+    return None
+
+
+def link_loads(scenario: Scenario, schedule: Schedule) -> dict[tuple[str, str], float]:
+    """The megabits that each link owes to demands and to routes, which must conserve each flow."""
+    loads: dict[tuple[str, str], float] = defaultdict(float)
+    for demand in scenario.demands:
+        loads[demand.pair] += demand.megabits
+    balance: dict[tuple[int, str], float] = defaultdict(float)
+    for index, flow in enumerate(scenario.flows):
+        balance[index, flow.source] += flow.megabits
+        balance[index, flow.target] -= flow.megabits
+    for i, hop in enumerate(schedule.routes):
+        if hop.megabits < 0 or not 0 <= hop.flow < len(scenario.flows):
+            raise InvalidSchedule(f"routes[{i}]: no flow {hop.flow} of {hop.megabits:g} Mbit")
+        loads[hop.pair] += hop.megabits
+        balance[hop.flow, hop.source] -= hop.megabits
+        balance[hop.flow, hop.target] += hop.megabits
+    for (index, node), megabits in balance.items():
+        if abs(megabits) > TOLERANCE * scenario.flows[index].megabits:
+            raise InvalidSchedule(f"flow {index} is off by {megabits:.7g} Mbit at {quoted(node)}")
+    return loads

@@ -1,0 +1,66 @@
+"""One round of interference pricing, on many one-channel patterns (lanes) at once.
+
+The lanes form two batches. In each round the receivers report on one batch while the transmitters
+propose moves for the other, so that a round is a single exchange of messages.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dafee.common.arrays import Bools, Floats, Ints, Levels
+from dafee.common.messages import Round
+from dafee.controller.admission import admit, blocked
+from dafee.controller.briefing import Briefing
+from dafee.controller.problem import Problem
+from dafee.controller.team import Team
+
+
+@dataclass
+class Batch:
+    air: Levels
+    """[lane, link]"""
+    reports: Floats | None = None
+    """[(signal, interference), lane, link], until the lanes move again."""
+
+
+class Lanes:
+    def __init__(self, problem: Problem, team: Team, channel: Ints, search: Ints) -> None:
+        """Each lane has a channel and belongs to a search, whose lanes share the radios."""
+        self.problem, self.team, self.channel, self.search = problem, team, channel, search
+        self._briefing = Briefing(team)
+
+    def silent_batches(self) -> list[Batch]:
+        return [Batch(np.zeros((len(self.channel), self.problem.links), np.uint8)) for _ in "ab"]
+
+    def round(
+        self,
+        number: int,
+        batches: list[Batch],
+        price: Floats,
+        toll: Floats,
+        sag: Floats,
+        energy_weight: float,
+    ) -> Bools:
+        """Measure batch `number % 2` and move the other, whose changed lanes are returned."""
+        measured, moving = batches[number % 2], batches[1 - number % 2]
+        network, model = self.problem.network, self.problem.model
+        talk = np.zeros((len(self.channel), len(network.radios)), np.uint8)
+        lane, link = np.nonzero(measured.air)
+        talk[lane, network.tx[link]] = measured.air[lane, link]
+        listens, questions = self.team.listens(self.channel, talk, number), {}
+        if moving.reports is not None:
+            barred = np.where(blocked(model, moving.air, self.search), np.inf, toll)
+            questions = self._briefing.questions(
+                moving.air, self.channel, price, barred, energy_weight, moving.reports, number + 1
+            )
+        replies = self.team.transport.exchange(
+            {r: Round(number, listens.get(r), questions.get(r)) for r in listens | questions}
+        )
+        measured.reports, moving.reports = self.team.reports(replies, number), None
+        if not questions:
+            return np.zeros(len(self.channel), bool)
+        moves = self._briefing.moves(replies, number + 1)
+        return admit(
+            model, moving.air, self.channel, self.search, price, toll, sag, energy_weight, moves
+        )

@@ -1,0 +1,164 @@
+"""A controller and the hosts that it starts, wherever they are."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from dafee.common.errors import ClusterError
+from dafee.common.records import Event
+from dafee.common.scenario import Scenario
+from dafee.common.schedule import Schedule
+from dafee.controller.gate import Keys
+from dafee.controller.hub import Hub, Patience
+from dafee.controller.run import Run
+from dafee.deploy.host import Host
+from dafee.deploy.in_process import open_run
+
+START_TIMEOUT_S = 60.0
+STOP_TIMEOUT_S = 10.0
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Some radios, and the command that starts their supervisor."""
+
+    name: str
+    command: Sequence[str]
+    radios: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    bind: str = "127.0.0.1"
+    advertise: str = "127.0.0.1"
+    """This machine's address as the hosts reach it."""
+    port: int = 0
+
+
+class Cluster:
+    """A context manager: every process is up on entering it, and gone on leaving it."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        placements: Sequence[Placement],
+        endpoint: Endpoint,
+        patience: Patience,
+        max_restarts: int,
+    ) -> None:
+        self.scenario = scenario
+        self._events: deque[Event] = deque(maxlen=10_000)
+        self._placements = [placement for placement in placements if placement.radios]
+        self._endpoint, self._patience, self._max_restarts = endpoint, patience, max_restarts
+        self._hosts: list[Host] = []
+        self._relaunches: Counter[str] = Counter()
+        self._hub: Hub | None = None
+        self._run: Run | None = None
+        self._tended_at = 0.0
+        self._before_exchange: Callable[[int], None] = lambda rounds: None
+
+    @property
+    def pids(self) -> Mapping[str, int]:
+        """The process id of each radio's agent, on its host."""
+        return dict(self._hub.pids) if self._hub else {}
+
+    @property
+    def events(self) -> list[Event]:
+        """Restarts, refused messages and the hosts' output, oldest first."""
+        return list(self._events)
+
+    def __enter__(self) -> Self:
+        keys = Keys.make([placement.radios for placement in self._placements])
+        self._hub = hub = Hub(keys, self._endpoint.bind, self._endpoint.port, self._patience)
+        try:
+            hub.note, hub.on_silence, hub.on_tick = self._note, self._replace, self._watch_start
+            tickets = hub.tickets(self._endpoint.advertise, max_restarts=self._max_restarts)
+            for placement, ticket in zip(self._placements, tickets, strict=True):
+                self._hosts.append(Host(placement.name, placement.command, ticket))
+                self._hosts[-1].launch()
+            if missing := set(hub.gather(START_TIMEOUT_S)):
+                host = next(h for h in self._hosts if missing.intersection(h.ticket.radios))
+                raise ClusterError(
+                    f"{host.name}: its agents did not reach the controller at {host.ticket.address}"
+                    f": {host.last_words or 'check that address, and any firewall'}"
+                )
+            hub.on_tick = self._tick
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for host in self._hosts:
+            host.hang_up()
+        if self._hub:
+            self._hub.close()
+        end = time.monotonic() + STOP_TIMEOUT_S
+        for host in self._hosts:
+            host.wait(max(end - time.monotonic(), 0))
+        self._hub, self._hosts = None, []
+
+    def solve(self, **options: Any) -> Schedule:
+        """Search with these agents. Options and result are those of `dafee.deploy.solve`."""
+        with open_run(self.scenario, **options) as run:
+            return self._search(run)
+
+    def _search(self, run: Run) -> Schedule:
+        if self._hub is None:
+            raise ClusterError("the cluster is not running; use it in a `with` block")
+        self._run = run
+        try:
+            return run.search(self._hub)
+        finally:
+            self._run = None
+
+    def _note(self, event: Event) -> None:
+        self._events.append(self._run.note(event) if self._run else event)
+
+    def _replace(self, radio: str) -> None:
+        next(host for host in self._hosts if radio in host.ticket.radios).replace(radio)
+
+    def _listen_to(self, host: Host) -> bool:
+        """Pass on a host's events, and return whether it is still running."""
+        assert self._hub
+        running = host.running
+        for event in host.events():
+            self._note(event)
+            if event.kind == "gave_up":
+                self._hub.gone.add(event.radio)
+        return running
+
+    def _watch_start(self) -> None:
+        for host in self._hosts:
+            if not self._listen_to(host):
+                raise ClusterError(f"{host.name}: {host.last_words or 'ended without a word'}")
+
+    def _tick(self) -> None:
+        if self._run:
+            self._run.clock.pulse()
+            self._before_exchange(self._run.state.rounds)
+        for host in self._hosts:
+            if not self._listen_to(host):
+                self._relaunch(host)
+
+    def _relaunch(self, host: Host) -> None:
+        """The supervisor, or the connection to it, has died. Try again, a second apart at least."""
+        assert self._hub
+        if self._hub.gone.issuperset(host.ticket.radios):
+            return
+        if self._relaunches[host.name] >= self._max_restarts:
+            self._hub.gone.update(host.ticket.radios)
+        elif time.monotonic() > self._tended_at + self._relaunches[host.name]:
+            self._relaunches[host.name] += 1
+            self._tended_at = time.monotonic()
+            self._note(Event("restarted", "", f"the supervisor on {host.name} had ended"))
+            host.wait(0)
+            host.launch()
+
+
+def run_on(cluster: Cluster, run: Run) -> Schedule:
+    """Bring a cluster up for a run that has been checked already, and down again."""
+    with cluster:
+        return cluster._search(run)

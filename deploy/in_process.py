@@ -1,0 +1,43 @@
+"""The controller and the agents in one process."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dafee.common.messages import Reply, Round, Setup
+from dafee.common.scenario import Scenario
+from dafee.common.schedule import Schedule
+from dafee.controller.clock import Pulse
+from dafee.controller.run import Run
+from dafee.radio_agent import learners
+from dafee.radio_agent.agent import Agent
+
+
+class Calls:
+    """A transport that hands each message to its agent by a function call."""
+
+    def __init__(self, pulse: Pulse) -> None:
+        self._pulse = pulse
+        self._agents: dict[str, Agent] = {}
+
+    def configure(self, setups: Mapping[str, Setup]) -> None:
+        self._agents = {radio: Agent(setup) for radio, setup in setups.items()}
+
+    def exchange(self, requests: Mapping[str, Round]) -> dict[str, Reply]:
+        self._pulse()
+        return {radio: self._agents[radio].answer(request) for radio, request in requests.items()}
+
+
+def open_run(scenario: Scenario, **options: Any) -> Run:
+    """A run whose learner is known to exist; the controller cannot see the agents' files."""
+    if "learner" in options:
+        learners.load(options["learner"])
+    return Run(scenario, **options)
+
+
+def solve(scenario: Scenario, **options: Any) -> Schedule:
+    """Search for the best schedule in this process. docs/python.md lists the options.
+
+    With the same options, the result is the same as on any cluster.
+    """
+    with open_run(scenario, **options) as run:
+        return run.search(Calls(run.clock.pulse))

@@ -1,0 +1,111 @@
+"""The parent of one host's agents: it forks them, restarts them, and takes them along when it goes.
+
+It makes no thread and no ZeroMQ context, so forking is safe, and the agents share its memory.
+"""
+
+import contextlib
+import ctypes
+import gc
+import os
+import select
+import signal
+import sys
+import traceback
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dafee.common.records import Event
+from dafee.common.ticket import Ticket
+from dafee.radio_agent import learners
+from dafee.radio_agent.process import FINISHED, TURNED_AWAY, serve
+
+_PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
+
+
+class Supervisor:
+    def __init__(self, tickets: Sequence[Ticket], tell: Callable[[Event], None]) -> None:
+        self._tickets = {radio: ticket for ticket in tickets for radio in ticket.radios}
+        self._tell = tell
+        self._radio_of: dict[int, str] = {}
+        self._restarts: Counter[str] = Counter()
+        self._failed = False
+        # The agents watch the reading end, which closes however this process ends.
+        self._lifeline, self._lifeline_held = os.pipe()
+        self._libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+    def run(self, commands: int | None = None) -> bool:
+        """Keep the agents running until they end, or `commands` closes. False if any failed.
+
+        A command is a line with a radio's name: its agent seems frozen, and is to be replaced.
+        """
+        for name in learners.names():
+            learners.load(name)
+        gc.freeze()
+        woken, waker = os.pipe()
+        os.set_blocking(waker, False)
+        signal.set_wakeup_fd(waker, warn_on_full_buffer=False)
+        signal.signal(signal.SIGCHLD, lambda *_: None)
+        sources, pending = [woken] if commands is None else [woken, commands], b""
+        try:
+            for radio in self._tickets:
+                self._fork(radio)
+            while self._radio_of:
+                source = select.select(sources, [], [])[0][0]
+                if not (data := os.read(source, 2**16)):
+                    break
+                if source == commands:
+                    *lines, pending = (pending + data).split(b"\n")
+                    self._kill({line.decode() for line in lines})
+                self._reap()
+        finally:
+            self._kill(set(self._tickets))
+            for pid in self._radio_of:
+                os.waitpid(pid, 0)
+        return not self._failed
+
+    def _kill(self, radios: set[str]) -> None:
+        for pid, radio in self._radio_of.items():
+            if radio in radios:
+                os.kill(pid, signal.SIGKILL)
+
+    def _reap(self) -> None:
+        while self._radio_of and (ended := os.waitpid(-1, os.WNOHANG))[0]:
+            radio, code = self._radio_of.pop(ended[0]), os.waitstatus_to_exitcode(ended[1])
+            if code == FINISHED:
+                continue
+            how = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
+            if code != TURNED_AWAY and self._restarts[radio] < self._tickets[radio].max_restarts:
+                self._restarts[radio] += 1
+                self._tell(Event("restarted", radio, f"its agent {how}"))
+                self._fork(radio)
+            else:
+                self._failed = True
+                detail = f"its agent {how}, after {self._restarts[radio]} restarts"
+                self._tell(Event("gave_up", radio, detail))
+
+    def _fork(self, radio: str) -> None:
+        if pid := os.fork():
+            self._radio_of[pid] = radio
+            return
+        status = 1
+        try:
+            self._become_agent()
+            status = serve(self._tickets[radio], radio, self._lifeline)
+        except Exception:
+            with contextlib.suppress(OSError):
+                traceback.print_exc()
+        finally:
+            os._exit(status)
+
+    def _become_agent(self) -> None:
+        os.close(self._lifeline_held)
+        signal.set_wakeup_fd(-1)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        for number in (signal.SIGTERM, signal.SIGCHLD):
+            signal.signal(number, signal.SIG_DFL)
+        np.seterr(all="ignore")
+        if self._libc:  # a stopped agent cannot watch the lifeline
+            self._libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+            self._libc.prctl(_PR_SET_NAME, b"dafee-agent")

@@ -1,0 +1,87 @@
+"""What a radio knows, as arrays: its own node, and one round's duals and reports."""
+
+import hashlib
+import struct
+from dataclasses import dataclass
+
+import numpy as np
+
+from dafee.common.arrays import Floats, Ints
+from dafee.common.messages import FLOAT, INDEX, Listen, Propose, Setup, unpack
+from dafee.common.physics import Phy
+
+
+class View:
+    """A node's own gains and links."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.phy = Phy(
+            np.linspace(0, 1, len(setup.draw_w), dtype=FLOAT),
+            np.array(setup.draw_w, FLOAT),
+            setup.bandwidth_mhz,
+            np.array(setup.thresholds, FLOAT),
+            np.array(setup.table_mbps, FLOAT),
+        )
+        kinds = max(setup.kinds) + 1
+        self.gain_in: Floats = unpack(setup.gain_in, kinds, len(setup.talkers))[setup.kinds]
+        """[channel, talker]"""
+        self.gain_out: Floats = unpack(setup.gain_out, kinds, len(setup.hearers))[setup.kinds]
+        """[channel, hearer]"""
+        self.link_gain: Floats = self.gain_out[:, setup.links_out].T
+        """[link out, channel]"""
+        wanted = np.arange(len(setup.talkers))[:, None] == np.array(setup.links_in, int)
+        self._sorter = np.hstack([wanted, ~wanted]).astype(FLOAT) * self.phy.power[1]
+
+    def measure(self, listen: Listen) -> Floats:
+        """Equation (1)'s two sums for each link in: [lane, (signal, interference) × link]."""
+        channels = unpack(listen.channels, -1, dtype=INDEX)
+        levels = unpack(listen.levels, len(channels), len(self.setup.talkers), dtype=INDEX)
+        report: Floats = (self.gain_in.take(channels, axis=0) * levels) @ self._sorter
+        return report
+
+    def chances(self, round_number: int) -> list[float]:
+        """Eight uniform numbers in [0, 1), drawn from the seed, the radio and the round alone."""
+        key = f"{self.setup.seed} {round_number} {self.setup.radio}".encode()
+        return [(word >> 11) / 2**53 for word in struct.unpack("<8Q", hashlib.sha512(key).digest())]
+
+
+@dataclass(frozen=True)
+class Air:
+    """One round's question to a transmitter. The last axis of each array is the lane."""
+
+    round_number: int
+    channel: Ints
+    energy_weight: float
+    """What a watt costs: 1, or 0 while only airtime counts."""
+
+    price: Floats
+    """[link out, lane]: the worth of a megabit."""
+    toll: Floats
+    """[link out, lane]: the cost of the two radios; infinite where one is taken."""
+    interference: Floats
+    """[link out, lane]: at the link's receiver, from all other nodes."""
+    level: Floats
+    """[link out, lane]: what this node sends now."""
+
+    their_price: Floats
+    """[transmission, lane], like the rest: the other transmissions nearby."""
+    their_cost: Floats
+    their_signal: Floats
+    their_interference: Floats
+    their_gain: Floats
+    """From this node to their receivers."""
+
+
+def read_air(view: View, round_number: int, asked: Propose) -> Air:
+    channel = unpack(asked.channels, -1, dtype=INDEX)
+    lanes = len(channel)
+    own = unpack(asked.own, 4, len(view.link_gain), lanes)
+    hearer = unpack(asked.hearers, -1, lanes, dtype=INDEX)
+    price, cost, signal, interference = unpack(asked.others, 4, len(hearer), lanes)
+    gain = view.gain_out.take(channel * np.intp(view.gain_out.shape[1]) + hearer)
+    weight = asked.energy_weight
+    return Air(
+        round_number, channel, weight, own[0], own[1], own[2], own[3],
+        price, cost, signal, interference, gain,
+    )  # fmt: skip

@@ -1,0 +1,104 @@
+"""The full LP over every pattern of a small network. It shares no code with the solver."""
+
+import itertools
+import math
+from collections import Counter
+
+import numpy as np
+from scipy.optimize import linprog
+
+
+def links_of(scenario):
+    if not scenario.flows:
+        return sorted({demand.pair for demand in scenario.demands})
+    listed = {gain.pair for gain in scenario.gains}
+    return sorted(
+        (a.id, b.id)
+        for a, b in itertools.permutations(scenario.nodes, 2)
+        if (a.id, b.id) in listed
+        or (scenario.path_loss and math.dist(a.position_m, b.position_m) <= scenario.range_m)
+    )
+
+
+def gain(scenario, a, b, channel):
+    if a == b:
+        return 10 ** (scenario.full_duplex.self_interference_db / 10)
+    for wanted in (channel, None):
+        for row in scenario.gains:
+            if (row.source, row.target, row.channel) == (a, b, wanted):
+                return 10 ** (row.gain_db / 10)
+    if not scenario.path_loss:
+        return 0
+    where = {node.id: node.position_m for node in scenario.nodes}
+    metres = max(1, math.dist(where[a], where[b]))
+    return 10 ** (-scenario.path_loss.reference_db / 10) / metres**scenario.path_loss.exponent
+
+
+def may_share(scenario, on):
+    senders, receivers = Counter(a for a, _ in on), Counter(b for _, b in on)
+    return (
+        all(count == 1 for count in senders.values())
+        and (scenario.multi_receive or all(count == 1 for count in receivers.values()))
+        and (scenario.full_duplex or not senders.keys() & receivers.keys())
+    )
+
+
+def channel_patterns(scenario, links, channel):
+    """(nodes in use, watts drawn, Mbit/s of each link) for all that one channel can do."""
+    step_w = 10 ** (scenario.max_power_dbm / 10 - 3) / (scenario.power_levels - 1)
+    noise_w = 10 ** (scenario.noise_dbm / 10 - 3)
+    patterns = []
+    for levels in itertools.product(range(scenario.power_levels), repeat=len(links)):
+        on = {link: level * step_w for link, level in zip(links, levels, strict=True) if level}
+        if not may_share(scenario, on):
+            continue
+        mbps = np.zeros(len(links))
+        for a, b in on:
+            heard = {x: gain(scenario, x, b, channel) * watts for (x, _), watts in on.items()}
+            sinr = heard.pop(a) / (noise_w + sum(heard.values()))
+            if scenario.rates:
+                rate = max(
+                    [r.mbps for r in scenario.rates if 10 ** (r.sinr_db / 10) <= sinr * (1 + 1e-9)]
+                    + [0]
+                )
+            else:
+                rate = scenario.bandwidth_mhz * math.log2(1 + sinr)
+            mbps[links.index((a, b))] = rate
+        watts = sum(on.values())
+        if draw := scenario.power_draw:
+            watts = watts / draw.amplifier_efficiency + len(on) * (draw.transmit_w + draw.receive_w)
+        patterns.append(({node for link in on for node in link}, watts, mbps))
+    return patterns
+
+
+def all_patterns(scenario):
+    """The links, then the watts [pattern] and the Mbit/s [pattern, link] of every pattern."""
+    links = links_of(scenario)
+    radios = {node.id: node.radios or scenario.radios for node in scenario.nodes}
+    watts, mbps = [], []
+    lists = [channel_patterns(scenario, links, channel) for channel in scenario.channel_ids]
+    for parts in itertools.product(*lists):
+        used = Counter(node for nodes, _, _ in parts for node in nodes)
+        if all(count <= radios[node] for node, count in used.items()):
+            watts.append(sum(part[1] for part in parts))
+            mbps.append(sum(part[2] for part in parts))
+    return links, np.array(watts), np.array(mbps)
+
+
+def optimum(scenario, objective="energy"):
+    """The least energy within the deadline (None if there is no way), or the least airtime."""
+    links, watts, mbps = all_patterns(scenario)
+    flows, ids = scenario.flows, [node.id for node in scenario.nodes]
+    routing = np.zeros(len(flows) * len(links))
+    upper = np.hstack([-mbps.T, np.tile(np.eye(len(links)), len(flows))])
+    limit = [-sum(d.megabits for d in scenario.demands if d.pair == link) for link in links]
+    seconds = np.append(np.ones(len(watts)), routing)
+    if scenario.deadline_s and objective == "energy":
+        upper, limit = np.vstack([upper, seconds]), [*limit, scenario.deadline_s]
+    leaving = [[(a == node) - (b == node) for a, b in links] for node in ids]
+    conserved = np.kron(np.eye(len(flows)), leaving)
+    conserved = np.hstack([np.zeros((len(conserved), len(watts))), conserved])
+    supply = [f.megabits * ((n == f.source) - (n == f.target)) for f in flows for n in ids]
+    cost = np.append(watts, routing) if objective == "energy" else seconds
+    answer = linprog(cost, upper, limit, *((conserved, supply) if flows else ()))
+    return answer.fun if answer.success else None

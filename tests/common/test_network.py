@@ -1,0 +1,44 @@
+import brute_force
+import numpy as np
+import pytest
+from networks import random_network, square
+
+from dafee.common import load_scenario
+from dafee.common.network import build_network
+from dafee.controller.problem import pose
+
+
+def test_a_channel_row_beats_a_general_row_which_beats_path_loss():
+    gains = [
+        {"from": "a", "to": "b", "channel": 1, "gain_db": -70},
+        {"from": "a", "to": "b", "gain_db": -80},
+    ]
+    network = build_network(load_scenario(square(channels=3, gains=gains)))
+    decibels = 10 * np.log10(network.gain[network.kind]) - 125
+    assert decibels[:, 0, 1] == pytest.approx([-80, -70, -80])
+    assert decibels[:, 1, 0] == pytest.approx([-40 - 30 * np.log10(110)] * 3)
+    assert network.kind.tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rates_agree_with_a_plain_formula(seed):
+    scenario = random_network(seed, rates=seed % 2)
+    problem, links = pose(scenario), brute_force.links_of(scenario)
+    assert problem.network.pairs == links
+    plain = brute_force.channel_patterns(scenario, links, 6)
+    levels = [
+        row
+        for row in np.ndindex(*[4] * len(links))
+        if brute_force.may_share(scenario, [link for link, k in zip(links, row, strict=True) if k])
+    ]
+    patterns = np.zeros((len(levels), 2, len(links)), np.uint8)
+    patterns[:, 1] = levels
+    assert problem.rates(patterns)[:, 1] == pytest.approx(np.array([p[2] for p in plain]))
+
+
+def test_tuple_links_avoid_lost_radios():
+    network = build_network(load_scenario(square(radios=3)), lost={"b/0"})
+    pattern = np.array([[1, 0, 0, 0], [0, 0, 2, 0]], np.uint8)
+    first, second = network.transmissions(pattern)
+    assert (first.pair, first.to_radio, first.channel) == (("a", "b"), 1, 0)
+    assert (second.pair, second.from_radio, second.power_level) == (("b", "c"), 2, 2)

@@ -1,0 +1,70 @@
+"""Small scenarios for the tests."""
+
+import itertools
+import json
+import random
+
+from dafee.common import load_scenario
+
+
+def square(**changes):
+    """Four nodes and four demands, with a deadline that makes links share the air."""
+    corners = {"a": (0, 0), "b": (110, 0), "c": (400, 150), "d": (330, 240)}
+    data = {
+        "format": 1,
+        "name": "square",
+        "deadline_s": 0.2,
+        "channels": 2,
+        "bandwidth_mhz": 20,
+        "noise_dbm": -95,
+        "radios": 2,
+        "max_power_dbm": 30,
+        "power_levels": 4,
+        "range_m": 350,
+        "path_loss": {"exponent": 3, "reference_db": 40},
+        "nodes": [{"id": name, "x_m": x, "y_m": y} for name, (x, y) in corners.items()],
+        "demands": traffic(("a", "b", 12), ("b", "a", 9), ("c", "d", 14), ("b", "c", 4)),
+    }
+    return {key: value for key, value in (data | changes).items() if value is not None}
+
+
+def traffic(*rows):
+    return [{"from": a, "to": b, "megabits": megabits} for a, b, megabits in rows]
+
+
+def write(path, data):
+    path.write_text(json.dumps(data))
+    return path
+
+
+def random_network(seed, *, rates=False, draw=False, flows=False, **extra):
+    """No deadline yet; unequal radio counts, and directed gains that differ by channel."""
+    rng = random.Random(seed)
+    names = "abcde"[: 4 if flows else 5]
+    pairs = list(itertools.permutations(names, 2))
+    ring = list(zip(names, names[1:] + names[0], strict=True))
+    links = [*ring, ("a", "c")] if flows else rng.sample(pairs, 4)
+    gains = [
+        {"from": a, "to": b, "channel": channel, "gain_db": round(rng.uniform(low, high), 1)}
+        for a, b in (links if flows else pairs)
+        for low, high in [(-92, -80) if (a, b) in links else (-112, -88)]
+        for channel in (1, 6)
+    ]
+    data = {
+        "channels": [1, 6],
+        "bandwidth_mhz": 5,
+        "noise_dbm": -90,
+        "radios": 1,
+        "max_power_dbm": 15,
+        "power_levels": 3 if flows else 4,
+        "nodes": [{"id": name, "radios": rng.choice([1, 1, 2])} for name in names],
+        "gains": gains,
+        "demands": traffic(*((a, b, rng.uniform(1, 5)) for a, b in links[: 1 if flows else 4])),
+    }
+    if flows:
+        data["flows"] = traffic(("a", "d", rng.uniform(1, 5)), ("c", "b", rng.uniform(1, 5)))
+    if rates:
+        data["rates"] = [{"sinr_db": s, "mbps": m} for s, m in ((2, 3), (8, 9), (14, 15), (21, 27))]
+    if draw:
+        data["power_draw"] = {"amplifier_efficiency": 0.4, "transmit_w": 0.03, "receive_w": 0.02}
+    return load_scenario(data | extra)

@@ -1,0 +1,48 @@
+"""Starting the command line, and waiting on processes."""
+
+import subprocess
+import sys
+import time
+
+import psutil
+
+DAFEE = [sys.executable, "-P", "-m", "dafee.workbench.cli"]
+
+
+def dafee(*arguments, **popen):
+    command = [*DAFEE, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=240, **popen)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def start(*arguments, **popen):
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    return subprocess.Popen([*DAFEE, *map(str, arguments)], **output, **popen)
+
+
+def wait_until(condition, timeout_s=120):
+    end = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < end, "the condition never held"
+        time.sleep(0.02)
+    return result
+
+
+def alive(pids):
+    def runs(pid):
+        try:
+            return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return [pid for pid in pids if runs(pid)]
+
+
+def descendants(pid):
+    return [child.pid for child in psutil.Process(pid).children(recursive=True)]
+
+
+def iterations(folder):
+    path = folder / "progress.jsonl"
+    return path.read_bytes().count(b"\n") if path.exists() else 0

@@ -1,0 +1,107 @@
+import subprocess
+import sys
+from collections import Counter
+
+import msgspec
+import numpy as np
+import pytest
+from networks import random_network, square
+
+from dafee.common import load_scenario, verify, wire
+from dafee.common.messages import MoodState, Play, Round, strategy_at, strategy_count
+from dafee.common.settings import Settings
+from dafee.controller import lanes
+from dafee.controller.problem import Prices, pose
+from dafee.controller.team import Team
+from dafee.deploy import solve
+from dafee.deploy.in_process import Calls
+from dafee.radio_agent import learners
+from dafee.radio_agent.agent import Agent
+
+
+def team_of(scenario, **settings):
+    return Team(pose(scenario).network, Settings(**settings), Calls(lambda: None))
+
+
+def test_a_setup_holds_no_gain_between_two_other_nodes():
+    """Whatever those gains are, the message is the same to the byte; its own gains do change it."""
+    scenario = random_network(0)
+
+    def message(node, touched):
+        gains = [
+            msgspec.structs.replace(g, gain_db=g.gain_db + 3) if touched(g) else g
+            for g in scenario.gains
+        ]
+        setups = team_of(msgspec.structs.replace(scenario, gains=tuple(gains))).setups
+        return wire.encode(0, setups[f"{node}/0"])
+
+    for node in "abcde":
+        original = message(node, lambda gain: False)
+        assert message(node, lambda gain, node=node: node not in gain.pair) == original
+        assert message(node, lambda gain, node=node: node in gain.pair) != original
+
+
+def test_an_agent_loads_nothing_heavy():
+    code = "import sys, dafee.radio_agent.__main__; print(*sys.modules)"
+    modules = set(subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split())
+    assert "zmq" in modules
+    assert not modules & {"scipy", "highspy", "numba", "matplotlib", "networkx", "dafee.controller"}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_pricing_ends_where_no_single_link_can_do_better(seed):
+    scenario = random_network(seed)
+    problem, rng = pose(scenario), np.random.default_rng(seed)
+    board = lanes.Lanes(problem, team_of(scenario), np.arange(2), np.arange(2))
+    price, batches = rng.uniform(0.001, 0.01, (2, problem.links)), board.silent_batches()
+    for number in range(30):
+        board.round(number, batches, price, 0 * price, 0 * price[0], 1.0)
+
+    def utility(pattern):
+        mbps = problem.rates(pattern[None])[0]
+        return problem.utilities(pattern, mbps, Prices(price, 0 * price, 1.0)).sum()
+
+    air = batches[0].air
+    assert utility(air) > 0
+    for lane, link in np.argwhere(air):
+        for level in range(4):
+            changed = air.copy()
+            changed[lane, link] = level
+            assert utility(changed) <= utility(air) * (1 + 1e-5)
+
+
+def moods(state, q, rounds=4000):
+    setup = team_of(load_scenario(square()), learner="mood").setups["b/0"]
+    step = Play(0.25, q, 1.0, [0.0, 0.0], 1.0, state, 0.0, 0.0)
+    agent = Agent(setup)
+    return setup, [agent.answer(Round(n, play=step)).state for n in range(rounds)]
+
+
+def test_a_content_radio_stays_content_and_experiments_by_equation_13():
+    _, states = moods(MoodState(0, 0, 0.5, True), q=1.5)
+    assert all(state.content for state in states)
+    assert np.mean([state.playing != 0 for state in states]) == pytest.approx(0.25**1.5, abs=0.02)
+
+
+def test_a_discontent_radio_settles_with_epsilon_to_the_one_minus_u_or_picks_uniformly():
+    setup, states = moods(MoodState(0, 0, 0.5, False), q=99)
+    assert {state.utility for state in states} == {0.5}
+    assert np.mean([state.content for state in states]) == pytest.approx(0.25**0.5, abs=0.03)
+    picks = Counter(state.playing for state in states if not state.content)
+    assert len(picks) == strategy_count(setup) == 1 + 2 * 2 * 2 * 3
+    assert max(picks.values()) < 2 * min(picks.values())
+    assert len({strategy_at(setup, index) for index in picks}) == len(picks)
+
+
+def test_a_third_learner_is_one_new_file(tmp_path, monkeypatch):
+    (tmp_path / "loud.py").write_text(
+        "import numpy as np\n"
+        "def propose(view, air):\n"
+        "    link = air.price.argmax(axis=0)\n"
+        "    return np.ones(len(link)), link, link * 0 + len(view.phy.power) - 1\n"
+    )
+    monkeypatch.setattr(learners, "__path__", [*learners.__path__, str(tmp_path)])
+    scenario = load_scenario(square())
+    loud = solve(scenario, learner="loud", certify=False)
+    verify(scenario, loud)
+    assert loud.slots != solve(scenario, certify=False).slots

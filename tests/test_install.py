@@ -1,0 +1,33 @@
+"""The installed product, away from the checkout. `make test-install` runs these."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from networks import square, write
+
+ROOT = Path(__file__).parents[1]
+pytestmark = pytest.mark.install
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("venv")
+    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+    return folder / "bin"
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_run_from_a_folder_with_its_own_common(tmp_path, environment, source):
+    pip = [environment / "python", "-m", "pip", "--quiet"]
+    package = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, package], check=True)
+        [package] = tmp_path.glob("*.whl")
+    subprocess.run([*pip, "uninstall", "--yes", "dafee"], check=True)
+    subprocess.run([*pip, "install", "--no-compile", package], check=True)
+    (tmp_path / "common.py").write_text("raise SystemExit('shadowed')")
+    scenario = [] if source == "wheel" else [write(tmp_path / "net.json", square())]
+    command = [environment / "dafee", "run", *scenario, "--gap", "0.5"]
+    assert "Mbit/J" in subprocess.check_output(command, cwd=tmp_path, text=True)

@@ -1,0 +1,31 @@
+"""Imports run one way: common ← radio_agent, controller ← deploy ← workbench."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+MAY_IMPORT = {
+    "common": set(),
+    "radio_agent": {"common"},
+    "controller": {"common"},
+    "deploy": {"common", "radio_agent", "controller"},
+    "workbench": {"common", "radio_agent", "controller", "deploy"},
+}
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_imports_run_one_way(package):
+    files = list((ROOT / package).rglob("*.py"))
+    used = {n.split(".")[1] for path in files for n in imported(path) if n.startswith("dafee.")}
+    assert used - {package} == MAY_IMPORT[package]

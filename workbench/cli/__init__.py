@@ -1,0 +1,58 @@
+"""The `dafee` command. Each command imports what it needs, so that help and errors are quick."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from dafee.common.errors import DafeeError
+from dafee.common.release import RELEASE
+from dafee.workbench.cli import files, searching
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (searching.run, searching.solve, files.verify, files.generate):
+    app.command()(command)
+for command in (searching.controller, searching.agent):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"dafee {RELEASE}")
+        raise typer.Exit
+
+
+@app.callback()
+def _dafee(
+    _: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Least-energy schedules for multi-radio, multi-channel wireless networks, with proof.
+
+    Try `dafee run`. Exit status: 0 a valid schedule, 1 an invalid one, 2 bad input, 3 no schedule
+    meets the deadline, 4 the cluster failed, 130 interrupted.
+    """
+
+
+def main() -> None:
+    # Idle BLAS threads spin, and an agent's supervisor must have no thread when it forks.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="dafee")
+    except DafeeError as error:
+        print(f"dafee: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"dafee: {place}{error.strerror or error}", file=sys.stderr)
+        sys.exit(2)

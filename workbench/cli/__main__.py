@@ -1,0 +1,3 @@
+from dafee.workbench.cli import main
+
+main()

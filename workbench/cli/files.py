@@ -1,0 +1,52 @@
+"""The commands that make and check files."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from dafee.common import verifier
+from dafee.common.documents import serialise
+from dafee.common.errors import InvalidSchedule
+from dafee.common.scenario import MAX_NODES, load_scenario
+from dafee.common.schedule import load_schedule
+from dafee.workbench.cli.options import Encoding, Overwrite, write_new
+
+
+def verify(
+    scenario: Path,
+    schedule: Annotated[Path, Argument(help="A schedule.json, or the run folder that holds it.")],
+    encoding: Encoding = None,
+) -> None:
+    """Recompute a schedule from the physics alone."""
+    path = schedule / "schedule.json" if schedule.is_dir() else schedule
+    loaded = load_scenario(scenario, encoding=encoding), load_schedule(path, encoding=encoding)
+    try:
+        totals = verifier.verify(*loaded)
+    except InvalidSchedule as error:
+        raise InvalidSchedule(f"{path} is invalid: {error}") from None
+    print(f"valid: {totals.energy_j:.9g} J in {totals.airtime_s:.9g} s")
+
+
+def generate(
+    out: Annotated[Path, Option(help="The scenario to write, .json or .toml.")],
+    nodes: Annotated[int, Option(min=2, max=MAX_NODES)] = 30,
+    seed: Annotated[int, Option(min=0)] = 0,
+    demands: Annotated[int | None, Option(min=1, help="[default: 4 for every 3 nodes]")] = None,
+    channels: int = 5,
+    radios: int = 2,
+    power_levels: int = 8,
+    megabits: Annotated[float, Option(help="The mean size of a demand.")] = 20.0,
+    deadline: Annotated[bool, Option(help="Set a deadline that can be met.")] = True,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a random scenario at the paper's density."""
+    from dafee.workbench.generate import generate
+
+    scenario = generate(
+        nodes, seed, demands=demands, channels=channels, radios=radios,
+        power_levels=power_levels, megabits=megabits, deadline=deadline,
+    )  # fmt: skip
+    write_new(out, serialise(scenario, out), overwrite)
+    limit = f"a deadline of {scenario.deadline_s:g} s" if scenario.deadline_s else "no deadline"
+    print(f"Wrote {out}: {nodes} nodes, {len(scenario.demands)} demands, {limit}.")

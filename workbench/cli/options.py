@@ -1,0 +1,110 @@
+"""Arguments and options that several commands share."""
+
+import dataclasses
+import functools
+import inspect
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from dafee.common.errors import InputError
+from dafee.common.files import replace_file
+
+Encoding = Annotated[
+    str | None, Option(help="The code page of input that is not Unicode, such as cp1252.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is already at --out.")]
+
+
+def _option(help: str, metavar: str) -> Any:
+    return Option(help=help, metavar=metavar, show_default=False)
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """None stands for "not given": the default, or on resuming what the run was started with."""
+
+    scenario: Annotated[
+        Path | None,
+        Argument(help="A .json or .toml file. Without one, a built-in network of 30 nodes."),
+    ] = None
+    out: Annotated[Path | None, _option("The run folder. [default: runs/DATE-TIME]", "DIR")] = None
+    seed: Annotated[int | None, _option("Equal seeds give equal results. [default: 0]", "N")] = None
+    learner: Annotated[
+        str | None, _option("pricing, or mood for the paper as printed. [default: pricing]", "NAME")
+    ] = None
+    objective: Annotated[
+        str | None,
+        _option("energy, or airtime for the shortest schedule. [default: energy]", "NAME"),
+    ] = None
+    gap: Annotated[
+        float | None, _option("Stop at this proven gap. [default: 0.005]", "FRACTION")
+    ] = None
+    max_rounds: Annotated[int | None, _option("Stop after this many rounds.", "N")] = None
+    time_limit: Annotated[float | None, _option("Stop after this long.", "SECONDS")] = None
+    no_certify: Annotated[
+        bool, Option("--no-certify", help="Leave all search to the agents, and prove little.")
+    ] = False
+    resume: Annotated[bool, Option("--resume", help="Go on with the run at --out.")] = False
+    overwrite: Overwrite = False
+    encoding: Encoding = None
+    epsilon: Annotated[float | None, _option("mood: ε. [default: 0.1]", "X")] = None
+    q: Annotated[float | None, _option("mood: q. [default: radios + 1]", "X")] = None
+    tl1: Annotated[int | None, _option("mood: TL1. [default: 5]", "ROUNDS")] = None
+    tl2: Annotated[int | None, _option("mood: TL2. [default: 2000]", "ROUNDS")] = None
+    beta: Annotated[
+        float | None, _option("mood: β, in multiples of the full power. [default: 0]", "X")
+    ] = None
+    beta_decay: Annotated[
+        float | None, _option("mood: multiply β by this whenever TL2 runs out.", "X")
+    ] = None
+    random_initial: Annotated[
+        bool, Option("--random-initial", help="mood: start from random patterns.")
+    ] = False
+
+    def settings(self) -> dict[str, Any]:
+        """The keyword arguments of `solve` that were given."""
+        given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
+        general = ("seed", "learner", "objective", "gap", "max_rounds", "time_limit")
+        settings = {key: given[key] for key in general if key in given}
+        if self.no_certify:
+            settings["certify"] = False
+        of_mood = ("epsilon", "q", "tl1", "tl2", "beta", "beta_decay", "random_initial")
+        if mood := {key: given[key] for key in of_mood if key in given}:
+            if self.learner != "mood":
+                raise InputError(f"--{next(iter(mood)).replace('_', '-')} needs --learner mood")
+            settings["mood"] = mood
+        return settings
+
+    def folder(self) -> Path:
+        if self.out is None and self.resume:
+            raise InputError("--resume needs --out, the folder of the run to go on with")
+        return self.out or Path("runs", time.strftime("%Y%m%d-%H%M%S"))
+
+
+def with_search_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of SearchOptions in place of a command's `options` parameter."""
+    shared = inspect.signature(SearchOptions).parameters
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
+    required = [p for p in own if p.default is p.empty]
+
+    @functools.wraps(command)
+    def expanded(**given: Any) -> None:
+        fields = {field.name: given.pop(field.name) for field in dataclasses.fields(SearchOptions)}
+        command(options=SearchOptions(**fields), **given)
+
+    parameters = [*required, *shared.values(), *own[len(required) :]]
+    vars(expanded)["__signature__"] = inspect.Signature(parameters)
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return expanded
+
+
+def write_new(path: Path, data: bytes, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise InputError(f"{path}: already exists; add --overwrite to replace it")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    replace_file(path, data)

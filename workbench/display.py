@@ -1,0 +1,107 @@
+"""What a person sees of a run: progress, live or as plain lines, and the summary."""
+
+import math
+import shlex
+import sys
+import time
+from pathlib import Path
+
+from rich.progress import Progress as Bar
+from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from dafee.common.records import Progress
+from dafee.common.schedule import Schedule
+from dafee.controller.run import Run
+
+LINE_EVERY_S = 1.0
+
+
+class Display:
+    """One line that updates on a terminal; in a pipe, at most a line a second."""
+
+    def __init__(self) -> None:
+        text = TextColumn("{task.description}", markup=False)
+        columns = (SpinnerColumn(), TimeElapsedColumn(), text)
+        self._bar = Bar(*columns, transient=True, refresh_per_second=4)
+        self._task = self._bar.add_task("starting (the first run also compiles its kernels)")
+        self._live = sys.stdout.isatty()
+        self._printed_at = -math.inf
+
+    def __enter__(self) -> None:
+        if self._live:
+            self._bar.start()
+
+    def __exit__(self, *_: object) -> None:
+        if self._live:
+            self._bar.stop()
+
+    def introduce(self, run: Run, where: str) -> None:
+        scenario = run.scenario
+        traffic = [(len(scenario.demands), "demand"), (len(scenario.flows), "flow")]
+        parts = [(len(scenario.nodes), "node"), (len(scenario.channel_ids), "channel"), *traffic]
+        sizes = ", ".join(counted(count, noun) for count, noun in parts if count)
+        name = "".join(filter(str.isprintable, scenario.name)) or "scenario"
+        print(f"{name}: {sizes}; {len(scenario.radio_names())} radios, {where}", flush=True)
+
+    def show(self, progress: Progress) -> None:
+        if progress.energy_j is None:
+            line = f"airtime {progress.airtime_s:.5g} s"
+        else:
+            line = f"energy {progress.energy_j:.5g} J"
+        line = f"round {progress.rounds:<5} {line}"
+        if progress.gap is not None:
+            line += f"   gap {progress.gap:.2%}"
+        if self._live:
+            self._bar.update(self._task, description=line)
+        elif time.monotonic() >= self._printed_at + LINE_EVERY_S:
+            self._printed_at = time.monotonic()
+            print(f"{progress.elapsed_s:7.1f} s  {line}", flush=True)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def summary(run: Run, schedule: Schedule, folder: Path) -> str:
+    assert schedule.energy_j and schedule.airtime_s
+    deadline_s = run.scenario.deadline_s
+    airtime = f"{schedule.airtime_s:.6g} s"
+    floor = (
+        f"; none is shorter than {schedule.lower_bound_s:.6g} s" if schedule.lower_bound_s else ""
+    )
+    if not schedule.valid:
+        verdict = "proven" if schedule.status == "infeasible" else "none found, none ruled out"
+        rows = {
+            "Status": f"{schedule.status}: no schedule meets the deadline of {deadline_s:g} s "
+            f"({verdict})",
+            "Airtime": f"the shortest found is {airtime}{floor}",
+            "Remedy": f"raise deadline_s to {rounded_up(schedule.airtime_s):g} or more",
+        }
+    else:
+        rows = {"Status": schedule.status, "Energy": f"{schedule.energy_j:.6g} J"}
+        if schedule.gap is not None:
+            rows["Status"] += f", proven within {schedule.gap:.2%} of the best possible"
+        rows["Efficiency"] = f"{run.scenario.megabits / schedule.energy_j:.6g} Mbit/J"
+        if schedule.objective == "airtime":
+            rows["Airtime"] = airtime + floor
+            easy = rounded_up(1.3 * schedule.airtime_s)
+            rows["Next"] = (
+                f"any longer deadline_s can be met; try {easy:g}, which saves much energy"
+            )
+        else:
+            rows["Energy"] += f" (lower bound {schedule.lower_bound_j:.6g} J)"
+            limit = f" of the {deadline_s:g} s deadline" if deadline_s else " (no deadline)"
+            rows["Airtime"] = airtime + limit
+    rows["Search"] = (
+        f"{counted(len(schedule.slots), 'slot')}, after {counted(schedule.rounds, 'round')} "
+        f"and {run.elapsed_s:.1f} s"
+    )
+    if schedule.lost_radios:
+        rows["Lost"] = f"planned without {', '.join(schedule.lost_radios)}"
+    rows["Files"] = f"{shlex.quote(str(folder))} (schedule.json, raps.jsonl, progress.jsonl)"
+    return "\n".join(["", *(f"{label:<11} {text}" for label, text in rows.items())])
+
+
+def rounded_up(value: float, digits: int = 4) -> float:
+    step = math.pow(10, math.floor(math.log10(value)) - digits + 1)
+    return math.ceil(value / step) * step
