@@ -6,6 +6,7 @@ import numpy as np
 
 from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.messages import FLOAT, INDEX, Propose, Reply, pack, unpack
+from dafee.controller.admission import Terms
 from dafee.controller.compiled import kernel
 from dafee.controller.team import Team, on_duty
 
@@ -24,30 +25,22 @@ class Briefing:
         self._spans = [slice(s.links_out[0], s.links_out[-1] + 1) for s in team.senders]
 
     def questions(
-        self,
-        air: Levels,
-        channel: Ints,
-        price: Floats,
-        toll: Floats,
-        energy_weight: float,
-        reports: Floats,
-        turn: int,
+        self, air: Levels, channel: Ints, terms: Terms, reports: Floats, turn: int
     ) -> dict[str, Propose]:
-        """One question for each sender. The arrays are those of `Lanes.round`."""
+        """One question for each sender."""
         signal, interference = reports
-        own = np.array([price.T, toll.T, interference.T, air.T], FLOAT)
-        lane, link = on = np.nonzero(air)
-        cost = toll[on] + energy_weight * self._team.network.phy.draw_w[air[on]]
-        facts = np.array([price[on], cost, signal[on], interference[on]], FLOAT)
-        lane, link = np.ascontiguousarray(lane), np.ascontiguousarray(link)
+        own = np.array([terms.price.T, terms.toll.T, interference.T, air.T], FLOAT)
+        on = np.nonzero(air)
+        cost = terms.toll[on] + terms.energy_weight * self._team.network.phy.draw_w[air[on]]
+        facts = np.array([terms.price[on], cost, signal[on], interference[on]], FLOAT)
+        lane, link = np.array(on)
+        deepest = np.bincount(lane, minlength=1).max() + 1
+        others, hearers = np.empty((4, deepest, len(air)), FLOAT), np.empty((deepest, len(air)), INDEX)
         channels, questions = pack(channel, INDEX), {}
-        for station, hearer, span in zip(
-            self._team.senders, self._hearer, self._spans, strict=True
-        ):
-            others, hearers = _nearby(hearer, lane, link, facts, len(air))
-            questions[on_duty(station, turn)] = Propose(
-                channels, energy_weight, own[:, span].tobytes(), pack(others), pack(hearers, INDEX)
-            )
+        for station, hearer, span in zip(self._team.senders, self._hearer, self._spans, strict=True):
+            depth = _stack_nearby(hearer, lane, link, facts, others, hearers)
+            arrays = (own[:, span].tobytes(), others[:, :depth].tobytes(), hearers[:depth].tobytes())
+            questions[on_duty(station, turn)] = Propose(channels, terms.energy_weight, *arrays)
         return questions
 
     def moves(self, replies: Mapping[str, Reply], turn: int) -> Ints:
@@ -61,18 +54,23 @@ class Briefing:
 
 
 @kernel
-def _nearby(hearer: Ints, lane: Ints, link: Ints, facts: Floats, lanes: int) -> tuple[Floats, Ints]:
-    """The facts of the transmissions that one sender can disturb, stacked under their lanes."""
-    filled, depth = np.zeros(lanes, np.int64), 1
-    for i in range(len(link)):
-        if hearer[link[i]] >= 0:
-            filled[lane[i]] += 1
-            depth = max(depth, filled[lane[i]])
-    others, hearers = np.zeros((4, depth, lanes), np.float32), np.zeros((depth, lanes), np.uint16)
-    for i in range(len(link)):
-        if hearer[link[i]] >= 0:
-            filled[lane[i]] -= 1
-            hearers[filled[lane[i]], lane[i]] = hearer[link[i]]
+def _stack_nearby(
+    hearer: Ints, lane: Ints, link: Ints, facts: Floats, others: Floats, hearers: Ints
+) -> int:
+    """Stack the facts of the transmissions that one sender can disturb under their lanes, which
+    come in order. Returns the depth of the stack."""
+    for row in range(len(hearers)):
+        for column in range(hearers.shape[1]):
+            hearers[row, column] = 0
             for fact in range(4):
-                others[fact, filled[lane[i]], lane[i]] = facts[fact, i]
-    return others, hearers
+                others[fact, row, column] = 0
+    depth, row = 1, 0
+    for i in range(len(link)):
+        row *= i > 0 and lane[i] == lane[i - 1]
+        if hearer[link[i]] >= 0:
+            hearers[row, lane[i]] = hearer[link[i]]
+            for fact in range(4):
+                others[fact, row, lane[i]] = facts[fact, i]
+            row += 1
+            depth = max(depth, row)
+    return depth

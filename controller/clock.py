@@ -28,8 +28,12 @@ class Clock:
         """Whether this share of the time limit has gone."""
         return self.limit_s is not None and self.elapsed_s > share * self.limit_s
 
+    @property
+    def halted(self) -> bool:
+        return self.interrupted or self.past(1)
+
     def pulse(self) -> None:
-        if self.interrupted or self.past(1):
+        if self.halted:
             raise Halted
 
     @contextmanager

@@ -19,8 +19,9 @@ from dafee.controller.master import Master, solo_patterns
 from dafee.controller.pricing import PricingSubProblem
 from dafee.controller.problem import Problem
 from dafee.controller.program import Solution, empty_pool
+from dafee.controller.prover import Prover
 from dafee.controller.relaxation import Relaxation
-from dafee.controller.state import State
+from dafee.controller.state import Proof, State
 from dafee.controller.subproblem import SubProblem
 from dafee.controller.team import Team
 
@@ -43,6 +44,7 @@ class ColumnGeneration:
         self.deadline_s = problem.network.scenario.deadline_s or math.inf
         self.master = Master(problem, state.master)
         self.relaxation = Relaxation(problem, state.relaxation)
+        self.prover = Prover(self.master, self.relaxation, state, settings, clock)
         self.sub_problem: SubProblem
         if settings.learner == "mood":
             self.sub_problem = MoodSubProblem(self.master, team, state, settings)
@@ -68,16 +70,20 @@ class ColumnGeneration:
             for program in (self.master, self.relaxation):
                 program.set_horizon(max(self.deadline_s, self.solution.value))
             self.state.values, self.state.relaxed_values = [], []
+            self.state.proof = Proof(self.state.proof.energy_j, self.state.proof.airtime_s)
             self.solution = self.master.solve(pulse)
         self.state.values.append(self.solution.value)
         return self.solution
 
+    def prove(self, at: Solution) -> None:
+        if self.settings.certify and not self._within_gap():
+            self.prover.attend(at, closing=self._spent() or self.clock.past(0.75))
+
     def finished(self) -> bool:
-        return (
-            self._within_gap()
-            or self.state.out_of_rounds(self.settings)
-            or self.sub_problem.exhausted()
-        )
+        return self._within_gap() or self._spent()
+
+    def _spent(self) -> bool:
+        return self.state.out_of_rounds(self.settings) or self.sub_problem.exhausted()
 
     def explore(self, at: Solution) -> None:
         rng = np.random.default_rng([self.settings.seed, self.state.iteration])

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
-import numpy as np
 
 from dafee.common import physics
 from dafee.common.arrays import Floats, Ints, Levels
@@ -14,16 +13,15 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
-    """Compile on first use, and keep the result on disk if there is a place for it."""
+    """Compile on first use, and keep the result on disk if there is a place for it.
+
+    Kernels allocate nothing and take their scratch space as arguments: that compiles much faster.
+    """
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
-        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
-
-
-def inline(function: F) -> F:
-    """Compile into each caller, which spares the reference counting of array arguments."""
-    return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+        return cast(F, numba.njit(**options)(function))
 
 
 class Model(NamedTuple):
@@ -49,26 +47,26 @@ def model_of(network: Network) -> Model:
     )  # fmt: skip
 
 
-rate_mbps = inline(physics.rate_mbps)
+rate_mbps = kernel(physics.rate_mbps)
 
 
-@inline
-def clash(tx: Ints, rx: Ints, full_duplex: bool, multi_receive: bool, a: int, b: int) -> bool:
-    """Whether two links cannot share a channel, because they share a node."""
-    return bool(
+def clash(tx: Ints, rx: Ints, full_duplex: bool, multi_receive: bool, a: Any, b: Any) -> Any:
+    """Whether links a and b cannot share a channel, because they share a node. Takes arrays too."""
+    return (
         (tx[a] == tx[b])
         | ((rx[a] == rx[b]) & (not multi_receive))
         | (((tx[a] == rx[b]) | (rx[a] == tx[b])) & (not full_duplex))
     )
 
 
+compiled_clash = kernel(clash)
+
+
 @kernel
-def lane_rates(model: Model, levels: Levels, channels: Ints) -> Floats:
-    """Equations (1) and (2) for one-channel patterns: Mbit/s as [lane, link]."""
+def fill_rates(model: Model, levels: Levels, channels: Ints, active: Ints, mbps: Floats) -> None:
+    """Equations (1) and (2) for one-channel patterns, written to `mbps` as [lane, link]."""
     tx, rx, power = model.tx, model.rx, model.power
     bandwidth, thresholds, table = model.bandwidth_mhz, model.thresholds, model.table_mbps
-    mbps = np.zeros(levels.shape)
-    active = np.empty(len(tx), np.int64)
     for lane in range(len(levels)):
         gain = model.gain[model.kind[channels[lane]]]
         count = 0
@@ -82,4 +80,3 @@ def lane_rates(model: Model, levels: Levels, channels: Ints) -> Floats:
                     disturbance += gain[tx[active[j]], rx[link]] * power[levels[lane, active[j]]]
             signal = gain[tx[link], rx[link]] * power[levels[lane, link]]
             mbps[lane, link] = rate_mbps(signal / disturbance, bandwidth, thresholds, table)
-    return mbps

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from dafee.common.arrays import Floats, Levels
+from dafee.controller.admission import Terms
 from dafee.controller.lanes import Batch, Lanes
 from dafee.controller.problem import Problem
 from dafee.controller.team import Team
@@ -73,7 +74,7 @@ class Frame:
         price = np.maximum((1 + STIFFNESS) * state.multiplier - sag * (thinned + rest), 0)
         prices = np.tile(price, (len(air), 1))
         weight = float(self.deadline_s is not None)
-        self._lanes.round(number, state.batches, prices, 0 * prices, sag, weight)
+        self._lanes.round(number, state.batches, Terms(prices, 0 * prices, sag, weight))
 
         state.recent = [*state.recent[1 - KEPT_ROUNDS :], slots.copy()]
         state.rounds += 1

@@ -104,9 +104,8 @@ class Game:
         pattern = np.zeros((1, self.problem.channels, self.problem.links), np.uint8)
         tuned: dict[str, int] = {}
         for radio, peer, link, channel, level in sent:
-            if tuned.get(radio, channel) == tuned.get(peer, channel) == channel and not any(
-                clash(*rules, link, int(other)) for other in np.flatnonzero(pattern[0, channel])
-            ):
+            in_tune = tuned.get(radio, channel) == tuned.get(peer, channel) == channel
+            if in_tune and not clash(*rules, link, np.flatnonzero(pattern[0, channel])).any():
                 tuned[radio] = tuned[peer] = channel
                 pattern[0, channel, link] = level
         return pattern

@@ -10,7 +10,7 @@ import numpy as np
 
 from dafee.common.arrays import Bools, Floats, Ints, Levels
 from dafee.common.messages import Round
-from dafee.controller.admission import admit, blocked
+from dafee.controller.admission import Occupancy, Terms
 from dafee.controller.briefing import Briefing
 from dafee.controller.problem import Problem
 from dafee.controller.team import Team
@@ -33,15 +33,7 @@ class Lanes:
     def silent_batches(self) -> list[Batch]:
         return [Batch(np.zeros((len(self.channel), self.problem.links), np.uint8)) for _ in "ab"]
 
-    def round(
-        self,
-        number: int,
-        batches: list[Batch],
-        price: Floats,
-        toll: Floats,
-        sag: Floats,
-        energy_weight: float,
-    ) -> Bools:
+    def round(self, number: int, batches: list[Batch], terms: Terms) -> Bools:
         """Measure batch `number % 2` and move the other, whose changed lanes are returned."""
         measured, moving = batches[number % 2], batches[1 - number % 2]
         network, model = self.problem.network, self.problem.model
@@ -49,10 +41,11 @@ class Lanes:
         lane, link = np.nonzero(measured.air)
         talk[lane, network.tx[link]] = measured.air[lane, link]
         listens, questions = self.team.listens(self.channel, talk, number), {}
+        occupancy = Occupancy(model, moving.air, self.channel, self.search)
         if moving.reports is not None:
-            barred = np.where(blocked(model, moving.air, self.search), np.inf, toll)
+            barred = terms._replace(toll=np.where(occupancy.blocked(), np.inf, terms.toll))
             questions = self._briefing.questions(
-                moving.air, self.channel, price, barred, energy_weight, moving.reports, number + 1
+                moving.air, self.channel, barred, moving.reports, number + 1
             )
         replies = self.team.transport.exchange(
             {r: Round(number, listens.get(r), questions.get(r)) for r in listens | questions}
@@ -60,7 +53,4 @@ class Lanes:
         measured.reports, moving.reports = self.team.reports(replies, number), None
         if not questions:
             return np.zeros(len(self.channel), bool)
-        moves = self._briefing.moves(replies, number + 1)
-        return admit(
-            model, moving.air, self.channel, self.search, price, toll, sag, energy_weight, moves
-        )
+        return occupancy.admit(self._briefing.moves(replies, number + 1), terms)

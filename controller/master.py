@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from dafee.common.arrays import Floats, Ints, Levels
+from dafee.controller.exact import Question
 from dafee.controller.problem import Problem
 from dafee.controller.program import Pool, Program, Solution
 
@@ -21,6 +22,9 @@ class Master(Program):
 
     def tolls(self, time_price: Floats) -> Floats:
         return np.zeros(self.problem.links)
+
+    def questions(self) -> list[Question]:
+        return [Question(np.arange(self.problem.links), np.arange(self.problem.channels))]
 
     def offer(self, source: str, patterns: Levels, at: Solution | None, most: int = 0) -> None:
         """Add the patterns that are new or, given `most`, that many of the best reduced cost."""

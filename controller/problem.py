@@ -12,7 +12,7 @@ from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.errors import ClusterError, InputError
 from dafee.common.network import Network, build_network
 from dafee.common.scenario import Scenario
-from dafee.controller.compiled import Model, lane_rates, model_of
+from dafee.controller.compiled import Model, fill_rates, model_of
 
 MAX_ROUTE_VARIABLES = 1_000_000
 """Flows × links."""
@@ -115,11 +115,16 @@ class Problem:
         kind, level = np.divmod(best, len(self.network.phy.power))
         return self.network.kind_channel[kind], np.tile(np.arange(self.links), 2), level
 
+    def lane_rates(self, lanes: Levels, channels: Ints) -> Floats:
+        """Mbit/s of one-channel patterns, as [lane, link]."""
+        mbps, scratch = np.zeros(lanes.shape), np.zeros(self.links, int)
+        fill_rates(self.model, np.ascontiguousarray(lanes), channels, scratch, mbps)
+        return mbps
+
     def rates(self, patterns: Levels) -> Floats:
         """Mbit/s of whole patterns, as [pattern, channel, link]."""
         channels = np.tile(np.arange(self.channels), len(patterns))
-        lanes = np.ascontiguousarray(patterns).reshape(-1, self.links)
-        return lane_rates(self.model, lanes, channels).reshape(patterns.shape)
+        return self.lane_rates(patterns.reshape(-1, self.links), channels).reshape(patterns.shape)
 
     def utilities(self, levels: Levels, mbps: Floats, prices: Prices) -> Floats:
         """Equation (12) for each transmission, less its toll."""

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from dafee.common.arrays import Bools, Floats, Ints, Levels
 from dafee.controller.clock import Pulse
-from dafee.controller.compiled import lane_rates
+from dafee.controller.exact import Question
 from dafee.controller.problem import Prices, Problem
 from dafee.controller.simplex import minimise
 
@@ -51,8 +51,6 @@ class Pool:
     basic_rows: Bools | None = None
     horizon_s: float | None = None
     """Energy is minimised within this time. With None, the airtime is minimised."""
-    work: int = 0
-    """Pivots × nonzeros so far: a measure of effort that needs no clock."""
 
 
 class Program(ABC):
@@ -72,6 +70,10 @@ class Program(ABC):
     @abstractmethod
     def tolls(self, time_price: Floats) -> Floats:
         """For each link, the part of the time rows' duals that it pays."""
+
+    @abstractmethod
+    def questions(self) -> list[Question]:
+        """The pricing problem of each of the first time rows. Any later rows are paid as tolls."""
 
     def set_horizon(self, horizon_s: float | None) -> None:
         self.pool.horizon_s = horizon_s
@@ -94,7 +96,7 @@ class Program(ABC):
         best = np.argsort(-gain, kind="stable")[:most]
         best = best[gain[best] * self.unit_s > _LEAST_GAIN * self._unit_value]
         self._append(levels[fresh[best]], channel[fresh[best]], matrix[:, best], draw_w[best])
-        return fresh.take(best)
+        return np.array(fresh[best])
 
     def solve(self, pulse: Pulse) -> Solution:
         pool, links, fixed = self.pool, self.problem.links, self._fixed.shape[1]
@@ -116,7 +118,6 @@ class Program(ABC):
         vertex = minimise(cost, matrix, lower, upper, basis, pulse)
         pool.basic_columns, pool.basic_rows = vertex.basic_columns, vertex.basic_rows
         pool.idle = np.where(vertex.basic_columns[fixed:], 0, pool.idle + 1)
-        pool.work += vertex.pivots * matrix.nnz
 
         duals = vertex.duals * self._unit_value
         time_price = np.maximum(-duals[links : links + len(time)], 0) / self.unit_s
@@ -173,9 +174,8 @@ class Program(ABC):
         count, width, links = levels.shape
         mbps, draw_w = np.zeros((count, links)), np.zeros(count)
         for lane in range(width):
-            lanes = np.ascontiguousarray(levels[:, lane])
-            mbps += lane_rates(self.problem.model, lanes, channel + lane)
-            draw_w += self.problem.network.phy.draw_w[lanes].sum(axis=1)
+            mbps += self.problem.lane_rates(levels[:, lane], channel + lane)
+            draw_w += self.problem.network.phy.draw_w[levels[:, lane]].sum(axis=1)
         carried = sparse.csr_array(mbps / self.problem.fastest_mbps)
         matrix = sparse.hstack([carried, self.usage(levels, channel).T], format="csr").T
         matrix.resize((self._fixed.shape[0], count))

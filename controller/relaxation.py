@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from dafee.common.arrays import Floats, Ints, Levels
+from dafee.controller.exact import Question
 from dafee.controller.problem import Problem
-from dafee.controller.program import Pool, Program, Solution
+from dafee.controller.program import Pool, Program
 
 
 class Relaxation(Program):
@@ -55,10 +56,12 @@ class Relaxation(Program):
             busy = inside.any(axis=1)
             self.add(inside[busy, None], network.kind_channel[network.kind[channels[busy]]])
 
-    def radio_rent(self, solution: Solution) -> float:
-        """Σ λ·radios."""
-        nodes = slice(self.channel_rows, None)
-        return float(solution.time_price[nodes] @ self.capacity[nodes])
+    def questions(self) -> list[Question]:
+        return [
+            Question(np.flatnonzero(self.block == block), np.array([channel]))
+            for block in range(self.blocks)
+            for channel in self.problem.network.kind_channel
+        ]
 
 
 def radio_shares(problem: Problem) -> sparse.csr_array:

@@ -110,7 +110,10 @@ class Run:
                         self.folder.snapshot(encode_state(self.state), self.elapsed_s)
                     search.master.entered.clear()
                     solution = search.solve_master()
-                    self._report(search)
+                    try:
+                        search.prove(solution)
+                    finally:
+                        self._report(search)
                     if search.finished():
                         break
                     if self.folder and self.clock.elapsed_s > saved_s + SAVE_EVERY_S:

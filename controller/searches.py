@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from dafee.common.arrays import Floats, Ints, Levels
+from dafee.controller.admission import Terms
 from dafee.controller.lanes import Batch, Lanes
 from dafee.controller.problem import Prices, Problem
 from dafee.controller.program import Solution
@@ -79,8 +80,8 @@ class Searches:
         spread = NOISE * rng.random(len(steps))[search[fresh], None]
         price[fresh] *= np.exp(spread * rng.standard_normal((len(fresh), self.problem.links)))
 
-        weight, no_sag = master.prices.energy_weight, np.zeros(self.problem.links)
-        changed = self._lanes.round(number, state.batches, price, toll, no_sag, weight)
+        terms = Terms(price, toll, np.zeros(self.problem.links), master.prices.energy_weight)
+        changed = self._lanes.round(number, state.batches, terms)
         moved = np.bincount(search, changed) > 0
         ended = (steps < 0) | (steps >= MAX_STEPS) | (~moved & (steps > 0))
         state.steps[moving] = np.where(ended, -1, steps + 1)

@@ -26,7 +26,6 @@ class Vertex:
     duals: Floats
     basic_columns: Bools
     basic_rows: Bools
-    pivots: int
 
 
 def minimise(
@@ -42,7 +41,7 @@ def minimise(
     # A warm primal solve can fail after many added columns; a cold one then works.
     attempts = [(basis, _PRIMAL, 1e-9), (None, _DUAL, 1e-9), (None, _DUAL, 1e-7)]
     for start, strategy, tolerance in attempts[basis is None :]:
-        highs: Any = highspy.Highs()  # its stubs lack part of the interface
+        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in (
             ("output_flag", False),
             ("presolve", "off"),
@@ -66,7 +65,7 @@ def minimise(
             if highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit:
                 break
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-            return _vertex(highs, rows, columns, pivots)
+            return _vertex(highs, rows, columns)
     raise DafeeError(
         f"HiGHS could not solve the linear program ({highs.getModelStatus().name}); "
         "look for extreme gains or demands in the scenario"
@@ -82,11 +81,11 @@ def _as_basis(columns: Bools, rows: Bools, lower: Floats) -> highspy.HighsBasis:
     return basis
 
 
-def _vertex(highs: Any, rows: int, columns: int, pivots: int) -> Vertex:
+def _vertex(highs: Any, rows: int, columns: int) -> Vertex:
     solution = highs.getSolution()
     basic = highs.getBasicVariables()[1]
     basic_columns, basic_rows = np.zeros(columns, bool), np.zeros(rows, bool)
     basic_columns[basic[basic >= 0]] = True
     basic_rows[-1 - basic[basic < 0]] = True
     x = np.maximum(solution.col_value, 0)
-    return Vertex(x, np.array(solution.row_dual), basic_columns, basic_rows, pivots)
+    return Vertex(x, np.array(solution.row_dual), basic_columns, basic_rows)

@@ -1,7 +1,7 @@
 """Everything that a search carries from one master iteration to the next."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
@@ -11,18 +11,22 @@ from dafee.controller.frame import FrameState
 from dafee.controller.program import Pool
 from dafee.controller.searches import SearchState
 
+Outcome = Literal["open", "done", "too hard"]
+
 
 @dataclass
 class Proof:
-    """What has been proven, and what the proving has cost."""
+    """The proven lower bounds, and how far each way of proving has come."""
 
     energy_j: float = 0.0
     airtime_s: float = 0.0
-    attempts: int = 0
-    last_attempt: int = 0
-    """The iteration of the last attempt."""
-    settled: bool = False
-    """Whether more proving would add nothing."""
+    next_attempt: int = 0
+    """The iteration before which exact pricing is not tried again."""
+    lanes: Outcome = "open"
+    """Exact pricing of one-channel patterns, on the whole network."""
+    wholes: Outcome = "open"
+    """Exact pricing of whole patterns."""
+    blocks: Outcome = "open"
     block_size: int = 0
     """The largest blocks that the links have been split into."""
 

@@ -11,6 +11,7 @@ from dafee.common import load_scenario, verify, wire
 from dafee.common.messages import MoodState, Play, Round, strategy_at, strategy_count
 from dafee.common.settings import Settings
 from dafee.controller import lanes
+from dafee.controller.admission import Terms
 from dafee.controller.problem import Prices, pose
 from dafee.controller.team import Team
 from dafee.deploy import solve
@@ -55,7 +56,7 @@ def test_pricing_ends_where_no_single_link_can_do_better(seed):
     board = lanes.Lanes(problem, team_of(scenario), np.arange(2), np.arange(2))
     price, batches = rng.uniform(0.001, 0.01, (2, problem.links)), board.silent_batches()
     for number in range(30):
-        board.round(number, batches, price, 0 * price, 0 * price[0], 1.0)
+        board.round(number, batches, Terms(price, 0 * price, 0 * price[0], 1.0))
 
     def utility(pattern):
         mbps = problem.rates(pattern[None])[0]

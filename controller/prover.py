@@ -1,0 +1,107 @@
+"""When to spend effort on which lower bound. Effort is counted in work, never in seconds."""
+
+import math
+
+from dafee.common.settings import Settings
+from dafee.controller.bounds import Verdict, judge, partition
+from dafee.controller.clock import Clock
+from dafee.controller.master import Master
+from dafee.controller.program import Program, Solution, empty_pool
+from dafee.controller.relaxation import Relaxation
+from dafee.controller.state import Outcome, State, stalled
+
+LANE_BUDGET = 80_000_000
+WHOLE_BUDGET = 10_000_000
+BLOCK_BUDGET = 80_000_000
+"""For one size of block, over all its iterations."""
+WORK_PER_ITERATION = 2_000_000
+"""About what the agents spend in one iteration, so that proving takes half the time at most."""
+MAX_LANE_LINKS = 200
+MAX_WHOLE_UNITS = 64
+BLOCK_SIZES = (12, 18, 26, 36, 50, 70, 100)
+CONVERGED = 1e-5
+
+
+class Prover:
+    """Tries, in turn: the relaxation, whole patterns if the network is tiny, and blocks of links.
+
+    What exact pricing finds on the way joins the search, except under the mood learner, which has
+    to stand on its own.
+    """
+
+    def __init__(
+        self, master: Master, relaxation: Relaxation, state: State, settings: Settings, clock: Clock
+    ) -> None:
+        self.master, self.relaxation, self.problem = master, relaxation, master.problem
+        self.state, self.settings, self.clock = state, settings, clock
+
+    def attend(self, at: Solution, closing: bool) -> None:
+        """Called in every iteration; `closing` says that the search is about to end."""
+        state, proof, problem = self.state, self.state.proof, self.problem
+        if self.master.pool.horizon_s == math.inf or not state.rounds:
+            return
+        if problem.links > MAX_LANE_LINKS or self.settings.learner == "mood":
+            proof.lanes = proof.wholes = "too hard"
+        if problem.links * problem.channels > MAX_WHOLE_UNITS:
+            proof.wholes = "too hard"
+
+        due = state.iteration >= proof.next_attempt
+        quiet = self.settings.gap / 10 + CONVERGED
+        if proof.lanes == "open" and state.relaxed_values:
+            if due and (closing or stalled(state.relaxed_values, 3, quiet)):
+                proof.lanes = self._price_lanes()
+        elif proof.wholes == "open" and due and (closing or stalled(state.values, 3, quiet)):
+            proof.wholes = self._price_wholes(at)
+
+        # A large network gets a first bound early, in case it is stopped early.
+        early = problem.links > MAX_LANE_LINKS and at.prices.energy_weight and not proof.block_size
+        while proof.lanes == "too hard" and proof.blocks == "open" and (closing or early):
+            proof.blocks, early = self._price_blocks(at), False
+
+    def _price_lanes(self) -> Outcome:
+        relaxed = self.relaxation.solve(self.clock.pulse)
+        verdict = self._judge(self.relaxation, relaxed, LANE_BUDGET)
+        self.relaxation.add_best(verdict.levels, verdict.channel, relaxed, len(verdict.levels))
+        return _outcome(verdict, relaxed)
+
+    def _price_wholes(self, at: Solution) -> Outcome:
+        verdict = self._judge(self.master, at, WHOLE_BUDGET)
+        self.master.offer("exact", verdict.levels, at, len(verdict.levels))
+        return _outcome(verdict, at)
+
+    def _price_blocks(self, at: Solution) -> Outcome:
+        """Column generation for the next larger blocks, which are taken not to interfere."""
+        problem, proof = self.problem, self.state.proof
+        proof.block_size = size = next(size for size in BLOCK_SIZES if size > proof.block_size)
+        program = Relaxation(problem, empty_pool(1, problem.links), partition(problem, size))
+        program.set_horizon(self.master.pool.horizon_s)
+        program.add_lanes_of(at.levels)
+        left = BLOCK_BUDGET
+        while left > 0:
+            relaxed = program.solve(self.clock.pulse)
+            program.retire(2 * problem.links + 100)
+            verdict = self._judge(program, relaxed, left)
+            left -= verdict.work + WORK_PER_ITERATION // 4
+            added = program.add_best(verdict.levels, verdict.channel, relaxed, problem.links)
+            if verdict.bound >= relaxed.value * (1 - self.settings.gap / 2) or not len(added):
+                break
+        if size >= min(problem.links, BLOCK_SIZES[-1]):
+            return "done"
+        # Each larger size costs several times as much.
+        return "open" if left > BLOCK_BUDGET / 2 else "too hard"
+
+    def _judge(self, program: Program, at: Solution, budget: int) -> Verdict:
+        verdict, proof = judge(program, at, budget, self.clock), self.state.proof
+        if at.prices.energy_weight:
+            proof.energy_j = max(proof.energy_j, verdict.bound)
+        else:
+            proof.airtime_s = max(proof.airtime_s, verdict.bound)
+        proof.next_attempt = self.state.iteration + min(1 + verdict.work // WORK_PER_ITERATION, 20)
+        self.clock.pulse()
+        return verdict
+
+
+def _outcome(verdict: Verdict, at: Solution) -> Outcome:
+    if verdict.bound >= at.value * (1 - CONVERGED):
+        return "done"
+    return "open" if verdict.exact else "too hard"
