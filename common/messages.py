@@ -4,6 +4,8 @@ Arrays travel as little-endian bytes. A lane is one channel of one search; a tal
 a neighbouring node that sends or receives. Received powers are multiples of the noise.
 """
 
+import math
+from functools import cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -16,6 +18,7 @@ Text = Annotated[str, Meta(max_length=1000)]
 
 FLOAT = np.dtype("<f4")
 INDEX = np.dtype("<u2")
+_BITS = np.dtype("<u4")
 
 
 class BadMessage(ValueError):
@@ -146,20 +149,30 @@ def check_reply(setup: Setup, request: Round, reply: Reply) -> None:
     """Raise BadMessage unless the reply has the shape and the ranges that its request calls for."""
     heard = len(request.listen.channels) // INDEX.itemsize if request.listen else 0
     lanes = len(request.propose.channels) // INDEX.itemsize if request.propose else 0
-    if heard or reply.report:
-        report = unpack(reply.report, heard, 2, len(setup.links_in))
-        if not (report.min() >= 0 and report.max() < np.inf):
+    if (reply.report and not heard) or (reply.proposal and not lanes):
+        raise BadMessage("an answer to what was not asked")
+    if heard:
+        report = unpack(reply.report, heard, 2, len(setup.links_in), dtype=_BITS)
+        if np.maximum.reduce(report, axis=None) >= _bits(math.inf):
             raise BadMessage("a reported power is negative or not finite")
-    if lanes or reply.proposal:
-        proposal = unpack(reply.proposal, 3, lanes)
-        gain, link, level = proposal.max(axis=1).tolist()
-        in_range = gain < np.inf and link < len(setup.links_out) and level < len(setup.draw_w)
-        if not (in_range and proposal.min() >= 0):
+    if lanes:
+        gain, link, level = np.maximum.reduce(unpack(reply.proposal, 3, lanes, dtype=_BITS), 1)
+        links, levels = _bits(len(setup.links_out)), _bits(len(setup.draw_w))
+        if gain >= _bits(math.inf) or link >= links or level >= levels:
             raise BadMessage("a proposal is out of range")
     if (request.play is None) != (reply.state is None):
         raise BadMessage("a mood is missing or unasked for")
     if reply.state and max(reply.state.playing, reply.state.strategy) >= strategy_count(setup):
         raise BadMessage("no such strategy")
+
+
+@cache
+def _bits(value: float) -> int:
+    """Read as unsigned integers, floats keep their order, and NaNs and negatives pass infinity.
+
+    So one maximum checks a whole array, and this runs for every reply.
+    """
+    return int(np.array(value, FLOAT).view(_BITS))
 
 
 def strategy_count(setup: Setup) -> int:

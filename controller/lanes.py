@@ -45,7 +45,7 @@ class Lanes:
         if moving.reports is not None:
             barred = terms._replace(toll=np.where(occupancy.blocked(), np.inf, terms.toll))
             questions = self._briefing.questions(
-                moving.air, self.channel, barred, moving.reports, number + 1
+                moving.air, self.channel, barred, moving.reports, number
             )
         replies = self.team.transport.exchange(
             {r: Round(number, listens.get(r), questions.get(r)) for r in listens | questions}
@@ -53,4 +53,4 @@ class Lanes:
         measured.reports, moving.reports = self.team.reports(replies, number), None
         if not questions:
             return np.zeros(len(self.channel), bool)
-        return occupancy.admit(self._briefing.moves(replies, number + 1), terms)
+        return occupancy.admit(self._briefing.moves(replies, number), terms)

@@ -18,7 +18,7 @@ WORK_PER_ITERATION = 2_000_000
 """About what the agents spend in one iteration, so that proving takes half the time at most."""
 MAX_LANE_LINKS = 200
 MAX_WHOLE_UNITS = 64
-BLOCK_SIZES = (12, 18, 26, 36, 50, 70, 100)
+BLOCK_SIZES = (12, 20, 28, 36, 50, 70, 85, 100)
 CONVERGED = 1e-5
 
 
@@ -53,10 +53,10 @@ class Prover:
         elif proof.wholes == "open" and due and (closing or stalled(state.values, 3, quiet)):
             proof.wholes = self._price_wholes(at)
 
-        # A large network gets a first bound early, in case it is stopped early.
-        early = problem.links > MAX_LANE_LINKS and at.prices.energy_weight and not proof.block_size
+        # The blocks need nothing more from the agents, so a large network gets its bound early.
+        early = problem.links > MAX_LANE_LINKS and at.prices.energy_weight
         while proof.lanes == "too hard" and proof.blocks == "open" and (closing or early):
-            proof.blocks, early = self._price_blocks(at), False
+            proof.blocks = self._price_blocks(at)
 
     def _price_lanes(self) -> Outcome:
         relaxed = self.relaxation.solve(self.clock.pulse)
@@ -88,7 +88,7 @@ class Prover:
         if size >= min(problem.links, BLOCK_SIZES[-1]):
             return "done"
         # Each larger size costs several times as much.
-        return "open" if left > BLOCK_BUDGET / 2 else "too hard"
+        return "open" if left > BLOCK_BUDGET / 3 else "too hard"
 
     def _judge(self, program: Program, at: Solution, budget: int) -> Verdict:
         verdict, proof = judge(program, at, budget, self.clock), self.state.proof

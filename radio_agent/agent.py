@@ -21,7 +21,7 @@ class Agent:
         if request.propose:
             air = read_air(self._view, request.number, request.propose)
             move = np.array(self._learner.propose(self._view, air), FLOAT)
-            proposal = pack(np.fmax(move, 0))
+            proposal = pack(np.where(move > 0, move, 0))
         if request.play:
             state = self._learner.play(self._view, request.number, request.play)
         return Reply(report, proposal, state)

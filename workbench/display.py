@@ -11,6 +11,7 @@ from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from dafee.common.records import Progress
 from dafee.common.schedule import Schedule
+from dafee.controller.algorithm2 import beta
 from dafee.controller.run import Run
 
 LINE_EVERY_S = 1.0
@@ -92,6 +93,14 @@ def summary(run: Run, schedule: Schedule, folder: Path) -> str:
             rows["Energy"] += f" (lower bound {schedule.lower_bound_j:.6g} J)"
             limit = f" of the {deadline_s:g} s deadline" if deadline_s else " (no deadline)"
             rows["Airtime"] = airtime + limit
+    if run.settings.learner == "mood":
+        ratio = (run.scenario.power_levels - 1) * (
+            len(run.scenario.radio_names()) + beta(run.settings, run.state)
+        )
+        rows["Theorem 3"] = (
+            f"at most {ratio:.6g} times the optimum, assuming that no pattern with a utility "
+            "above β was missed"
+        )
     rows["Search"] = (
         f"{counted(len(schedule.slots), 'slot')}, after {counted(schedule.rounds, 'round')} "
         f"and {run.elapsed_s:.1f} s"
