@@ -90,7 +90,9 @@ def main() -> None:
         header("scenario", "agents", "echo", "round", "with the LPs", "agent PSS", "controller PSS")
         for name, scenario in scenarios.items():
             cost = round_cost(scenario)
-            times = (f"{ms:.1f} ms, {ms / cost.echo_ms:.1f}×" for ms in (cost.round_ms, cost.all_in_ms))
+            times = (
+                f"{ms:.1f} ms, {ms / cost.echo_ms:.1f}×" for ms in (cost.round_ms, cost.all_in_ms)
+            )
             memory = (f"{mb:.1f} MB" for mb in (cost.agent_mb, cost.controller_mb))
             row(name, cost.agents, f"{cost.echo_ms:.1f} ms", *times, *memory)
 

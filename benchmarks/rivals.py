@@ -39,7 +39,9 @@ def column_generation(scenario: Scenario, pricer: Pricer, limit_s: float) -> Tra
             if at.prices.energy_weight:
                 trace.append((clock.elapsed_s, at.value))
             master.retire(6 * problem.links + 100)
-            master.offer("rival", pricer(problem, at.prices, rng, limit_s - clock.elapsed_s), at, 40)
+            master.offer(
+                "rival", pricer(problem, at.prices, rng, limit_s - clock.elapsed_s), at, 40
+            )
             master.entered.clear()
     return trace
 
@@ -105,7 +107,9 @@ def scip(problem: Problem, prices: Prices, rng: Generator, left_s: float) -> Lev
         solver.addCons(nats[c, i] <= math.log1p(own * top) * on[c, i])
         solver.addCons(nats[c, i] <= log(noise + own * level[c, i]) - log(noise))
     worth = prices.link / prices.link.max()
-    cost = prices.energy_weight * phy.draw_w[1] * math.log(2) / phy.bandwidth_mhz / prices.link.max()
+    cost = (
+        prices.energy_weight * phy.draw_w[1] * math.log(2) / phy.bandwidth_mhz / prices.link.max()
+    )
     utility = quicksum(float(worth[i]) * nats[c, i] - float(cost) * level[c, i] for c, i in units)
     solver.setObjective(utility, "maximize")
     solver.optimize()

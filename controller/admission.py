@@ -109,7 +109,9 @@ def _admit(
         free, added = True, power[level]
         for side in range(2):
             node = rx[link] if side else tx[link]
-            free &= level == 0 or touching[lane, node] > 0 or tuned[group, node] < model.radios[node]
+            free &= (
+                level == 0 or touching[lane, node] > 0 or tuned[group, node] < model.radios[node]
+            )
         for i in range(count):
             added -= power[air[lane, active[lane, i]]] * (tx[active[lane, i]] == tx[link])
 

@@ -26,8 +26,11 @@ class Verdict:
 def judge(program: Program, at: Solution, budget: int, clock: Clock) -> Verdict:
     """Price exactly under a solution's duals. The bound owes nothing to the LP's accuracy."""
     problem, questions = program.problem, program.questions()
-    prices = Prices(_needed_prices(problem, at.prices.link), at.prices.toll, at.prices.energy_weight)
-    answers = price_exactly(problem, prices, questions, budget // len(questions), clock)
+    prices = Prices(
+        _needed_prices(problem, at.prices.link), at.prices.toll, at.prices.energy_weight
+    )
+    sharing = max(1, sum(len(question.links) > 1 for question in questions))
+    answers = price_exactly(problem, prices, questions, budget // sharing, clock)
     # No second of a time row earns more than its best pattern; the other rows keep their duals.
     earnings = at.time_price.copy()
     earnings[: len(answers)] = [answer.upper_bound for answer in answers]
@@ -55,6 +58,12 @@ def _needed_prices(problem: Problem, price: Floats) -> Floats:
     potential = np.minimum(distance, whole_way)
     needed = np.maximum(potential[:, network.rx] - potential[:, network.tx], 0).max(axis=0)
     return np.where(problem.demand_mbit > 0, price, needed)
+
+
+def hardest_part(problem: Problem, prices: Prices, size: int) -> Ints:
+    """A block for each link: the `size` links whose air is dearest share one, the rest are alone."""
+    rank = np.argsort(np.argsort(-prices.link * problem.fastest_mbps, kind="stable"))
+    return np.maximum(rank - size + 1, 0)
 
 
 def partition(problem: Problem, size: int) -> Ints:

@@ -35,11 +35,20 @@ class Briefing:
         facts = np.array([terms.price[on], cost, signal[on], interference[on]], FLOAT)
         lane, link = np.array(on)
         deepest = np.bincount(lane, minlength=1).max() + 1
-        others, hearers = np.empty((4, deepest, len(air)), FLOAT), np.empty((deepest, len(air)), INDEX)
+        others, hearers = (
+            np.empty((4, deepest, len(air)), FLOAT),
+            np.empty((deepest, len(air)), INDEX),
+        )
         channels, questions = pack(channel, INDEX), {}
-        for station, hearer, span in zip(self._team.senders, self._hearer, self._spans, strict=True):
+        for station, hearer, span in zip(
+            self._team.senders, self._hearer, self._spans, strict=True
+        ):
             depth = _stack_nearby(hearer, lane, link, facts, others, hearers)
-            arrays = (own[:, span].tobytes(), others[:, :depth].tobytes(), hearers[:depth].tobytes())
+            arrays = (
+                own[:, span].tobytes(),
+                others[:, :depth].tobytes(),
+                hearers[:depth].tobytes(),
+            )
             questions[on_duty(station, turn)] = Propose(channels, terms.energy_weight, *arrays)
         return questions
 

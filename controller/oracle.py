@@ -49,7 +49,10 @@ def best_pattern(
     if problem.channels == 1 or problem.links * problem.channels <= MAX_WHOLE_UNITS:
         question = Question(np.arange(problem.links), np.arange(problem.channels))
         [answer] = price_exactly(problem, priced, [question], LANE_BUDGET, clock)
-        patterns, bound = np.concatenate([patterns, answer.patterns]), min(bound, answer.upper_bound)
+        patterns, bound = (
+            np.concatenate([patterns, answer.patterns]),
+            min(bound, answer.upper_bound),
+        )
     utilities = problem.utilities(patterns, problem.rates(patterns), priced).sum(axis=(1, 2))
     best = int(utilities.argmax())
     return BestPattern(float(utilities[best]), bound, problem.network.transmissions(patterns[best]))

@@ -45,7 +45,13 @@ def best_levels(
     under `floor`, or both are under `record` and within `tolerance` of each other. `boxes` is room
     for the stack, as [box, (lowest, highest), member].
     """
-    gain, price, cost, bearable, step = units.gain, units.price, units.cost, units.bearable, units.step
+    gain, price, cost, bearable, step = (
+        units.gain,
+        units.price,
+        units.cost,
+        units.bearable,
+        units.step,
+    )
     bandwidth, thresholds, table = units.bandwidth_mhz, units.thresholds, units.table_mbps
     shannon, per_nat = thresholds.size == 0, bandwidth / np.log(2)
     quiet, slope, guess = 0, 1, 2  # the rows of `scratch`

@@ -3,7 +3,7 @@
 import math
 
 from dafee.common.settings import Settings
-from dafee.controller.bounds import Verdict, judge, partition
+from dafee.controller.bounds import Verdict, hardest_part, judge, partition
 from dafee.controller.clock import Clock
 from dafee.controller.master import Master
 from dafee.controller.program import Program, Solution, empty_pool
@@ -18,7 +18,7 @@ WORK_PER_ITERATION = 2_000_000
 """About what the agents spend in one iteration, so that proving takes half the time at most."""
 MAX_LANE_LINKS = 200
 MAX_WHOLE_UNITS = 64
-BLOCK_SIZES = (12, 20, 28, 36, 50, 70, 85, 100)
+BLOCK_SIZES = (12, 20, 26, 31, 36, 50, 70, 85, 100)
 CONVERGED = 1e-5
 
 
@@ -53,14 +53,16 @@ class Prover:
         elif proof.wholes == "open" and due and (closing or stalled(state.values, 3, quiet)):
             proof.wholes = self._price_wholes(at)
 
-        # The blocks need nothing more from the agents, so a large network gets its bound early.
-        early = problem.links > MAX_LANE_LINKS and at.prices.energy_weight
+        # The blocks need nothing more from the agents, unless the first phase is about to end.
+        early = at.prices.energy_weight or stalled(state.values, 3, quiet)
         while proof.lanes == "too hard" and proof.blocks == "open" and (closing or early):
             proof.blocks = self._price_blocks(at)
 
     def _price_lanes(self) -> Outcome:
         relaxed = self.relaxation.solve(self.clock.pulse)
-        verdict = self._judge(self.relaxation, relaxed, LANE_BUDGET)
+        # While power is free, pricing is either easy or hopeless.
+        budget = LANE_BUDGET if relaxed.prices.energy_weight else LANE_BUDGET // 8
+        verdict = self._judge(self.relaxation, relaxed, budget)
         self.relaxation.add_best(verdict.levels, verdict.channel, relaxed, len(verdict.levels))
         return _outcome(verdict, relaxed)
 
@@ -73,10 +75,13 @@ class Prover:
         """Column generation for the next larger blocks, which are taken not to interfere."""
         problem, proof = self.problem, self.state.proof
         proof.block_size = size = next(size for size in BLOCK_SIZES if size > proof.block_size)
-        program = Relaxation(problem, empty_pool(1, problem.links), partition(problem, size))
+        # Energy adds up over the network, but its hardest part alone sets the airtime.
+        spread = at.prices.energy_weight or len(problem.flow_mbit)
+        block = partition(problem, size) if spread else hardest_part(problem, at.prices, size)
+        program = Relaxation(problem, empty_pool(1, problem.links), block)
         program.set_horizon(self.master.pool.horizon_s)
         program.add_lanes_of(at.levels)
-        left = BLOCK_BUDGET
+        left = budget = BLOCK_BUDGET if at.prices.energy_weight else BLOCK_BUDGET // 2
         while left > 0:
             relaxed = program.solve(self.clock.pulse)
             program.retire(2 * problem.links + 100)
@@ -88,7 +93,7 @@ class Prover:
         if size >= min(problem.links, BLOCK_SIZES[-1]):
             return "done"
         # Each larger size costs several times as much.
-        return "open" if left > BLOCK_BUDGET / 3 else "too hard"
+        return "open" if left > budget / 3 else "too hard"
 
     def _judge(self, program: Program, at: Solution, budget: int) -> Verdict:
         verdict, proof = judge(program, at, budget, self.clock), self.state.proof

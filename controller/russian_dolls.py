@@ -18,7 +18,13 @@ MAX_SPLITS = 16
 
 
 def search(
-    units: Units, ends: Ints, channel: Ints, radios: Ints, tolerance: float, budget: int, stop: Bools
+    units: Units,
+    ends: Ints,
+    channel: Ints,
+    radios: Ints,
+    tolerance: float,
+    budget: int,
+    stop: Bools,
 ) -> tuple[float, Floats, Ints, int]:
     """Return an upper bound, the utility and levels of a pattern for each unit, and the work.
 
@@ -70,9 +76,9 @@ def _search(
                 upper, found, spent = best_levels(
                     units, members, size + 1, floor, best, tolerance, boxes, scratch, levels
                 )
-                work += spent
+                work, best = work + spent, max(best, found)
                 if found > utilities[first]:
-                    utilities[first], best = found, max(best, found)
+                    utilities[first] = found
                     for i in range(count):
                         patterns[first, i] = 0
                     for i in range(size + 1):

@@ -17,7 +17,7 @@ from dafee.common.errors import DafeeError
 from dafee.controller.clock import Pulse
 
 _PRIMAL, _DUAL = 4, 1
-_PIVOTS_PER_SLICE = 2000
+_PIVOTS_PER_SLICE = 500
 
 
 @dataclass(frozen=True)
