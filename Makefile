@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := common radio_agent controller deploy workbench
 
-.PHONY: demo test lint test-install
+.PHONY: demo test lint test-install test-lab
 
 demo: .venv/.test
 	$(BIN)/dafee run
@@ -20,6 +20,10 @@ lint: .venv/.dev
 
 test-install: .venv/.dev
 	$(BIN)/pytest -m install
+
+# Needs root, and the Debian packages that .ci/run installs.
+test-lab: .venv/.test
+	$(BIN)/pytest -m lab
 
 .venv/.%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -61,7 +61,7 @@ def _needed_prices(problem: Problem, price: Floats) -> Floats:
 
 
 def hardest_part(problem: Problem, prices: Prices, size: int) -> Ints:
-    """A block for each link: the `size` links whose air is dearest share one, the rest are alone."""
+    """A block for each link: the `size` links whose air is dearest share one, others are alone."""
     rank = np.argsort(np.argsort(-prices.link * problem.fastest_mbps, kind="stable"))
     return np.maximum(rank - size + 1, 0)
 

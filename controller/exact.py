@@ -10,8 +10,8 @@ from dafee.common.arrays import Bools, Floats, Ints, Levels
 from dafee.controller import russian_dolls
 from dafee.controller.clock import Clock
 from dafee.controller.compiled import clash
-from dafee.controller.problem import Prices, Problem
 from dafee.controller.power_control import Units
+from dafee.controller.problem import Prices, Problem
 
 TOLERANCE = 0.5
 """How loosely a partial pattern is bounded, in mean solo utilities. It affects speed alone."""

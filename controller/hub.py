@@ -92,6 +92,7 @@ class Hub:
 
     def configure(self, setups: Mapping[str, Setup]) -> None:
         self._active, self._exchanges = setups.keys(), 0
+        self._count_losses()
         self._board.configure(setups)
 
     def exchange(self, requests: Mapping[str, Round]) -> dict[str, Reply]:
@@ -129,6 +130,9 @@ class Hub:
 
     def _check(self) -> None:
         self.on_tick()
+        self._count_losses()
+
+    def _count_losses(self) -> None:
         if self.gone and (lost := sorted(self.gone.intersection(self._active))):
             for radio in lost:
                 self.note(Event("lost", radio, "the schedule is planned without it"))

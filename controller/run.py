@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import msgspec
 
+from dafee.common.errors import ClusterError
 from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
@@ -145,5 +146,15 @@ class Run:
     def _start_again_without(self, radios: Sequence[str]) -> None:
         """Patterns and proofs counted on the lost radios, so only the counters carry over."""
         old, lost = self.state, [*self.state.lost_radios, *radios]
-        self.state = first_state(pose(self.scenario, lost), lost)
+        try:
+            self.state = first_state(pose(self.scenario, lost), lost)
+        except ClusterError:
+            if self.folder:
+                self._log_events()
+                last = self.result or Schedule(
+                    status="unknown", energy_j=None, airtime_s=None, slots=()
+                )
+                void = {"status": "unknown", "lower_bound_j": None, "lost_radios": sorted(lost)}
+                self.folder.save(msgspec.structs.replace(last, **void))
+            raise
         self.state.iteration, self.state.rounds = old.iteration + 1, old.rounds

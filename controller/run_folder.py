@@ -40,8 +40,6 @@ class RunFolder:
         self.path, self._resume, self._overwrite = path, resume, overwrite
         if resume and overwrite:
             raise InputError("--resume and --overwrite contradict each other")
-        if resume and not path.is_dir():
-            raise InputError(f"{path}: there is no run to resume")
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._lock = os.open(path / ".lock", os.O_RDWR | os.O_CREAT)
@@ -131,8 +129,9 @@ class RunFolder:
     def save(self, schedule: Schedule) -> None:
         with self._writing():
             replace_file(self.path / "schedule.json", to_json(schedule))
-            packed = zlib.compress(msgspec.msgpack.encode(self.checkpoint), 1)
-            replace_file(self.path / "checkpoint.bin", packed)
+            if self.checkpoint:
+                packed = zlib.compress(msgspec.msgpack.encode(self.checkpoint), 1)
+                replace_file(self.path / "checkpoint.bin", packed)
 
     def _read_checkpoint(self) -> Checkpoint | None:
         path = self.path / "checkpoint.bin"

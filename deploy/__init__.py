@@ -1,6 +1,20 @@
-"""Ways to bring the controller and its agents together."""
+"""Ways to bring the controller and its agents together.
 
-from dafee.deploy.in_process import solve
-from dafee.deploy.local import LocalCluster
+The names load on first use, because pytest imports this package for its plugin in every suite.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from dafee.deploy.in_process import solve
+    from dafee.deploy.local import LocalCluster
 
 __all__ = ["LocalCluster", "solve"]
+_MODULE_OF = {"LocalCluster": "local", "solve": "in_process"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)

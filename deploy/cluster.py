@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from dafee.common.schedule import Schedule
 from dafee.controller.gate import Keys
 from dafee.controller.hub import Hub, Patience
 from dafee.controller.run import Run
-from dafee.deploy.host import Host
+from dafee.deploy.host import Endpoint, Host
 from dafee.deploy.in_process import open_run
 
 START_TIMEOUT_S = 60.0
@@ -27,14 +27,6 @@ class Placement:
     name: str
     command: Sequence[str]
     radios: Sequence[str]
-
-
-@dataclass(frozen=True)
-class Endpoint:
-    bind: str = "127.0.0.1"
-    advertise: str = "127.0.0.1"
-    """This machine's address as the hosts reach it."""
-    port: int = 0
 
 
 class Cluster:
@@ -57,7 +49,6 @@ class Cluster:
         self._hub: Hub | None = None
         self._run: Run | None = None
         self._tended_at = 0.0
-        self._before_exchange: Callable[[int], None] = lambda rounds: None
 
     @property
     def pids(self) -> Mapping[str, int]:
@@ -105,20 +96,26 @@ class Cluster:
         with open_run(self.scenario, **options) as run:
             return self._search(run)
 
-    def _search(self, run: Run) -> Schedule:
+    def _running_hub(self) -> Hub:
         if self._hub is None:
             raise ClusterError("the cluster is not running; use it in a `with` block")
-        self._run = run
+        return self._hub
+
+    def _search(self, run: Run) -> Schedule:
+        hub, self._run = self._running_hub(), run
         try:
-            return run.search(self._hub)
+            return run.search(hub)
         finally:
             self._run = None
+
+    def _before_exchange(self, rounds: int) -> None:
+        """Where a test's faults come in."""
 
     def _note(self, event: Event) -> None:
         self._events.append(self._run.note(event) if self._run else event)
 
     def _replace(self, radio: str) -> None:
-        next(host for host in self._hosts if radio in host.ticket.radios).replace(radio)
+        next(host for host in self._hosts if radio in host.ticket.radios).command("kill", radio)
 
     def _listen_to(self, host: Host) -> bool:
         """Pass on a host's events, and return whether it is still running."""

@@ -2,10 +2,11 @@
 
 import sys
 
+from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario
 from dafee.controller.hub import Patience
-from dafee.deploy.cluster import Cluster, Endpoint, Placement
-from dafee.deploy.host import AGENTS
+from dafee.deploy.cluster import Cluster, Placement
+from dafee.deploy.host import AGENTS, Endpoint
 
 
 class LocalCluster(Cluster):
@@ -24,3 +25,42 @@ class LocalCluster(Cluster):
         here = Placement("this machine", [sys.executable, *AGENTS], scenario.radio_names())
         patience = Patience(restart_after_s, give_up_after_s)
         super().__init__(scenario, [here], Endpoint(), patience, max_restarts)
+        self._planned: list[tuple[int, str, str]] = []
+
+    def kill(self, radio: str, *, at_round: int | None = None, for_good: bool = False) -> None:
+        """SIGKILL a radio's agent, now or before that round of the next search.
+
+        It is started again, as after any crash, unless `for_good`: then its radio is lost.
+        """
+        self._plan("remove" if for_good else "kill", radio, at_round)
+
+    def pause(self, radio: str, *, at_round: int | None = None) -> None:
+        """SIGSTOP a radio's agent. It stays frozen until it is replaced or restarted."""
+        self._plan("pause", radio, at_round)
+
+    def restart(self, radio: str, *, at_round: int | None = None) -> None:
+        """Give a radio a fresh process, whatever state it is in. This does not count as a crash."""
+        self._plan("restart", radio, at_round)
+
+    def _plan(self, verb: str, radio: str, at_round: int | None) -> None:
+        if radio not in (radios := self.scenario.radio_names()):
+            raise InputError(f"no radio {quoted(radio)}; they are named like {quoted(radios[0])}")
+        if at_round is None:
+            self._inflict(verb, radio)
+        else:
+            self._planned.append((at_round, verb, radio))
+
+    def _before_exchange(self, rounds: int) -> None:
+        for fault in [fault for fault in self._planned if fault[0] <= rounds]:
+            self._planned.remove(fault)
+            self._inflict(*fault[1:])
+
+    def _inflict(self, verb: str, radio: str) -> None:
+        """Returns when the supervisor has done it."""
+        hub, [host] = self._running_hub(), self._hosts
+        done = host.commands_done
+        host.command(verb, radio)
+        while self._listen_to(host) and host.commands_done == done:
+            host.wait_for_output(1.0)
+        if verb == "restart":
+            hub.gone.discard(radio)

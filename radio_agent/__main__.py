@@ -1,12 +1,16 @@
-"""One host's agents, as a launcher starts them: `python -m dafee.radio_agent`.
+"""One host's agents, as a launcher starts them:
+
+    python -m dafee.radio_agent [serve|status|logs|down FOLDER]
 
 The first line of standard input is the ticket, so that no key is on a command line. Events go to
 standard output as JSON lines. When standard input closes, for whatever reason, all agents end.
 """
 
+import contextlib
 import os
 import signal
 import sys
+from pathlib import Path
 
 # This has to come before numpy is imported.
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
@@ -18,31 +22,49 @@ from dafee.common.errors import DafeeError
 from dafee.common.records import Event
 from dafee.common.release import RELEASE
 from dafee.common.ticket import Ticket
+from dafee.radio_agent.home import Home
 from dafee.radio_agent.supervisor import Supervisor
 
 
-def tell(event: Event) -> None:
-    os.write(1, msgspec.json.encode(event) + b"\n")
+def serve(home: Home | None) -> int:
+    def tell(event: Event) -> None:
+        if home:
+            home.log(event)
+        with contextlib.suppress(BrokenPipeError):
+            os.write(1, msgspec.json.encode(event) + b"\n")
 
-
-def main() -> int:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Unbuffered, so that no command after the ticket is swallowed.
+    with open(0, "rb", buffering=0, closefd=False) as stdin:
+        data = parse_document(stdin.readline().decode())
+    if data.get("release") != RELEASE:
+        raise DafeeError(
+            f"it has dafee {RELEASE}, but the controller has {data.get('release')}; "
+            "run `dafee deploy install`"
+        )
+    ticket = convert(data, Ticket)
+    if home:
+        home.register(f"{len(ticket.radios)} agents for {ticket.address}")
     try:
-        # Unbuffered, so that no command after the ticket is swallowed.
-        with open(0, "rb", buffering=0, closefd=False) as stdin:
-            data = parse_document(stdin.readline().decode())
-        if data.get("release") != RELEASE:
-            raise DafeeError(
-                f"it has dafee {RELEASE}, but the controller has {data.get('release')}; "
-                "run `dafee deploy install`"
-            )
-        return 0 if Supervisor([convert(data, Ticket)], tell).run(commands=0) else 4
+        return 0 if Supervisor([ticket], tell).run(commands=0) else 4
+    finally:
+        if home:
+            home.log(Event("stopped", "", ""))
+
+
+def main(action: str = "serve", folder: str = "") -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    home = Home(Path(folder))
+    try:
+        if action == "serve":
+            return serve(home if folder else None)
+        print({"status": home.status, "logs": home.logs, "down": home.down}[action]())
     except (DafeeError, OSError) as error:
         print(error, file=sys.stderr)
         return 4
     except KeyboardInterrupt:
         return 130
+    return 0
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*sys.argv[1:]))

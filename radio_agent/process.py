@@ -1,8 +1,8 @@
 """One agent's process: its socket around its state machine."""
 
 import os
-import sys
 import time
+from collections.abc import Callable
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -16,16 +16,16 @@ FINISHED, TURNED_AWAY = 0, 4
 """Exit statuses after which a restart is pointless."""
 
 
-def serve(ticket: Ticket, radio: str, lifeline: int) -> int:
+def serve(ticket: Ticket, radio: str, lifeline: int, complain: Callable[[str], None]) -> int:
     """Answer the controller until it says goodbye or stays away, or `lifeline` is closed."""
     with zmq.Context() as context, _dealer(context, ticket) as socket:
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_HANDSHAKE_FAILED_AUTH
         with socket.get_monitor_socket(events | zmq.EVENT_DISCONNECTED) as monitor:
             try:
                 socket.connect(ticket.address)
-                return _converse(Listener(radio), socket, monitor, lifeline, ticket)
+                return _converse(Listener(radio), socket, monitor, lifeline, ticket, complain)
             except (ConnectionError, zmq.ZMQError) as error:
-                print(f"{radio}: {error}", file=sys.stderr)
+                complain(str(error))
                 return TURNED_AWAY
 
 
@@ -75,6 +75,7 @@ def _converse(
     monitor: zmq.Socket[bytes],
     lifeline: int,
     ticket: Ticket,
+    complain: Callable[[str], None],
 ) -> int:
     poller = zmq.Poller()
     for source in (socket, monitor, lifeline):
@@ -87,7 +88,7 @@ def _converse(
                 if reply := listener.hear(socket.recv()):
                     socket.send(reply)
             except BadMessage as error:
-                print(f"{listener.radio}: refused a message: {error}", file=sys.stderr)
+                complain(f"refused a message: {error}")
         elif monitor in ready:
             event = recv_monitor_message(monitor)["event"]
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:

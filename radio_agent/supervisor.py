@@ -3,14 +3,12 @@
 It makes no thread and no ZeroMQ context, so forking is safe, and the agents share its memory.
 """
 
-import contextlib
 import ctypes
 import gc
 import os
 import select
 import signal
 import sys
-import traceback
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -30,7 +28,7 @@ class Supervisor:
         self._tell = tell
         self._radio_of: dict[int, str] = {}
         self._restarts: Counter[str] = Counter()
-        self._failed = False
+        self._failed = self._turned_away = False
         # The agents watch the reading end, which closes however this process ends.
         self._lifeline, self._lifeline_held = os.pipe()
         self._libc = ctypes.CDLL(None) if sys.platform == "linux" else None
@@ -38,7 +36,8 @@ class Supervisor:
     def run(self, commands: int | None = None) -> bool:
         """Keep the agents running until they end, or `commands` closes. False if any failed.
 
-        A command is a line with a radio's name: its agent seems frozen, and is to be replaced.
+        A command is a line with a verb and a radio. `kill` counts as a crash, `restart` does not,
+        `remove` is for good, and `pause` freezes the agent.
         """
         for name in learners.names():
             learners.load(name)
@@ -51,51 +50,69 @@ class Supervisor:
         try:
             for radio in self._tickets:
                 self._fork(radio)
-            while self._radio_of:
+            while self._radio_of or (commands is not None and not self._turned_away):
                 source = select.select(sources, [], [])[0][0]
                 if not (data := os.read(source, 2**16)):
                     break
                 if source == commands:
                     *lines, pending = (pending + data).split(b"\n")
-                    self._kill({line.decode() for line in lines})
+                    for line in lines:
+                        self._obey(*line.decode().split(" ", 1))
                 self._reap()
         finally:
-            self._kill(set(self._tickets))
+            for pid in self._radio_of:
+                os.kill(pid, signal.SIGKILL)
             for pid in self._radio_of:
                 os.waitpid(pid, 0)
         return not self._failed
 
-    def _kill(self, radios: set[str]) -> None:
-        for pid, radio in self._radio_of.items():
-            if radio in radios:
-                os.kill(pid, signal.SIGKILL)
+    def _obey(self, verb: str, radio: str) -> None:
+        for pid in [pid for pid, name in self._radio_of.items() if name == radio]:
+            os.kill(pid, signal.SIGSTOP if verb == "pause" else signal.SIGKILL)
+            status = os.waitpid(pid, os.WUNTRACED if verb == "pause" else 0)[1]
+            if verb in ("restart", "remove"):
+                del self._radio_of[pid]
+            elif not os.WIFSTOPPED(status):
+                self._bury(pid, status)
+        if verb == "restart":
+            self._fork(radio)
+        elif verb == "remove":
+            self._tell(Event("gave_up", radio, "its agent was removed"))
+        self._tell(Event("commanded", radio, verb))
 
     def _reap(self) -> None:
         while self._radio_of and (ended := os.waitpid(-1, os.WNOHANG))[0]:
-            radio, code = self._radio_of.pop(ended[0]), os.waitstatus_to_exitcode(ended[1])
-            if code == FINISHED:
-                continue
-            how = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
-            if code != TURNED_AWAY and self._restarts[radio] < self._tickets[radio].max_restarts:
-                self._restarts[radio] += 1
-                self._tell(Event("restarted", radio, f"its agent {how}"))
-                self._fork(radio)
-            else:
-                self._failed = True
-                detail = f"its agent {how}, after {self._restarts[radio]} restarts"
-                self._tell(Event("gave_up", radio, detail))
+            self._bury(*ended)
+
+    def _bury(self, pid: int, status: int) -> None:
+        radio, code = self._radio_of.pop(pid), os.waitstatus_to_exitcode(status)
+        if code == FINISHED:
+            return
+        how = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
+        self._turned_away |= code == TURNED_AWAY
+        if code != TURNED_AWAY and self._restarts[radio] < self._tickets[radio].max_restarts:
+            self._restarts[radio] += 1
+            self._tell(Event("restarted", radio, f"its agent {how}"))
+            self._fork(radio)
+        else:
+            self._failed = True
+            detail = f"its agent {how}, after {self._restarts[radio]} restarts"
+            self._tell(Event("gave_up", radio, detail))
 
     def _fork(self, radio: str) -> None:
         if pid := os.fork():
             self._radio_of[pid] = radio
             return
+
+        def complain(text: str) -> None:
+            self._tell(Event("output", radio, text))
+
         status = 1
         try:
             self._become_agent()
-            status = serve(self._tickets[radio], radio, self._lifeline)
-        except Exception:
-            with contextlib.suppress(OSError):
-                traceback.print_exc()
+            status = serve(self._tickets[radio], radio, self._lifeline, complain)
+        except Exception as error:
+            complain(f"it crashed: {error!r}")
         finally:
             os._exit(status)
 

@@ -169,5 +169,5 @@ def test_blocks_respect_their_size_and_keep_neighbours_together():
     assert 6 <= block.max() + 1 <= 12
     assert np.bincount(block).max() <= 20
     lost = coupling(problem, np.arange(problem.links)) * ~np.eye(problem.links, dtype=bool)
-    # Blocks drawn at random would hold a sixth of the interference at most.
-    assert lost[block == block[:, None]].sum() > lost.sum() / 2
+    inside, by_chance = (lost[b == b[:, None]].sum() for b in (block, np.sort(block)))
+    assert inside > 2 * by_chance

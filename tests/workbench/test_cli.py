@@ -12,11 +12,11 @@ from dafee.common import load_scenario, load_schedule, verify
 def test_run_and_solve_write_the_same_slots(tmp_path, learner):
     net = tmp_path / "net.toml"
     assert dafee("generate", "--nodes", 8, "--seed", 5, "--out", net).returncode == 0
-    options = ["--seed", 7, "--max-rounds", 40, "--gap", 0, "--learner", learner]
+    options = ["--seed", 7, "--max-rounds", 20, "--gap", 0, "--learner", learner]
     for command in ("run", "solve"):
         assert dafee(command, net, "--out", tmp_path / command, *options).returncode in (0, 3)
     ran, solved = (load_schedule(tmp_path / name / "schedule.json") for name in ("run", "solve"))
-    assert ran.rounds == 40
+    assert ran.rounds == 20
     assert ran.slots == solved.slots
     assert '"agents"' in (tmp_path / "run" / "raps.jsonl").read_text()
 

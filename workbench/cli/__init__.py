@@ -8,7 +8,7 @@ import typer
 
 from dafee.common.errors import DafeeError
 from dafee.common.release import RELEASE
-from dafee.workbench.cli import files, searching
+from dafee.workbench.cli import deploying, files, searching
 
 app = typer.Typer(
     add_completion=False,
@@ -21,6 +21,7 @@ for command in (searching.run, searching.solve, files.verify, files.generate):
     app.command()(command)
 for command in (searching.controller, searching.agent):
     app.command()(command)
+app.add_typer(deploying.app, name="deploy")
 
 
 def _show_version(asked: bool) -> None:

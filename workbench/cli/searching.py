@@ -1,5 +1,6 @@
 """The commands that search: run, solve, and the two halves."""
 
+import socket
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -32,6 +33,8 @@ def conduct(options: SearchOptions, where: str, search: Callable[["Run"], Schedu
     resuming = {"resume": options.resume, "overwrite": options.overwrite}
     with open_run(scenario, out=folder, on_progress=display.show, **resuming, **settings) as run:
         display.introduce(run, where)
+        if options.resume:
+            print(f"Resuming from round {run.state.rounds}.", flush=True)
         try:
             with display:
                 schedule = search(run)
@@ -48,7 +51,7 @@ def conduct(options: SearchOptions, where: str, search: Callable[["Run"], Schedu
 def _scenario_of(options: SearchOptions) -> Scenario:
     if options.scenario:
         return load_scenario(options.scenario, encoding=options.encoding)
-    if options.resume and (options.folder() / "scenario.json").exists():
+    if options.resume:
         return load_scenario(options.folder() / "scenario.json")
     return load_scenario(Path(__file__).parents[1] / "built_in.json")
 
@@ -98,11 +101,16 @@ def controller(
     """Start the controller alone. It writes a ticket for each node's `dafee agent`."""
 
     def search(run: "Run") -> Schedule:
-        from dafee.deploy.by_hand import control
+        from dafee.deploy.by_hand import KeyStore, control
+        from dafee.deploy.host import Endpoint
 
         assert run.folder
-        keys_at = keys or run.folder.path
-        return control(run, keys_at, bind, port, advertise, wait, lambda s: print(s, flush=True))
+        store = KeyStore(
+            keys or run.folder.path, reuse=bool(keys) or options.resume, keep=bool(keys)
+        )
+        everywhere = bind in ("0.0.0.0", "[::]")
+        endpoint = Endpoint(bind, advertise or (socket.gethostname() if everywhere else bind), port)
+        return control(run, store, endpoint, wait, lambda text: print(text, flush=True))
 
     conduct(options, "started by hand", search)
 
@@ -133,7 +141,7 @@ def agent(
         raise InputError(f"no ticket is for {', '.join(sorted(unknown))}")
 
     def tell(event: Event) -> None:
-        print(f"{event.radio}: {event.kind}: {event.detail}", file=sys.stderr)
+        print(f"{event.radio}: {event.detail}", file=sys.stderr, flush=True)
 
     if not Supervisor(chosen, tell).run():
         raise ClusterError("not every agent finished")

@@ -1,0 +1,112 @@
+"""The inventory: which machines run the agents, and how they are reached."""
+
+import ipaddress
+import os
+import socket
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta
+from msgspec.structs import replace
+
+from dafee.common.documents import Record, check_format, convert, located, read_document
+from dafee.common.errors import InputError, quoted
+from dafee.common.scenario import Scenario
+from dafee.deploy.host import Endpoint
+
+# ssh may hand a name to a shell (ProxyCommand's %h), so a name holds nothing that a shell reads.
+Word = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_][A-Za-z0-9_.:@-]*\Z")]
+Address = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_:][A-Za-z0-9_.:-]*\Z")]
+RemotePath = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f]+\Z")]
+Port = Annotated[int, Meta(ge=0, le=65535)]
+
+
+class Machine(Record, kw_only=True, frozen=True):
+    name: Word
+    user: Word | None = None
+    port: Port | None = None
+    python: RemotePath | None = None
+    folder: RemotePath | None = None
+    radios: tuple[str | int, ...] = ()
+    """Pinned here: radios such as "a/0", or whole nodes such as "a"."""
+
+
+class Inventory(Record, kw_only=True, frozen=True):
+    """docs/deploy.md describes each key."""
+
+    format: Literal[1] = 1
+    engine: Literal["ssh", "slurm"] = "ssh"
+    controller: Address | None = None
+    bind: Address | None = None
+    port: Port = 0
+    ssh_config: RemotePath | None = None
+    python: RemotePath | None = None
+    folder: RemotePath = ".dafee"
+    restart_after_s: Annotated[float, Meta(gt=0, le=1e6)] = 15.0
+    give_up_after_s: Annotated[float, Meta(gt=0, le=1e6)] = 60.0
+    max_restarts: Annotated[int, Meta(ge=0)] = 5
+    hosts: Annotated[tuple[Machine, ...], Meta(max_length=1000)] = ()
+
+    def endpoint(self) -> Endpoint:
+        """An address is listened on as it is. For a name, every interface is."""
+        advertise = self.controller or socket.gethostname()
+        bind = self.bind or (advertise if _is_address(advertise) else "0.0.0.0")
+        return Endpoint(_bracketed(bind), _bracketed(advertise), self.port)
+
+
+def load_inventory(path: str | os.PathLike[str], *, encoding: str | None = None) -> Inventory:
+    data = read_document(Path(path), encoding)
+    with located(path):
+        check_format(data)
+        if isinstance(data.get("hosts"), list):
+            data["hosts"] = [{"name": h} if isinstance(h, str) else h for h in data["hosts"]]
+        inventory = convert(data, Inventory)
+        if inventory.engine == "ssh" and not inventory.hosts:
+            raise InputError('hosts: list at least one, as in hosts = ["lab1", "lab2"]')
+        seen = set()
+        for i, host in enumerate(inventory.hosts):
+            if (host.name, host.port) in seen:
+                raise InputError(f"hosts[{i}]: {quoted(host.name)} is repeated")
+            seen.add((host.name, host.port))
+    if inventory.ssh_config:
+        config = Path(path).parent / Path(inventory.ssh_config).expanduser()
+        return replace(inventory, ssh_config=str(config.absolute()))
+    return inventory
+
+
+def spread(scenario: Scenario, machines: Sequence[Machine]) -> list[list[str]]:
+    """The radios of each machine: the pinned ones, then the rest to whoever has fewest."""
+    radios = scenario.radio_names()
+    named: dict[str, list[str]] = {radio: [radio] for radio in radios}
+    for radio in radios:
+        named.setdefault(radio.rpartition("/")[0], []).append(radio)
+    owner: dict[str, int] = {}
+    for i, machine in enumerate(machines):
+        for pin in map(str, machine.radios):
+            if pin not in named:
+                raise InputError(
+                    f"hosts[{i}].radios: the scenario has no node or radio {quoted(pin)}"
+                )
+            for radio in named[pin]:
+                if owner.setdefault(radio, i) != i:
+                    raise InputError(
+                        f"hosts[{i}].radios: hosts[{owner[radio]}] has {quoted(radio)}"
+                    )
+    shares = [[radio for radio, i in owner.items() if i == own] for own in range(len(machines))]
+    for radio in radios:
+        if radio not in owner:
+            min(shares, key=len).append(radio)
+    return shares
+
+
+def _is_address(host: str) -> bool:
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        return False
+    return True
+
+
+def _bracketed(host: str) -> str:
+    return f"[{host}]" if ":" in host else host

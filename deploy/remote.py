@@ -1,0 +1,117 @@
+"""A cluster on the machines of an inventory, and the chores around it."""
+
+import importlib.metadata
+import json
+import subprocess
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from dafee.common.errors import ClusterError
+from dafee.common.release import RELEASE
+from dafee.common.scenario import Scenario
+from dafee.controller.hub import Patience
+from dafee.deploy.cluster import Cluster, Placement
+from dafee.deploy.engines import Remote, remotes_of
+from dafee.deploy.host import AGENTS, explained
+from dafee.deploy.inventory import Inventory, spread
+from dafee.deploy.wheel import bundle
+
+CHORE_TIMEOUT_S = 60
+INSTALL_TIMEOUT_S = 1800
+_BOOTSTRAP = Path(__file__).with_name("bootstrap.py")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    host: str
+    ok: bool
+    text: str
+
+
+def remote_cluster(scenario: Scenario, inventory: Inventory) -> Cluster:
+    remotes = remotes_of(inventory)
+    shares = spread(scenario, [remote.machine for remote in remotes])
+    placements = [
+        Placement(remote.name, remote.command(_agents(remote, "serve")), radios)
+        for remote, radios in zip(remotes, shares, strict=True)
+    ]
+    patience = Patience(inventory.restart_after_s, inventory.give_up_after_s)
+    return Cluster(scenario, placements, inventory.endpoint(), patience, inventory.max_restarts)
+
+
+def ask(inventory: Inventory, action: str) -> list[Outcome]:
+    """`status`, `logs` or `down`, on every host."""
+    return _everywhere(inventory, lambda remote: _call(remote, _agents(remote, action)))
+
+
+def check(inventory: Inventory) -> list[Outcome]:
+    def inspect(remote: Remote) -> str:
+        found = json.loads(_bootstrap(remote, ["probe", remote.python]).splitlines()[-1])
+        text = f"Python {found['python']}, dafee {found['dafee'] or 'missing'}"
+        if found["dafee"] != RELEASE:
+            raise ClusterError(f"{text}, but {RELEASE} is needed; run `dafee deploy install`")
+        same = found["numpy"] == importlib.metadata.version("numpy")
+        return f"{text}, numpy {found['numpy']}" + (
+            "" if same else " (results may differ from here)"
+        )
+
+    return _everywhere(inventory, inspect)
+
+
+def install(inventory: Inventory, wheelhouse: Path | None) -> list[Outcome]:
+    """Send the running dafee as a wheel. Its needs come from pip's index or `wheelhouse`."""
+    archive, numpy = bundle(wheelhouse), importlib.metadata.version("numpy")
+
+    def place(remote: Remote) -> str:
+        if inventory.engine == "slurm":
+            return f"nothing to install: the nodes use {remote.python}"
+        _bootstrap(remote, ["install", remote.folder, numpy], archive, INSTALL_TIMEOUT_S)
+        return f"installed dafee {RELEASE} in {remote.folder}/venv"
+
+    return _everywhere(inventory, place)
+
+
+def _agents(remote: Remote, action: str) -> list[str]:
+    # Slurm's nodes share one file system, so each gets a folder of its own.
+    own = f"/{remote.name}" if remote.inventory.engine == "slurm" else ""
+    return [remote.python, *AGENTS, action, remote.folder + own]
+
+
+def _bootstrap(
+    remote: Remote, arguments: list[str], data: bytes = b"", timeout_s: float = CHORE_TIMEOUT_S
+) -> str:
+    """The script goes on standard input, since not every login shell takes lines in quotes."""
+    script = _BOOTSTRAP.read_bytes()
+    loader = f"import sys; exec(sys.stdin.buffer.read({len(script)}))"
+    return _call(
+        remote, [remote.base_python, "-I", "-c", loader, *arguments], script + data, timeout_s
+    )
+
+
+def _call(
+    remote: Remote, arguments: Sequence[str], data: bytes = b"", timeout_s: float = CHORE_TIMEOUT_S
+) -> str:
+    command = remote.command(arguments)
+    try:
+        done = subprocess.run(command, input=data, capture_output=True, timeout=timeout_s)
+    except subprocess.TimeoutExpired:
+        raise ClusterError(f"no answer within {timeout_s:g} s") from None
+    except OSError as error:
+        raise ClusterError(f"cannot start {command[0]}: {error.strerror}") from None
+    if done.returncode:
+        last = done.stderr.decode(errors="replace").strip().splitlines() or ["failed"]
+        raise ClusterError(explained(last[-1]))
+    return done.stdout.decode(errors="replace").strip()
+
+
+def _everywhere(inventory: Inventory, chore: Callable[[Remote], str]) -> list[Outcome]:
+    def attempt(remote: Remote) -> Outcome:
+        try:
+            return Outcome(remote.name, True, chore(remote))
+        except ClusterError as error:
+            return Outcome(remote.name, False, str(error))
+
+    with ThreadPoolExecutor(64) as threads:
+        return list(threads.map(attempt, remotes_of(inventory)))

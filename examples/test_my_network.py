@@ -1,0 +1,22 @@
+from pathlib import Path
+
+from dafee.deploy import solve
+
+ROOFTOPS = Path(__file__).with_name("rooftops.toml")
+
+
+def test_a_crash_changes_nothing(dafee_cluster):
+    cluster = dafee_cluster(ROOFTOPS, restart_after_s=1)
+    cluster.kill("library/0", at_round=3)
+    cluster.pause("bakery/1", at_round=6)
+    result = cluster.solve(seed=1)
+    assert result.status == "optimal"
+    assert result.slots == solve(cluster.scenario, seed=1).slots
+
+
+def test_the_library_can_spare_a_radio(dafee_cluster):
+    cluster = dafee_cluster(ROOFTOPS)
+    cluster.kill("library/2", at_round=2, for_good=True)
+    result = cluster.solve()
+    assert result.valid
+    assert result.lost_radios == ("library/2",)

@@ -1,0 +1,182 @@
+"""Real SSH and Slurm between network namespaces. `make test-lab` runs these, as root.
+
+DAFEE_LAB_SCENARIO names another scenario than the built-in one.
+"""
+
+import os
+import signal
+import sys
+import time
+from contextlib import ExitStack
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+import pytest
+from namespaces import CONTROLLER, HOSTS, Lab, sh
+from processes import iterations, wait_until
+
+from dafee.common import load_scenario, load_schedule
+from dafee.deploy import solve
+
+pytestmark = pytest.mark.lab
+ROOT = Path(__file__).parents[2]
+SCENARIO = Path(os.environ.get("DAFEE_LAB_SCENARIO", ROOT / "workbench/built_in.json")).absolute()
+OPTIONS = ["--seed", 5, "--max-rounds", 48, "--gap", 0]
+
+
+def finish(process, status=0):
+    output = process.communicate(timeout=280)[0]
+    assert (process.returncode, "Traceback" in output) == (status, False), output
+    return output
+
+
+def write_inventory(lab, name, hosts=HOSTS, extra=""):
+    lines = [f'controller = "{lab.address(CONTROLLER)}"', 'ssh_config = "ssh_config"', extra]
+    lines.append(f'python = "{Path(sys.executable).resolve()}"')
+    for host in hosts:  # an awkward folder, to show that it is quoted
+        lines.append(f'[[hosts]]\nname = "lab{host}"\nfolder = "{lab.folder}/it\'s $(lab) {host}"')
+    (lab.folder / name).write_text("\n".join(lines))
+    return lab.folder / name
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    with Lab(tmp_path_factory.mktemp("lab")) as lab:
+        lab.build_network()
+        lab.start_ssh()
+        yield lab
+
+
+@pytest.fixture(scope="module")
+def inventory(lab):
+    """Three hosts with dafee installed. They have no package index, so the wheels are sent."""
+    path, wheels = (
+        write_inventory(lab, "lab.toml", extra="restart_after_s = 4"),
+        lab.folder / "wheels",
+    )
+    assert finish(lab.dafee("deploy", "check", path), 4).count("dafee missing") == 3
+    assert "deploy install" in finish(
+        lab.dafee("deploy", "run", path, "--out", lab.folder / "no"), 4
+    )
+    needs = [f"numpy=={version('numpy')}", "pyzmq", "msgspec", "typer"]
+    sh(sys.executable, "-m", "pip", "download", "--only-binary=:all:", "--dest", wheels, *needs)
+    finish(lab.dafee("deploy", "install", path, "--wheelhouse", wheels))
+    assert finish(lab.dafee("deploy", "check", path)).count(f"dafee {version('dafee')}") == 3
+    return path
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return solve(load_scenario(SCENARIO), seed=5, max_rounds=48, gap=0)
+
+
+@pytest.fixture(autouse=True)
+def nothing_is_left_on_any_host(lab):
+    yield
+    wait_until(lambda: not any(lab.processes(host) for host in HOSTS), 30)
+
+
+@pytest.fixture
+def running(lab, inventory, tmp_path):
+    """A deployed run that is under way."""
+    with lab.dafee("deploy", "run", inventory, SCENARIO, "--out", tmp_path, *OPTIONS) as process:
+        wait_until(lambda: iterations(tmp_path) > 2 or process.poll() is not None)
+        yield process
+        process.kill()
+
+
+def agents(lab, host):
+    return [pid for pid in lab.processes(host) if psutil.Process(pid).name() == "dafee-agent"]
+
+
+def same_as_solve(process, folder, expected):
+    finish(process)
+    assert load_schedule(folder / "schedule.json") == expected
+    return (folder / "events.jsonl").read_text()
+
+
+def test_three_hosts_give_the_result_of_solve(lab, inventory, running, tmp_path, expected):
+    running.send_signal(signal.SIGSTOP)
+    assert [len(agents(lab, host)) for host in HOSTS] == [20, 20, 20]
+    status = finish(lab.dafee("deploy", "status", inventory))
+    assert status.count("20 agents for tcp://") == 3
+    # The greeting of ZeroMQ's wire protocol names the security mechanism.
+    port = int(status.rpartition(":")[2])
+    running.send_signal(signal.SIGCONT)
+    greet = (
+        f"import socket; s = socket.create_connection(('{lab.address(CONTROLLER)}', {port}))\n"
+        "s.send(b'\\xff' + bytes(8) + b'\\x7f\\x03'); print(s.recv(32, socket.MSG_WAITALL))"
+    )
+    assert "CURVE" in sh(*lab.on(1, sys.executable, "-c", greet))
+    assert same_as_solve(running, tmp_path, expected) == ""
+    assert finish(lab.dafee("deploy", "status", inventory)).count("idle") == 3
+    assert "started 20 agents" in finish(lab.dafee("deploy", "logs", inventory))
+
+
+def test_sigkill_of_a_fifth_and_sigstop_of_one(lab, running, tmp_path, expected):
+    victims = [agents(lab, host) for host in HOSTS]
+    for pid in (pid for pids in victims for pid in pids[:4]):
+        os.kill(pid, signal.SIGKILL)
+    os.kill(victims[0][-1], signal.SIGSTOP)
+    events = same_as_solve(running, tmp_path, expected)
+    assert (events.count('"restarted"') >= 13, '"silent"' in events) == (True, True)
+
+
+def test_a_partition_of_ten_seconds(lab, running, tmp_path, expected):
+    with lab.dropping(2, 100):
+        time.sleep(10)  # the fault's length, not a wait for anything
+        assert running.poll() is None
+    assert '"silent"' in same_as_solve(running, tmp_path, expected)
+
+
+def test_five_percent_packet_loss(lab, running, tmp_path, expected):
+    with ExitStack() as faults:
+        counts = [faults.enter_context(lab.dropping(host, 5)) for host in HOSTS]
+        same_as_solve(running, tmp_path, expected)
+        assert all(dropped() > 0 for dropped in counts)
+
+
+def test_sigkill_of_the_controller_then_resume(lab, inventory, running, tmp_path, expected):
+    running.kill()
+    wait_until(lambda: not any(lab.processes(host) for host in HOSTS), 30)
+    resumed = lab.dafee("deploy", "run", inventory, "--out", tmp_path, "--resume")
+    same_as_solve(resumed, tmp_path, expected)
+
+
+def test_down_ends_the_agents(lab, inventory, running):
+    running.send_signal(signal.SIGSTOP)
+    assert finish(lab.dafee("deploy", "down", inventory)).count("stopped") == 3
+    assert not any(agents(lab, host) for host in HOSTS)
+
+
+def test_an_unreachable_host(lab, inventory, tmp_path):
+    path = write_inventory(lab, "absent.toml", hosts=(1, 2, 9))
+    output = finish(lab.dafee("deploy", "run", path, "--out", tmp_path), 4)
+    assert output.splitlines()[-1].startswith("dafee: lab9: ssh: connect to host")
+
+
+def test_a_host_of_another_release(lab, inventory, tmp_path):
+    [release] = lab.folder.glob("* 3/venv/lib/*/site-packages/dafee/common/release.py")
+    original = release.read_text()
+    release.write_text('RELEASE = "0.0.1"')
+    try:
+        output = finish(lab.dafee("deploy", "run", inventory, "--out", tmp_path), 4)
+    finally:
+        release.write_text(original)
+    assert "lab3: it has dafee 0.0.1" in output.splitlines()[-1]
+
+
+def test_slurm_with_the_example_job(lab, tmp_path):
+    environment, scenario = lab.start_slurm(), ROOT / "examples/rooftops.toml"
+    inventory = tmp_path / "slurm.toml"
+    address = f'controller = "{lab.address(CONTROLLER)}"\n'
+    inventory.write_text((ROOT / "examples/slurm.toml").read_text() + address)
+    job = ["sbatch", "--wait", "--nodes=1", ROOT / "examples/dafee.sbatch", inventory, scenario]
+    daemons = set(lab.processes(CONTROLLER))
+    sh(*lab.on(CONTROLLER, *job, "--seed", 5), env=environment, cwd=tmp_path, timeout=200)
+    result = load_schedule(tmp_path / "runs/slurm-1/schedule.json")
+    assert result.rounds > 0
+    assert result == solve(load_scenario(scenario), seed=5)
+    assert "started 11 agents" in next(tmp_path.glob(".dafee/*/agents.log")).read_text()
+    wait_until(lambda: set(lab.processes(CONTROLLER)) <= daemons, 30)

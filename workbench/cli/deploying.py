@@ -1,0 +1,79 @@
+"""`dafee deploy`: agents on other machines."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from dafee.common.errors import ClusterError
+from dafee.common.schedule import Schedule
+from dafee.deploy.inventory import load_inventory
+from dafee.workbench.cli.options import Encoding, SearchOptions, with_search_options
+from dafee.workbench.cli.searching import conduct
+
+if TYPE_CHECKING:
+    from dafee.controller.run import Run
+    from dafee.deploy.remote import Outcome
+
+app = typer.Typer(no_args_is_help=True, help="Run the agents on other machines, by SSH or Slurm.")
+InventoryFile = Annotated[Path, Argument(help="A TOML file that lists the hosts.")]
+
+
+def _show(outcomes: list["Outcome"]) -> None:
+    for outcome in outcomes:
+        for line in outcome.text.splitlines():
+            print(f"{outcome.host}: {'' if outcome.ok else 'FAILED: '}{line}")
+    if failed := sum(not outcome.ok for outcome in outcomes):
+        raise ClusterError(f"{failed} of {len(outcomes)} hosts failed")
+
+
+@app.command()
+def check(inventory: InventoryFile, encoding: Encoding = None) -> None:
+    """See that each host answers, and has the right Python and dafee."""
+    from dafee.deploy import remote
+
+    _show(remote.check(load_inventory(inventory, encoding=encoding)))
+
+
+@app.command()
+def install(
+    inventory: InventoryFile,
+    wheelhouse: Annotated[
+        Path | None,
+        Option(help="Wheels of numpy, pyzmq, msgspec and typer, for hosts with no package index."),
+    ] = None,
+    encoding: Encoding = None,
+) -> None:
+    """Put this dafee into a virtual environment on each host. Needs no root."""
+    from dafee.deploy import remote
+
+    _show(remote.install(load_inventory(inventory, encoding=encoding), wheelhouse))
+
+
+@app.command()
+@with_search_options
+def run(inventory: InventoryFile, options: SearchOptions) -> None:
+    """Start the agents, find a schedule, and take them down."""
+    from dafee.deploy import remote
+    from dafee.deploy.cluster import run_on
+
+    machines = load_inventory(inventory, encoding=options.encoding)
+
+    def search(run: "Run") -> Schedule:
+        return run_on(remote.remote_cluster(run.scenario, machines), run)
+
+    conduct(options, f"on the hosts of {inventory}", search)
+
+
+def _ask(action: str, help: str) -> None:
+    @app.command(action, help=help)
+    def command(inventory: InventoryFile, encoding: Encoding = None) -> None:
+        from dafee.deploy import remote
+
+        _show(remote.ask(load_inventory(inventory, encoding=encoding), action))
+
+
+_ask("status", "Show the agents that are running on each host.")
+_ask("logs", "Show what each host's agents have logged.")
+_ask("down", "End all agents in each host's folder.")
