@@ -85,6 +85,8 @@ def check_format(data: dict[str, Any]) -> None:
     version = data.get("format", FORMAT)
     if isinstance(version, int | float) and version > FORMAT:
         raise InputError(f"format {version} is newer than format {FORMAT}; upgrade dafee")
+    if isinstance(version, float) and version.is_integer():
+        data["format"] = int(version)
 
 
 def convert(data: Any, kind: type[T]) -> T:
@@ -115,6 +117,7 @@ def _explain(message: str, value: Any, kind: type) -> str:
     else:
         if cause.startswith("Expected") and "length <=" not in cause:
             cause = f"{cause.partition(', got')[0]}, not {quoted(value)}"
+            cause = re.sub("matching regex '.*?', not", "with no special character, not", cause)
         for technical, plain in _PLAIN_WORDS.items():
             cause = cause.replace(technical, plain)
     return f"{place}: {cause}" if place else cause

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import os
+import re
 import zlib
 from pathlib import Path
 
@@ -43,6 +44,8 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     Unicode is recognised. A legacy code page cannot be told from another, so it has to be named.
     """
     data = read_bytes(path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: this is a workbook or an archive; save the table as CSV")
     encoding = _marked_encoding(data) or encoding or "utf-8"
     try:
         text = data.decode(encoding)
@@ -69,6 +72,8 @@ def _marked_encoding(data: bytes) -> str | None:
         return "utf-16-le"
     if odd and all(odd) and not any(even):
         return "utf-16-be"
+    if declared := re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", data[:200]):
+        return declared[1].decode()
     return None
 
 

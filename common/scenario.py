@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -172,7 +173,7 @@ def _faults(scenario: Scenario) -> Iterator[str]:
     for i, node in enumerate(scenario.nodes):
         if nodes.setdefault(node.id, node) is not node:
             yield f"nodes[{i}]: the id {quoted(node.id)} is repeated"
-        if not node.id.replace("\xa0", " ").isprintable():
+        if re.search("[\0-\x1f\x7f-\x9f\ud800-\udfff]", node.id):
             yield f"nodes[{i}]: the id {node.id!a} holds a character that cannot be printed"
         if scenario.path_loss and (node.x_m is None or node.y_m is None):
             yield f"nodes[{i}]: {quoted(node.id)} needs x_m and y_m, since path_loss is given"

@@ -17,7 +17,7 @@ def kernel(function: F) -> F:
 
     Kernels allocate nothing and take their scratch space as arguments: that compiles much faster.
     """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:

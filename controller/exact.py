@@ -35,7 +35,7 @@ class Answer:
 
     @property
     def exact(self) -> bool:
-        return self.upper_bound <= self.utilities.max(initial=0) * (1 + 1e-7)
+        return bool(self.upper_bound <= self.utilities.max(initial=0) * (1 + 1e-7))
 
 
 def price_exactly(

@@ -129,8 +129,11 @@ class Cluster:
 
     def _watch_start(self) -> None:
         for host in self._hosts:
-            if not self._listen_to(host):
+            if self._listen_to(host):
+                continue
+            if not host.was_killed or self._relaunches[host.name] >= self._max_restarts:
                 raise ClusterError(f"{host.name}: {host.last_words or 'ended without a word'}")
+            self._relaunch(host)
 
     def _tick(self) -> None:
         if self._run:

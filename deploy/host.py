@@ -63,6 +63,10 @@ class Host:
     def running(self) -> bool:
         return self._process is not None and self._process.poll() is None
 
+    @property
+    def was_killed(self) -> bool:
+        return self._process is not None and (self._process.poll() or 0) < 0
+
     def command(self, verb: str, radio: str) -> None:
         """`Supervisor.run` lists the verbs."""
         self._write(f"{verb} {radio}".encode())

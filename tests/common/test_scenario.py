@@ -83,6 +83,12 @@ def test_a_file_as_people_save_it_equals_the_clean_one(tmp_path, suffix, encodin
     assert load_scenario(path, encoding="cp1252" if encoding == "cp1252" else None) == clean
 
 
+def test_whole_numbers_may_have_a_point_and_ids_may_be_any_text():
+    assert load_scenario(square(format=1.0, radios=2.0)) == load_scenario(square())
+    odd = {"id": "👨\u200d🔬 ü", "x_m": 1, "y_m": 1}
+    assert load_scenario(square(nodes=[*NODES, odd])).nodes[-1].id == odd["id"]
+
+
 def test_numeric_ids_are_text():
     numbered = re.sub(r'"([a-d])"', lambda m: str(ord(m[1])), json.dumps(square()))
     assert load_scenario(json.loads(numbered)).demands[0].pair == ("97", "98")

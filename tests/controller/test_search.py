@@ -4,6 +4,7 @@ import json
 import math
 
 import brute_force
+import networkx as nx
 import pytest
 from msgspec.structs import replace
 from networks import random_network, square, traffic
@@ -136,3 +137,22 @@ def test_the_run_folder(tmp_path):
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         solve(load_scenario(square()), **options)
+
+
+@pytest.mark.parametrize("draw", [None, {"transmit_w": 0.4, "amplifier_efficiency": 0.5}])
+def test_without_a_deadline_a_flow_takes_its_cheapest_path(draw):
+    flows = traffic(("a", "d", 7), ("d", "b", 3), ("a", "b", 0))
+    scenario = load_scenario(square(deadline_s=None, demands=None, flows=flows, power_draw=draw))
+    links, watts, mbps = brute_force.all_patterns(scenario)
+    graph = nx.DiGraph()
+    for link, rates in zip(links, mbps.T, strict=True):
+        graph.add_edge(*link, weight=(watts[rates > 0] / rates[rates > 0]).min())
+    cheapest = sum(f.megabits * nx.dijkstra_path_length(graph, *f.pair) for f in scenario.flows)
+    assert verify(scenario, solve(scenario)).energy_j == pytest.approx(cheapest, rel=1e-9)
+
+
+def test_traffic_with_no_way_is_bad_input():
+    with pytest.raises(InputError, match=r'flows\[0\] \("a" -> "d"\) cannot be carried'):
+        solve(load_scenario(square(range_m=200, demands=None, flows=traffic(("a", "d", 1)))))
+    with pytest.raises(InputError, match=r"demands\[3\]"):
+        solve(load_scenario(square(rates=[{"sinr_db": 15, "mbps": 6}])))

@@ -16,6 +16,7 @@ from processes import alive, dafee, descendants, iterations, start, wait_until
 
 from dafee.common import ClusterError, InputError, load_scenario, load_schedule, verify
 from dafee.deploy import LocalCluster, solve
+from dafee.deploy.host import Host
 from dafee.radio_agent import __main__ as host_program
 from dafee.workbench.generate import generate
 
@@ -52,6 +53,19 @@ def test_a_killed_supervisor_is_started_again(dafee_cluster):
 
     assert cluster.solve(on_progress=strike, **OPTIONS) == solve(SCENARIO, **OPTIONS)
     assert not alive(agents)
+
+
+def test_a_supervisor_killed_while_starting_is_started_again(dafee_cluster, monkeypatch):
+    launch, struck = Host.launch, []
+
+    def launch_and_strike(host):
+        launch(host)
+        if not struck:
+            struck.append(host._process.kill())
+
+    monkeypatch.setattr(Host, "launch", launch_and_strike)
+    cluster = dafee_cluster(square())
+    assert (len(cluster.pids), kinds(cluster)) == (8, ["restarted"])
 
 
 def test_a_long_solve_condemns_no_agent(dafee_cluster):

@@ -1,5 +1,6 @@
 """The `dafee` command. Each command imports what it needs, so that help and errors are quick."""
 
+import io
 import os
 import signal
 import sys
@@ -8,7 +9,7 @@ import typer
 
 from dafee.common.errors import DafeeError
 from dafee.common.release import RELEASE
-from dafee.workbench.cli import deploying, files, searching
+from dafee.workbench.cli import deploying, exchanging, files, searching
 
 app = typer.Typer(
     add_completion=False,
@@ -19,7 +20,8 @@ app = typer.Typer(
 )
 for command in (searching.run, searching.solve, files.verify, files.generate):
     app.command()(command)
-for command in (searching.controller, searching.agent):
+app.command("import")(exchanging.import_)
+for command in (exchanging.export, searching.controller, searching.agent):
     app.command()(command)
 app.add_typer(deploying.app, name="deploy")
 
@@ -47,6 +49,8 @@ def main() -> None:
     # Idle BLAS threads spin, and an agent's supervisor must have no thread when it forks.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # names need not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="dafee")

@@ -103,8 +103,12 @@ def with_search_options(command: Callable[..., None]) -> Callable[..., None]:
     return expanded
 
 
-def write_new(path: Path, data: bytes, overwrite: bool) -> None:
+def refuse_existing(path: Path, overwrite: bool) -> None:
     if path.exists() and not overwrite:
         raise InputError(f"{path}: already exists; add --overwrite to replace it")
+
+
+def write_new(path: Path, data: bytes, overwrite: bool) -> None:
+    refuse_existing(path, overwrite)
     path.parent.mkdir(parents=True, exist_ok=True)
     replace_file(path, data)

@@ -1,0 +1,66 @@
+import csv
+import json
+from collections import Counter
+
+import pytest
+from networks import random_network, square
+from processes import dafee
+
+from dafee.common import load_scenario, load_schedule, verify
+from dafee.deploy import solve
+from dafee.workbench.rounding import DoesNotFit, in_whole_slots
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    scenario = load_scenario(json.loads(json.dumps(square()).replace('"a"', '"=1+1"')))
+    return folder, scenario, solve(scenario, out=folder)
+
+
+def test_a_row_for_each_transmission(run, tmp_path):
+    folder, _, schedule = run
+    assert dafee("export", folder, "--out", tmp_path / "t.csv").returncode == 0
+    rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
+    assert len(rows) == sum(len(slot.transmissions) for slot in schedule.slots)
+    assert sum(float(row["energy_j"]) for row in rows) == pytest.approx(schedule.energy_j)
+    assert sum(float(row["megabits"]) for row in rows if row["from"] == "'=1+1") == pytest.approx(
+        12
+    )
+    assert not any(cell.startswith("=") for row in rows for cell in row.values())
+
+
+def test_a_timetable_books_no_radio_twice_and_carries_the_traffic(run, tmp_path):
+    folder, scenario, _ = run
+    done = dafee("export", folder, "--out", tmp_path / "t.csv", "--slot-ms", 4)
+    assert "Rounding costs +" in done.stdout
+    verify(scenario, load_schedule(tmp_path / "t.schedule.json"))
+    booked, carried = Counter(), Counter()
+    for row in csv.DictReader((tmp_path / "t.csv").read_text().splitlines()):
+        first, slots = int(row["first_slot"]), int(row["slots"])
+        booked.update((row["node"], row["radio"], slot) for slot in range(first, first + slots))
+        if row["action"] == "send":
+            carried[row["node"].lstrip("'"), row["peer"].lstrip("'")] += (
+                float(row["mbps"]) * slots * 0.004
+            )
+    assert set(booked.values()) == {1}
+    assert max(slot for *_, slot in booked) < 50
+    assert all(carried[demand.pair] >= demand.megabits * (1 - 1e-6) for demand in scenario.demands)
+
+
+def test_finer_slots_cost_less_and_coarse_ones_do_not_fit(run):
+    _, scenario, schedule = run
+    fine, coarse = (in_whole_slots(scenario, schedule, slot_s).energy_j for slot_s in (1e-5, 0.01))
+    assert schedule.lower_bound_j <= fine <= 1.002 * schedule.energy_j < coarse
+    with pytest.raises(DoesNotFit, match="shorter slots"):
+        in_whole_slots(scenario, schedule, 0.15)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_rounding_keeps_any_kind_of_schedule_valid(seed):
+    mix = {"rates": seed & 1, "draw": seed & 2, "flows": seed & 4}
+    shortest = solve(random_network(seed, **mix), objective="airtime").airtime_s
+    scenario = random_network(seed, **mix, deadline_s=1.2 * shortest)
+    whole = in_whole_slots(scenario, solve(scenario), 0.003)
+    verify(scenario, whole)
+    assert all(round(slot.duration_s / 0.003, 6).is_integer() for slot in whole.slots)
