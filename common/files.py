@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import itertools
 import os
 import re
 import zlib
@@ -25,10 +26,9 @@ def read_bytes(path: Path) -> bytes:
     """The content of a file, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
-            if file.peek(2)[:2] == b"\x1f\x8b":
-                data = gzip.GzipFile(fileobj=file).read(MAX_BYTES + 1)
-            else:
-                data = file.read(MAX_BYTES + 1)
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            chunks = iter(lambda: stream.read(2**20), b"")
+            data = b"".join(itertools.islice(chunks, MAX_BYTES // 2**20 + 1))
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip data is damaged ({error})") from None
     except OSError as error:

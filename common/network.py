@@ -97,7 +97,7 @@ def build_network(scenario: Scenario, lost: Collection[str] = ()) -> Network:
         for node in scenario.nodes
     )
     index = {node.id: i for i, node in enumerate(scenario.nodes)}
-    distance_m = distances_m(scenario)
+    distance_m = _distances_m(scenario)
     kind, gain = _gains(scenario, index, distance_m)
     wanted = np.zeros(distance_m.shape, bool)
     if scenario.flows and scenario.path_loss:
@@ -117,7 +117,7 @@ def build_network(scenario: Scenario, lost: Collection[str] = ()) -> Network:
     return Network(scenario, phy, radios, kind, gain, tx[usable], rx[usable])
 
 
-def distances_m(scenario: Scenario) -> Floats:
+def _distances_m(scenario: Scenario) -> Floats:
     axes = np.array([node.position_m for node in scenario.nodes]).T
     metres: Floats = np.sqrt(sum((axis - axis[:, None]) ** 2 for axis in axes))
     return metres

@@ -13,7 +13,7 @@ def square(**changes):
     data = {
         "format": 1,
         "name": "square",
-        "deadline_s": 0.2,
+        "deadline_s": 0.16,
         "channels": 2,
         "bandwidth_mhz": 20,
         "noise_dbm": -95,

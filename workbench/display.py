@@ -108,6 +108,7 @@ def summary(run: Run, schedule: Schedule, folder: Path) -> str:
     if schedule.lost_radios:
         rows["Lost"] = f"planned without {', '.join(schedule.lost_radios)}"
     rows["Files"] = f"{shlex.quote(str(folder))} (schedule.json, raps.jsonl, progress.jsonl)"
+    rows["Report"] = f"dafee report {shlex.quote(str(folder))}"
     return "\n".join(["", *(f"{label:<11} {text}" for label, text in rows.items())])
 
 

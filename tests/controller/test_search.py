@@ -119,7 +119,7 @@ def test_the_run_folder(tmp_path):
     # Strong duality: the duals price the demands and the deadline at exactly the energy.
     megabits = [demand.megabits for demand in sorted(scenario.demands, key=lambda d: d.pair)]
     priced = sum(w * b for w, b in zip(last["duals"], megabits, strict=True))
-    assert priced - 0.2 * last["deadline_dual_w"] == pytest.approx(result.energy_j)
+    assert priced - 0.16 * last["deadline_dual_w"] == pytest.approx(result.energy_j)
 
     with pytest.raises(InputError, match="already holds a run"):
         solve(scenario, out=tmp_path)

@@ -26,10 +26,12 @@ def test_the_summary_and_verify(tmp_path):
     (tmp_path / "numpy.py").write_text("raise SystemExit('shadowed')")
     done = dafee("run", net, "--out", "out", cwd=tmp_path)
     assert done.returncode == 0
-    assert all(word in done.stdout for word in ("Mbit/J", "of the 0.2 s deadline", "schedule.json"))
+    assert all(
+        word in done.stdout for word in ("Mbit/J", "of the 0.16 s deadline", "schedule.json")
+    )
     assert "\x1b" not in done.stdout
     assert dafee("verify", net, tmp_path / "out").stdout.startswith("valid: ")
-    tighter = write(tmp_path / "tighter.json", square(deadline_s=0.19))
+    tighter = write(tmp_path / "tighter.json", square(deadline_s=0.15))
     refused = dafee("verify", tighter, tmp_path / "out" / "schedule.json")
     assert (refused.returncode, "past the deadline" in refused.stderr) == (1, True)
 

@@ -44,7 +44,7 @@ def test_a_timetable_books_no_radio_twice_and_carries_the_traffic(run, tmp_path)
                 float(row["mbps"]) * slots * 0.004
             )
     assert set(booked.values()) == {1}
-    assert max(slot for *_, slot in booked) < 50
+    assert max(slot for *_, slot in booked) < 40
     assert all(carried[demand.pair] >= demand.megabits * (1 - 1e-6) for demand in scenario.demands)
 
 

@@ -34,7 +34,7 @@ def imported(tmp_path):
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.replace("ë", "e\u0308").encode()),
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", "   ").replace(".", ","),
         CLEAN.replace("\n", ",,\n\n,,\n"),

@@ -9,7 +9,7 @@ import typer
 
 from dafee.common.errors import DafeeError
 from dafee.common.release import RELEASE
-from dafee.workbench.cli import deploying, exchanging, files, searching
+from dafee.workbench.cli import deploying, exchanging, files, searching, studying
 
 app = typer.Typer(
     add_completion=False,
@@ -18,11 +18,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (searching.run, searching.solve, files.verify, files.generate):
-    app.command()(command)
-app.command("import")(exchanging.import_)
-for command in (exchanging.export, searching.controller, searching.agent):
-    app.command()(command)
+for command in (
+    searching.run, searching.solve, studying.report, files.verify, files.generate,
+    exchanging.import_, exchanging.export, studying.sweep, studying.reproduce,
+    searching.controller, searching.agent,
+):  # fmt: skip
+    app.command(command.__name__.rstrip("_"))(command)
 app.add_typer(deploying.app, name="deploy")
 
 

@@ -135,8 +135,7 @@ def _invent_traffic(
         )
     count = chosen.random_demands or min(USUAL_DEMANDS, len(links))
     megabits = max(rates) / 4
-    demands = random_demands(links, count, megabits, np.random.default_rng(chosen.seed))
-    survey.traffic = [{"from": d.source, "to": d.target, "megabits": d.megabits} for d in demands]
+    survey.traffic = random_demands(links, count, megabits, np.random.default_rng(chosen.seed))
     survey.assumed.append(
         f"{count} random demands of about {megabits:g} Mbit (--random-demands or --demands)"
     )

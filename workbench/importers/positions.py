@@ -46,7 +46,8 @@ def read(text: str, chosen: Choices) -> Survey:
         survey.assumed.append("ids are the row numbers, from 1: there is no id column")
 
     axes = axes_of(set(table.column))
-    measures, line_of = table.numbers(MEASURES, chosen.decimal), {}
+    measures = table.numbers(MEASURES, chosen.decimal)
+    line_of: dict[str, int] = {}
     for number, (row, measured) in enumerate(zip(table.rows, measures, strict=True), 1):
         name = as_id(table.cell(row, "id")) if "id" in table.column else str(number)
         if missing := [role for role in axes if role not in measured] + ["id"] * (not name):

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -28,8 +29,8 @@ def is_number(cell: str) -> bool:
 
 
 def as_id(cell: str) -> str:
-    """Tools that take ids for numbers write 7 as 7.0."""
-    return re.sub(r"^(\d+)[.,]0$", r"\1", cell)
+    """Tools that take ids for numbers write 7 as 7.0, and some store é as e and an accent."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", cell))
 
 
 def _lines(text: str) -> Iterator[str]:

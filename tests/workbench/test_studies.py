@@ -1,0 +1,141 @@
+import csv
+import json
+import os
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import brute_force
+import pytest
+from networks import square, write
+from processes import dafee, start, wait_until
+
+from dafee.common import InputError, load_scenario
+from dafee.workbench.studies import cells, claims, experiments, figures, plots
+from dafee.workbench.studies.sweep import load_sweep
+
+SWEEP = """
+scenario = "net.json"
+seeds = 3
+[fixed]
+gap = 0.0001
+[grid]
+deadline_s = [0.01, 0.16, 0.3]
+path_loss.exponent = [2.9, 3]
+"""
+
+
+def sweep_file(folder, text=SWEEP):
+    write(folder / "net.json", square())
+    (folder / "sweep.toml").write_text(text)
+    return folder / "sweep.toml"
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep")
+    assert dafee("sweep", sweep_file(folder), "--out", folder).returncode == 0
+    return folder
+
+
+def test_a_tidy_table_and_plots_and_a_resume(local):
+    rows = rows_of(local / "results.csv")
+    assert [row["status"] for row in rows] == ["infeasible"] * 6 + ["optimal"] * 12
+    assert list(rows[9].items())[:3] == [
+        ("deadline_s", "0.16"),
+        ("path_loss.exponent", "3"),
+        ("seed", "0"),
+    ]
+    best = brute_force.optimum(load_scenario(square()))
+    assert float(rows[9]["energy_j"]) == pytest.approx(best, rel=1e-4)
+    assert (local / "energy_j.png").read_bytes().startswith(b"\x89PNG")
+    assert (local / "energy_j.pdf").read_bytes().startswith(b"%PDF")
+    next((local / "cells").iterdir()).write_text("{torn")
+    assert "17 are done already" in dafee("sweep", local / "sweep.toml", "--out", local).stdout
+    assert rows_of(local / "results.csv") == rows
+
+
+def test_dask_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
+    contact = tmp_path / "scheduler.json"
+    with ExitStack() as stack:
+
+        def daemon(role, *options):
+            command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--host", "127.0.0.1"]
+            command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            command += ["--scheduler-file", contact, *options]
+            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path))
+            stack.callback(process.kill)
+            return process
+
+        daemon("scheduler", "--port", "0")
+        workers = [daemon("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
+        wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        with start(
+            "sweep", local / "sweep.toml", "--out", tmp_path, "--scheduler", address
+        ) as sweep:
+            next(line for line in sweep.stdout if line.startswith("3 of 18"))
+            workers[0].kill()
+            assert len(list(tmp_path.glob("cells/*.json"))) < 18
+            assert sweep.wait(200) == 0
+    assert (tmp_path / "results.csv").read_bytes() == (local / "results.csv").read_bytes()
+
+
+class Deadly(cells.Cell):
+    """Unpickling it ends the worker, as a crash in compiled code would."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_a_cell_that_fails_or_kills_its_worker_loses_no_other(tmp_path):
+    tables = "[[{sinr_db = 99, mbps = 1}], [{sinr_db = 1, mbps = 500}]]"
+    text = f'scenario = "net.json"\n[grid]\nrates = {tables}'
+    hopeless, fine = load_sweep(sweep_file(tmp_path, text)).cells
+    deadly = Deadly(load_scenario(square()), fine.settings)
+    results = cells.run_cells([hopeless, fine, deadly], tmp_path / "cells", print, workers=1)
+    assert "cannot be carried" in results[0].error
+    assert (results[1].totals.status, results[2].totals) == ("optimal", None)
+    assert len(list((tmp_path / "cells").iterdir())) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[grid]\ndedline_s = [1]", 'did you mean "deadline_s"'),
+        ("[grid]\ndeadline_s = 1", "expected a list"),
+        ("[grid]\nmood.epsilon = [0.1, 7]", "mood.epsilon"),
+        ("[grid]\nlearner = ['x']", "unknown learner"),
+        ("[grid]\ngenerate.node = [5]", 'did you mean "nodes"'),
+        ("seeds = 1000000\n[grid]\ngap = [0]", "limit of 100,000"),
+        ("scenario = 'net.json'\n[grid]\ngenerate.nodes = [5]", "not both"),
+    ],
+)
+def test_bad_sweeps_are_refused_before_any_run(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        load_sweep(sweep_file(tmp_path, text))
+
+
+def test_the_confidence_interval():
+    assert plots.mean_and_margin([1, 2, 3]) == pytest.approx((2, 4.3027 / 3**0.5), rel=1e-4)
+
+
+def test_the_papers_figures_in_miniature(tmp_path):
+    scale = experiments.Scale(nodes=4, seeds=1, rounds=40, tl2=10)
+    outcomes = experiments.run_experiments(scale, tmp_path / "cells", print, None, None)
+    figures.write_figures(outcomes, tmp_path)
+    for number in (2, 3, 4, 5):
+        assert (tmp_path / f"figure{number}.png").read_bytes().startswith(b"\x89PNG")
+        met = [row for row in rows_of(tmp_path / f"figure{number}.csv") if row["mood_mbit_per_j"]]
+        assert {row["deadline"] for row in met} == {"True", "False"}
+        assert all(
+            float(r["mood_mbit_per_j"]) <= float(r["optimum_mbit_per_j"]) / 0.99 for r in met
+        )
+    by_measure = {row["measure"]: row["no deadline"] for row in claims.claim_rows(outcomes)}
+    # Without a deadline, doubling every demand cannot change the best efficiency.
+    light, heavier, _ = by_measure["optimum, light / heavier / denser"].split(" / ")
+    assert light == heavier

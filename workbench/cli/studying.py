@@ -1,0 +1,74 @@
+"""The commands that draw: report, sweep and reproduce."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from dafee.common.errors import ClusterError
+from dafee.common.files import replace_file
+from dafee.workbench.cli.options import Encoding, Overwrite, write_new
+from dafee.workbench.runs import StoredRun
+from dafee.workbench.spreadsheets import to_csv
+
+Folder = Annotated[Path, Option(help="The folder for the results. Runs that it holds are reused.")]
+Workers = Annotated[int | None, Option(min=1, help="Local processes. [default: one for each core]")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Use this Dask cluster, whose workers have dafee.")
+]
+
+
+def _say(text: str) -> None:
+    print(text, flush=True)
+
+
+def report(
+    folder: Annotated[Path, Argument(help="A run folder, finished or not.")],
+    out: Annotated[Path | None, Option(help="[default: FOLDER/report.html]")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw a run as one HTML page that works offline."""
+    from dafee.workbench.report import is_report, render
+
+    path = out or folder / "report.html"
+    write_new(path, render(StoredRun(folder)).encode(), overwrite or is_report(path))
+    print(f"Wrote {path}; open it in a browser.")
+
+
+def sweep(
+    file: Annotated[
+        Path, Argument(help="A TOML file with a grid, such as examples/frontier.toml.")
+    ],
+    out: Folder,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    encoding: Encoding = None,
+) -> None:
+    """Solve a grid of scenarios, settings and seeds, and write a table and plots."""
+    from dafee.workbench.studies.cells import run_cells
+    from dafee.workbench.studies.sweep import load_sweep, write_results
+
+    grid = load_sweep(file, encoding)
+    results = run_cells(grid.cells, out / "cells", _say, workers, scheduler)
+    write_results(grid, results, out)
+    print(f"Wrote {out / 'results.csv'}, and plots beside it.")
+    if failed := sum(bool(result.error) for result in results):
+        raise ClusterError(
+            f"{failed} cells failed; see the column `error`. The same command retries"
+        )
+
+
+def reproduce(
+    out: Folder,
+    quick: Annotated[bool, Option("--quick", help="One small network: about two minutes.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Draw the paper's Figures 2 to 5 from the mood learner, beside the proven optimum."""
+    from dafee.workbench.studies import claims, experiments, figures
+
+    scale = experiments.QUICK if quick else experiments.FULL
+    outcomes = experiments.run_experiments(scale, out / "cells", _say, workers, scheduler)
+    figures.write_figures(outcomes, out)
+    replace_file(out / "claims.csv", to_csv(claims.claim_rows(outcomes)))
+    print(f"Wrote figure2 to figure5 (PNG, PDF and CSV) and claims.csv in {out}.")

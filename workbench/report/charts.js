@@ -1,0 +1,93 @@
+// The headline, the progress, the duals and the events.
+const last = run.progress.at(-1);
+const inJoules = last?.energy_j != null;
+
+function headline() {
+  const result = run.result;
+  const radios = run.nodes.reduce((sum, node) => sum + node.radios, 0);
+  document.title = `${run.name}: dafee report`;
+  $("name").textContent = run.name;
+  $("about").textContent = `${run.nodes.length} nodes, ${radios} radios, ${run.channels.length} channels, ` +
+    `${digits(run.megabits)} Mbit over ${run.links.length} links` +
+    (last ? `; ${last.rounds} rounds in ${digits(last.elapsed_s, 3)} s` : "");
+  const card = (title, value, note) => $("cards").append(html("div", { class: "card" },
+    html("span", { class: "quiet" }, title), html("b", {}, value), html("span", { class: "quiet" }, note)));
+  if (result?.energy_j == null) return card("Status", result?.status ?? "starting", "no schedule yet");
+  const without = { infeasible: "proven: nothing meets the deadline", unknown: "no valid schedule so far" };
+  const proof = result.gap == null ? "valid, with no bound" : `proven within ${percent(result.gap)} of the best`;
+  const bound = (value, unit) => (value ? `lower bound ${quantity(value, unit)}` : "no lower bound");
+  card("Status", result.status, without[result.status] ?? proof);
+  card("Energy", quantity(result.energy_j, "J"), bound(result.lower_bound_j, "J"));
+  card("Efficiency", `${Number(digits(run.megabits / result.energy_j)).toLocaleString("en", { maximumSignificantDigits: 4 })} Mbit/J`,
+    "traffic over energy");
+  card("Airtime", quantity(result.airtime_s, "s"), run.deadline_s ? `deadline ${quantity(run.deadline_s, "s")}`
+    : result.objective === "airtime" ? bound(result.lower_bound_s, "s") : "no deadline");
+}
+
+function progressChart() {
+  const [value, bound, unit, name] = inJoules
+    ? ["energy_j", "lower_bound_j", "J", "Energy"] : ["airtime_s", "lower_bound_s", "s", "Airtime"];
+  $("progress-title").textContent = `${name} and bound by iteration`;
+  const points = run.progress.filter((point) => point[value] != null);
+  if (!points.length) return;
+  const [width, height, left, bottom] = [620, 300, 66, 260];
+  const [first, end] = [points[0].iteration, Math.max(last.iteration, points[0].iteration + 1)];
+  // The first schedules are far off, and would flatten all that follows.
+  const top = 1.06 * Math.min(2 * last[value], points.reduce((most, point) => Math.max(most, point[value]), 0));
+  const floor = 0.92 * points.reduce((least, point) => Math.min(least, point[bound] ?? least), last[value]);
+  const x = (iteration) => left + ((width - left - 16) * (iteration - first)) / (end - first);
+  const y = (amount) => bottom - ((bottom - 10) * (amount - floor)) / (top - floor);
+  const chart = fill($("progress"), { viewBox: `0 0 ${width} ${height}` }, []);
+  const rise = roundStep((top - floor) / 3);
+  for (let tick = Math.ceil(floor / rise) * rise; tick <= top; tick += rise) {
+    chart.append(svg("path", { d: `M${left} ${y(tick)}H${width}`, stroke: "#e8ebef" }),
+      svg("text", { x: left - 8, y: y(tick) + 4, "text-anchor": "end" }, quantity(tick, unit)));
+  }
+  const stride = Math.max(1, roundStep((end - first) / 4));
+  for (let tick = Math.ceil(first / stride) * stride; tick <= end; tick += stride) {
+    chart.append(svg("text", { x: x(tick), y: bottom + 16, "text-anchor": "middle" }, tick));
+  }
+  chart.append(svg("text", { x: (left + width) / 2, y: height - 6, "text-anchor": "middle" }, "master iteration"));
+  const plot = chart.appendChild(svg("svg", { width, height: bottom }));
+  for (const [key, label, channel, dash, side] of [[value, name, 0, "", -9], [bound, "Proven bound", 6, "6 4", 18]]) {
+    const known = points.filter((point) => point[key] != null);
+    if (!known.length) continue;
+    const corners = known.map((point) => `${x(point.iteration)} ${y(point[key])}`);
+    const d = `M${corners.join("L")}`;
+    const [endX, endY] = [x(known.at(-1).iteration), y(known.at(-1)[key])];
+    plot.append(svg("path", { d, fill: "none", stroke: colour(channel), "stroke-width": 2.5, "stroke-dasharray": dash }),
+      svg("circle", { cx: endX, cy: endY, r: 3.5, fill: colour(channel) }),
+      svg("text", { x: endX - 8, y: endY + side, "text-anchor": known.length > 1 ? "end" : "start" }, label));
+  }
+  if (first) $("progress-note").textContent = `The deadline was first met in iteration ${first}.`;
+}
+
+function prices() {
+  const sorted = run.prices.toSorted((a, b) => b.price - a.price);
+  const meter = (price) => html("div", { class: "meter", style: `width:${(100 * price) / (sorted[0].price || 1)}%` });
+  table("prices", ["Link", "Carries", "One more Mbit", ""], sorted.map((link) => [
+    `${link.from} → ${link.to}`, `${digits(link.megabits, 3)} Mbit`, quantity(link.price, inJoules ? "J" : "s", 3),
+    meter(link.price),
+  ]));
+  const watts = last?.deadline_dual_w;
+  if (inJoules && watts > 0) {
+    $("deadline-price").textContent = `One more second of deadline saves ${quantity(watts, "J", 3)} at the ` +
+      `present rate: ${quantity((watts * run.deadline_s) / 100, "J", 3)} for 1 % more time.`;
+  } else if (last) {
+    $("deadline-price").textContent = inJoules ? "More time would save nothing." : "Costs are in airtime.";
+  }
+}
+
+function events() {
+  const lost = run.result?.lost_radios ?? [];
+  const cut = run.eventCount > run.events.length ? `The first ${run.events.length} of ${run.eventCount}.` : "";
+  $("events-note").textContent =
+    (lost.length ? `Lost radios: ${lost.join(", ")}. ` : "") + (run.eventCount ? cut : "None.");
+  table("events", ["Time", "Round", "Radio", "Event", "Detail"], run.events.map((event) =>
+    [`${event.elapsed_s.toFixed(1)} s`, event.rounds, event.radio, event.kind.replace("_", " "), event.detail]));
+}
+
+headline();
+progressChart();
+prices();
+events();

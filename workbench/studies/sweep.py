@@ -1,0 +1,181 @@
+"""A grid over scenario keys, settings and seeds: one tidy table, and plots of it."""
+
+import copy
+import inspect
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from matplotlib.figure import Figure
+from msgspec import Meta
+
+from dafee.common.documents import Record, check_format, convert, located, read_document
+from dafee.common.errors import InputError, quoted
+from dafee.common.files import replace_file
+from dafee.common.scenario import load_scenario
+from dafee.common.settings import Settings, settings_from
+from dafee.radio_agent import learners
+from dafee.workbench.generate import generate
+from dafee.workbench.spreadsheets import to_csv
+from dafee.workbench.studies import plots
+from dafee.workbench.studies.cells import Cell, Result
+
+MAX_CELLS = 100_000
+MEASURES = {
+    "energy_j": "Energy (J)",
+    "mbit_per_j": "Efficiency (Mbit/J)",
+    "airtime_s": "Airtime (s)",
+}
+
+
+class _File(Record, kw_only=True, frozen=True):
+    format: Literal[1] = 1
+    scenario: str | None = None
+    seeds: Annotated[int, Meta(ge=1)] | Annotated[list[int], Meta(min_length=1)] = 1
+    fixed: dict[str, Any] = {}  # noqa: RUF012 (msgspec copies it)
+    grid: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    axes: list[str]
+    points: list[dict[str, Any]]
+    """For each cell, its value on each axis, and its seed."""
+    cells: list[Cell]
+
+
+def load_sweep(path: Path, encoding: str | None = None) -> Sweep:
+    """Every cell is checked before any is run."""
+    data = read_document(path, encoding)
+    with located(path):
+        check_format(data)
+        file = convert(data, _File)
+        grid, fixed = _flattened(file.grid), _flattened(file.fixed)
+        if "seed" in grid | fixed:
+            raise InputError("give seeds at the top level, as seeds = 5 or seeds = [1, 2]")
+        for key, values in (grid or {"KEY": None}).items():
+            if not isinstance(values, list) or not values:
+                raise InputError(f"grid.{key}: expected a list of the values to try")
+        seeds = range(file.seeds) if isinstance(file.seeds, int) else file.seeds
+        if (count := len(seeds) * math.prod(map(len, grid.values()))) > MAX_CELLS:
+            raise InputError(f"{count:,} cells are past the limit of {MAX_CELLS:,}")
+        base = None
+        if file.scenario:
+            base = msgspec.to_builtins(
+                load_scenario(path.parent / file.scenario, encoding=encoding)
+            )
+        combinations = itertools.product(*grid.values(), seeds)
+        points = [dict(zip([*grid, "seed"], values, strict=True)) for values in combinations]
+        return Sweep(list(grid), points, [_cell(base, fixed | point) for point in points])
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads mood.beta = ... as a table within a table."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= (
+            _flattened(value, f"{prefix}{key}.")
+            if isinstance(value, dict)
+            else {prefix + key: value}
+        )
+    return flat
+
+
+def _cell(base: dict[str, Any] | None, values: dict[str, Any]) -> Cell:
+    settings: dict[str, Any] = {}
+    recipe = {
+        k.removeprefix("generate."): v for k, v in values.items() if k.startswith("generate.")
+    }
+    with located(f"the cell {quoted(values)}"):
+        if base and recipe:
+            raise InputError("give a scenario file or generate.* keys, not both")
+        scenario = dict(base or _generated(msgspec.json.encode({"seed": values["seed"]} | recipe)))
+        for key, value in values.items():
+            *tables, last = key.split(".")
+            if tables[:1] != ["generate"]:
+                place = (
+                    settings if key.partition(".")[0] in Settings.__struct_fields__ else scenario
+                )
+                for name in tables:
+                    inner = place.get(name)
+                    place[name] = place = copy.copy(inner) if isinstance(inner, dict) else {}
+                place[last] = value
+        cell = Cell(load_scenario(scenario), settings_from(settings))
+        learners.load(cell.settings.learner)
+        return cell
+
+
+@cache
+def _generated(recipe: bytes) -> dict[str, Any]:
+    parameters = inspect.signature(generate).parameters.values()
+    fields = [(parameter.name, parameter.annotation, parameter.default) for parameter in parameters]
+    kind = msgspec.defstruct("Recipe", fields, forbid_unknown_fields=True)
+    with located("generate"):
+        chosen = msgspec.structs.asdict(convert(msgspec.json.decode(recipe), kind))
+        data: dict[str, Any] = msgspec.to_builtins(generate(**chosen))
+    return data
+
+
+def write_results(sweep: Sweep, results: Sequence[Result], folder: Path) -> None:
+    rows = [
+        {
+            key: quoted(value) if isinstance(value, list | dict) else value
+            for key, value in point.items()
+        }
+        | _measured(cell, result)
+        for point, cell, result in zip(sweep.points, sweep.cells, results, strict=True)
+    ]
+    replace_file(folder / "results.csv", to_csv(rows))
+    for measure in MEASURES:
+        plots.save(_plot(sweep.axes, rows, measure), folder / measure)
+
+
+def _measured(cell: Cell, result: Result) -> dict[str, Any]:
+    totals = result.totals
+    energy_j = totals.energy_j if totals and totals.valid else None
+    return {
+        "status": totals.status if totals else "failed",
+        "energy_j": energy_j,
+        "lower_bound_j": totals and totals.lower_bound_j,
+        "mbit_per_j": energy_j and cell.scenario.megabits / energy_j,
+        "airtime_s": totals and totals.airtime_s,
+        "lower_bound_s": totals and totals.lower_bound_s,
+        "proven_gap": totals and totals.gap,
+        "rounds": totals and totals.rounds,
+        "error": result.error,
+    }
+
+
+def _plot(axes_names: list[str], rows: list[dict[str, Any]], measure: str) -> Figure:
+    """The first axis runs along x, and the others make the lines."""
+    across, *others = axes_names
+    lines: dict[str, dict[Any, list[float | None]]] = defaultdict(lambda: defaultdict(list))
+    numeric = all(type(row[across]) in (int, float) for row in rows)
+    for row in rows:
+        label = ", ".join(f"{key} = {row[key]}" for key in others)
+        lines[label][row[across] if numeric else plots.literal(row[across])].append(row[measure])
+    seeds = len({row["seed"] for row in rows})
+    figure, [[axes]] = plots.panels(1, 1)
+    for i, (label, line) in enumerate(lines.items()):
+        # A mean over only the seeds that met the deadline would flatter it.
+        whole = {x: [y for y in ys if y is not None] for x, ys in line.items() if None not in ys}
+        xs = sorted(whole) if numeric else list(whole)
+        summary = [plots.mean_and_margin(whole[x]) for x in xs]
+        axes.errorbar(
+            xs, [mean for mean, _ in summary], [margin for _, margin in summary],
+            label=plots.literal(label), color=plots.COLOURS[i % len(plots.COLOURS)],
+            marker=plots.MARKERS[i % len(plots.MARKERS)], capsize=3,
+            linestyle="-" if numeric else "",
+        )  # fmt: skip
+    axes.set(xlabel=plots.literal(across), ylabel=MEASURES[measure])
+    title = f"Mean of {seeds} seeds, with its 95 % confidence interval" if seeds > 1 else "One seed"
+    axes.set_title(title, fontsize=10)
+    if others:
+        axes.legend(frameon=False)
+    return figure
