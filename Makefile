@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := common radio_agent controller deploy workbench
 
-.PHONY: demo test lint test-install test-lab
+.PHONY: demo test lint test-install test-lab bench
 
-demo: .venv/.test
+demo: .venv/.base
 	$(BIN)/dafee run
 
 test: .venv/.test
@@ -25,7 +25,13 @@ test-install: .venv/.dev
 test-lab: .venv/.test
 	$(BIN)/pytest -m lab
 
+SCENARIOS ?= runs/scenarios
+bench: .venv/.bench
+	test -d $(SCENARIOS) || $(BIN)/dafee generate --out $(SCENARIOS)/random-30.json
+	$(BIN)/python benchmarks/compare.py $(SCENARIOS)
+
+# The stem names the extra to install; "base" is none.
 .venv/.%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".$(subst [base],,[$*])"
 	touch $@

@@ -32,12 +32,9 @@ def dafee_cluster(request: pytest.FixtureRequest) -> Iterator[Callable[..., "Loc
         yield start
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(
-    item: pytest.Item,
-) -> Generator[None, pytest.TestReport, pytest.TestReport]:
-    report = yield
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
+    report = (yield).get_result()
     for cluster in item.stash.get(_CLUSTERS, []) if report.failed else []:
         lines = [f"round {e.rounds}: {e.kind} {e.radio}: {e.detail}" for e in cluster.events]
         report.sections.append(("dafee cluster log", "\n".join(lines) or "no faults"))
-    return report

@@ -49,17 +49,17 @@ class Listener:
     def __init__(self, radio: str) -> None:
         self.radio = radio
         self.goodbye: Goodbye | None = None
-        self._agent: Agent | None = None
+        self.agent: Agent | None = None
 
     def hear(self, data: bytes) -> bytes | None:
         """The reply, if one is due. Raises BadMessage, after which the agent is as it was."""
         serial, message = wire.from_controller.decode(data)
         try:
             match message:
-                case Round() if self._agent:
-                    return wire.encode(serial, self._agent.answer(message))
+                case Round() if self.agent:
+                    return wire.encode(serial, self.agent.answer(message))
                 case Setup() if message.radio == self.radio:
-                    self._agent = Agent(message)
+                    self.agent = Agent(message)
                 case Goodbye():
                     self.goodbye = message
                 case _:
@@ -88,6 +88,8 @@ def _converse(
                 if reply := listener.hear(socket.recv()):
                     socket.send(reply)
             except BadMessage as error:
+                if isinstance(error, wire.WrongVersion) and listener.agent is None:
+                    raise ConnectionError(str(error)) from None
                 complain(f"refused a message: {error}")
         elif monitor in ready:
             event = recv_monitor_message(monitor)["event"]

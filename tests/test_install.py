@@ -28,6 +28,8 @@ def test_run_from_a_folder_with_its_own_common(tmp_path, environment, source):
     subprocess.run([*pip, "uninstall", "--yes", "dafee"], check=True)
     subprocess.run([*pip, "install", "--no-compile", package], check=True)
     (tmp_path / "common.py").write_text("raise SystemExit('shadowed')")
-    scenario = [] if source == "wheel" else [write(tmp_path / "net.json", square())]
-    command = [environment / "dafee", "run", *scenario, "--gap", "0.5"]
-    assert "Mbit/J" in subprocess.check_output(command, cwd=tmp_path, text=True)
+    # The wheel's run searches. The other needs no search, which spares compiling it all again.
+    scenario = [] if source == "wheel" else [write(tmp_path / "n.json", square(deadline_s=None))]
+    command = [environment / "dafee", "run", *scenario, "--gap", "0.5", "--no-certify"]
+    assert "Mbit/J" in subprocess.check_output([*command, "--out", "o"], cwd=tmp_path, text=True)
+    subprocess.run([environment / "dafee", "report", tmp_path / "o"], check=True)

@@ -86,9 +86,7 @@ def summary(run: Run, schedule: Schedule, folder: Path) -> str:
         if schedule.objective == "airtime":
             rows["Airtime"] = airtime + floor
             easy = rounded_up(1.3 * schedule.airtime_s)
-            rows["Next"] = (
-                f"any longer deadline_s can be met; try {easy:g}, which saves much energy"
-            )
+            rows["Next"] = f"any longer deadline_s can be met; {easy:g} is a good first try"
         else:
             rows["Energy"] += f" (lower bound {schedule.lower_bound_j:.6g} J)"
             limit = f" of the {deadline_s:g} s deadline" if deadline_s else " (no deadline)"

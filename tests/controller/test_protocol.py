@@ -1,7 +1,9 @@
 """Both ends of the protocol under arbitrary input, and the gate under the wrong keys."""
 
 import contextlib
+import os
 import random
+from concurrent.futures import ThreadPoolExecutor
 
 import msgpack
 import numpy as np
@@ -18,7 +20,7 @@ from dafee.controller.gate import Keys
 from dafee.controller.hub import Hub, Patience
 from dafee.controller.switchboard import Switchboard
 from dafee.deploy.in_process import Calls, open_run
-from dafee.radio_agent.process import Listener, _dealer
+from dafee.radio_agent.process import TURNED_AWAY, Listener, _dealer, serve
 
 RADIO = "b/1"
 
@@ -188,6 +190,29 @@ def test_only_the_right_key_gets_in(monkeypatch, encrypted):
         wait_until(heard_all)
         assert hub.gather(0.3) == ["b/0"]
         assert wire.from_controller.decode(usurper.recv())[1].cause == "refused"
+
+
+def test_an_agent_leaves_a_controller_of_another_version():
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.ROUTER) as router,
+        ThreadPoolExecutor() as pool,
+    ):
+        router.curve_server, router.linger, router.rcvtimeo = True, 0, 60_000
+        keys = Keys.make([["a/0"]])
+        router.curve_secretkey = keys.controller_secret.encode()
+        [ticket] = keys.tickets(
+            f"tcp://127.0.0.1:{router.bind_to_random_port('tcp://127.0.0.1')}", True
+        )
+        (lifeline, held), complaints = os.pipe(), []
+        status = pool.submit(serve, ticket, "a/0", lifeline, complaints.append)
+        try:
+            router.send_multipart([router.recv_multipart()[0], msgpack.packb([2, "anything"])])
+            assert status.result(60) == TURNED_AWAY
+        finally:
+            os.close(held)
+    os.close(lifeline)
+    assert "install the same dafee" in complaints[0]
 
 
 def test_messages_are_plain_versioned_msgpack():

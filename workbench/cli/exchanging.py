@@ -61,7 +61,7 @@ def import_(
     write_new(out, serialise(scenario, out), overwrite)
     print(survey.notes())
     sizes = (len(scenario.nodes), len(scenario.demands), len(scenario.flows))
-    print("Wrote {}: {} nodes, {} demands, {} flows.".format(out, *sizes))
+    print("Wrote {} (nodes: {}, demands: {}, flows: {}).".format(out, *sizes))
     if scenario.deadline_s is None:
         print(
             "It has no deadline, so each link will send alone. For the shortest one, run"
@@ -78,7 +78,7 @@ def export(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a schedule as CSV: a row for each transmission, or a timetable for each radio."""
+    """Write a schedule as CSV. A row is a transmission, or a line of a timetable."""
     run = StoredRun(folder)
     scenario, schedule = run.scenario(), run.schedule()
     if schedule is None:

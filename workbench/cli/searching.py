@@ -58,7 +58,7 @@ def _scenario_of(options: SearchOptions) -> Scenario:
 
 @with_search_options
 def run(options: SearchOptions) -> None:
-    """Find a schedule on this machine, with one process for each radio."""
+    """Find a schedule, with a process for each radio."""
 
     def search(run: "Run") -> Schedule:
         from dafee.deploy.cluster import run_on
@@ -124,7 +124,7 @@ def agent(
         float, Option(min=0.001, help="Seconds to wait for a controller that is not there.")
     ] = 120,
 ) -> None:
-    """Start the agents of one or more nodes, and restart any that die."""
+    """Start some nodes' agents. Any that die are restarted."""
     from msgspec.structs import replace
 
     from dafee.radio_agent.supervisor import Supervisor

@@ -44,7 +44,7 @@ def sweep(
     scheduler: Scheduler = None,
     encoding: Encoding = None,
 ) -> None:
-    """Solve a grid of scenarios, settings and seeds, and write a table and plots."""
+    """Solve a grid of scenarios, settings and seeds. Writes a table and plots."""
     from dafee.workbench.studies.cells import run_cells
     from dafee.workbench.studies.sweep import load_sweep, write_results
 
@@ -64,7 +64,7 @@ def reproduce(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Draw the paper's Figures 2 to 5 from the mood learner, beside the proven optimum."""
+    """Draw the paper's Figures 2 to 5. The mood learner stands beside the proven optimum."""
     from dafee.workbench.studies import claims, experiments, figures
 
     scale = experiments.QUICK if quick else experiments.FULL

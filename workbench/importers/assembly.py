@@ -68,7 +68,7 @@ def assemble(survey: Survey, chosen: Choices, name: str) -> Scenario:
         data["demands" if direct and not chosen.flows else "flows"].append(row)
     if data["flows"] and not chosen.flows:
         survey.assumed.append(
-            f"{len(data['flows'])} demands have no direct link, so they are flows"
+            f"demands with no direct link ({len(data['flows'])}) are routed as flows"
         )
     scenario = load_scenario(data)
     if scenario.flows:

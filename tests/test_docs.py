@@ -1,0 +1,45 @@
+"""The docs' commands run as written, and their links lead somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_commands(tmp_path, page):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (tmp_path / ".venv").symlink_to(sys.prefix)
+    lines = [
+        line for line in "".join(blocks(page, "sh")).splitlines() if not line.startswith("make")
+    ]
+    script = "\n".join(lines)
+    done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=os.environ, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert b"optimal" in done.stdout
+    assert list(tmp_path.rglob("*.html"))
+
+
+def test_the_python_example(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec(blocks("docs/python.md", "python")[0], {})
+    assert capsys.readouterr().out.startswith("optimal")
+
+
+def test_the_links():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    links = [
+        (page, to) for page in pages for to in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    ]
+    assert len(links) > 30
+    assert [(page.name, to) for page, to in links if not (page.parent / to).exists()] == []

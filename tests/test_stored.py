@@ -1,0 +1,32 @@
+"""What users have stored opens in every later release. Never regenerate tests/stored; add to it."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from dafee.common import load_scenario, load_schedule, verify
+from dafee.deploy import solve
+from dafee.deploy.inventory import load_inventory
+from dafee.workbench.report import render
+from dafee.workbench.runs import StoredRun
+
+STORED = Path(__file__).with_name("stored")
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.glob("*/run")), ids=lambda path: path.parent.name)
+def test_a_run_folder_verifies_reports_and_resumes(tmp_path, folder):
+    copy = shutil.copytree(folder, tmp_path / "run")
+    scenario, before = load_scenario(copy / "scenario.json"), load_schedule(copy / "schedule.json")
+    verify(scenario, before)
+    assert scenario.name in render(StoredRun(copy))
+    lines = []
+    after = solve(scenario, out=copy, resume=True, max_rounds=200, on_progress=lines.append)
+    assert lines[0].rounds == before.rounds < after.rounds
+    assert verify(scenario, after).energy_j <= before.energy_j
+
+
+def test_an_inventory():
+    assert [host.name for host in load_inventory(STORED / "format-1/lab.toml").hosts][:1] == [
+        "lab1"
+    ]
