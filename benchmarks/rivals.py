@@ -22,7 +22,7 @@ Trace = list[tuple[float, float]]
 
 FPLINQ_STARTS = 32
 FPLINQ_ITERATIONS = 30
-SCIP_CALL_S = 10.0
+SCIP_CALL_S = 2.0
 
 
 def column_generation(scenario: Scenario, pricer: Pricer, limit_s: float) -> Trace:
@@ -86,9 +86,8 @@ def scip(problem: Problem, prices: Prices, rng: Generator, left_s: float) -> Lev
     network, phy = problem.network, problem.network.phy
     tx, rx, top = network.tx, network.rx, len(phy.power) - 1
     links, channels = np.flatnonzero(prices.link > 0).tolist(), range(problem.channels)
-    solver = Model()
+    solver, clock = Model(), Clock(left_s)
     solver.hideOutput()
-    solver.setParam("limits/time", max(0.1, min(SCIP_CALL_S, left_s)))
     units = [(c, i) for c in channels for i in links]
     on = {unit: solver.addVar(vtype="B") for unit in units}
     level = {unit: solver.addVar(vtype="I", ub=top) for unit in units}
@@ -99,6 +98,7 @@ def scip(problem: Problem, prices: Prices, rng: Generator, left_s: float) -> Lev
             for c in channels:
                 solver.addCons(quicksum(on[c, i] for i in here) <= 1)
     for c, i in units:
+        clock.pulse()
         gain = network.gain[network.kind[c]] / top
         apart = [j for j in links if not {tx[j], rx[j]} & {tx[i], rx[i]}]
         noise = 1 + quicksum(float(gain[tx[j], rx[i]]) * level[c, j] for j in apart)
@@ -112,6 +112,7 @@ def scip(problem: Problem, prices: Prices, rng: Generator, left_s: float) -> Lev
     )
     utility = quicksum(float(worth[i]) * nats[c, i] - float(cost) * level[c, i] for c, i in units)
     solver.setObjective(utility, "maximize")
+    solver.setParam("limits/time", max(0.1, min(SCIP_CALL_S, left_s - clock.elapsed_s)))
     solver.optimize()
     patterns = np.zeros((solver.getNSols(), problem.channels, problem.links), np.uint8)
     for pattern, solution in zip(patterns, solver.getSols(), strict=True):

@@ -16,7 +16,9 @@ BLOCK_BUDGET = 80_000_000
 """For one size of block, over all its iterations."""
 WORK_PER_ITERATION = 2_000_000
 """About what the agents spend in one iteration, so that proving takes half the time at most."""
+LAST_EFFORT = 5
 MAX_LANE_LINKS = 200
+MAX_LAST_LINKS = 100
 MAX_WHOLE_UNITS = 64
 BLOCK_SIZES = (12, 20, 26, 31, 36, 50, 70, 85, 100)
 CONVERGED = 1e-5
@@ -49,7 +51,10 @@ class Prover:
         quiet = self.settings.gap / 10 + CONVERGED
         if proof.lanes == "open" and state.relaxed_values:
             if due and (closing or stalled(state.relaxed_values, 3, quiet)):
-                proof.lanes = self._price_lanes()
+                # While power is free, pricing is either easy or hopeless.
+                proof.lanes = self._price_lanes(
+                    LANE_BUDGET // (1 if at.prices.energy_weight else 8)
+                )
         elif proof.wholes == "open" and due and (closing or stalled(state.values, 3, quiet)):
             proof.wholes = self._price_wholes(at)
 
@@ -58,10 +63,17 @@ class Prover:
         while proof.lanes == "too hard" and proof.blocks == "open" and (closing or early):
             proof.blocks = self._price_blocks(at)
 
-    def _price_lanes(self) -> Outcome:
+        # The duals are now as good as they will get, which is worth one long search.
+        in_reach = (
+            state.relaxed_values and problem.links <= MAX_LAST_LINKS and at.prices.energy_weight
+        )
+        ending = closing and not state.out_of_rounds(self.settings)
+        if proof.lanes == "too hard" and in_reach and ending and not proof.last_effort:
+            proof.last_effort = True
+            self._price_lanes(LAST_EFFORT * LANE_BUDGET)
+
+    def _price_lanes(self, budget: int) -> Outcome:
         relaxed = self.relaxation.solve(self.clock.pulse)
-        # While power is free, pricing is either easy or hopeless.
-        budget = LANE_BUDGET if relaxed.prices.energy_weight else LANE_BUDGET // 8
         verdict = self._judge(self.relaxation, relaxed, budget)
         self.relaxation.add_best(verdict.levels, verdict.channel, relaxed, len(verdict.levels))
         return _outcome(verdict, relaxed)

@@ -29,6 +29,8 @@ class Proof:
     blocks: Outcome = "open"
     block_size: int = 0
     """The largest blocks that the links have been split into."""
+    last_effort: bool = False
+    """Whether the one long search has been made."""
 
 
 @dataclass

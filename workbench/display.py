@@ -78,6 +78,8 @@ def summary(run: Run, schedule: Schedule, folder: Path) -> str:
             "Airtime": f"the shortest found is {airtime}{floor}",
             "Remedy": f"raise deadline_s to {rounded_up(schedule.airtime_s):g} or more",
         }
+        if schedule.status == "unknown":
+            rows["Remedy"] += "; if a limit stopped the search, --resume with a higher one"
     else:
         rows = {"Status": schedule.status, "Energy": f"{schedule.energy_j:.6g} J"}
         if schedule.gap is not None:

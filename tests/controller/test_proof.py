@@ -65,6 +65,16 @@ def test_searches_cut_short_and_small_blocks_still_give_valid_bounds(monkeypatch
     check_against_brute_force(with_deadline(random_network(seed, flows=seed % 2), 1.02))
 
 
+def test_a_last_long_search_proves_what_the_usual_ones_cannot(monkeypatch):
+    monkeypatch.setattr(prover, "LANE_BUDGET", 10)
+    monkeypatch.setattr(prover, "BLOCK_SIZES", (2,))
+    monkeypatch.setattr(prover, "LAST_EFFORT", 1)
+    scenario = generate(16, 2)
+    weak = solve(scenario)
+    monkeypatch.setattr(prover, "LAST_EFFORT", 10**7)
+    assert solve(scenario).gap < 0.01 < weak.gap
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_shortest_airtime_and_infeasibility(seed):
     scenario = random_network(seed, rates=seed & 1, flows=seed & 2)
