@@ -18,11 +18,11 @@ class Clock:
     def __init__(self, limit_s: float | None = None) -> None:
         self.limit_s = limit_s
         self.interrupted = False
-        self._start = time.monotonic()
+        self.started = time.monotonic()
 
     @property
     def elapsed_s(self) -> float:
-        return time.monotonic() - self._start
+        return time.monotonic() - self.started
 
     def past(self, share: float) -> bool:
         """Whether this share of the time limit has gone."""

@@ -20,15 +20,16 @@ from dafee.controller.team import Team
 MIN_LINKS = 150
 """Below this, column generation converges faster from the start."""
 ROUNDS = 320
-STOPS = (40, 120, ROUNDS)
+STOPS = (40, 150, ROUNDS)
 """The rounds after which the master is solved."""
 LANES = 200
 KEPT_ROUNDS = 16
 STIFFNESS = 0.25
 """The share by which a link's price rises at once when the frame carries none of its demand."""
 THINNING = 0.15
-MARGIN = 0.002
-"""The frame aims this far above each demand, since the master needs every link served in full."""
+FIRST_MARGIN, LAST_MARGIN = 0.07, 0.002
+"""How far above each demand the frame aims, since the master needs every link served in full. A
+young frame is rough, and a wide margin gives a first valid schedule early."""
 
 
 @dataclass
@@ -59,7 +60,8 @@ class Frame:
         slots = air.reshape(-1, problem.channels, problem.links)
         before, other = ([slots, slots, *state.recent])[-2:]
         settled, thinned, rest = (problem.rates(s).sum(axis=(0, 1)) for s in (before, slots, other))
-        demand = np.maximum(problem.demand_mbit, 1e-9 * problem.demand_mbit.max()) * (1 + MARGIN)
+        margin = max(FIRST_MARGIN * (1 - state.rounds / 100), LAST_MARGIN)
+        demand = np.maximum(problem.demand_mbit, 1e-9 * problem.demand_mbit.max()) * (1 + margin)
         if self.deadline_s:
             slot_s = self.deadline_s / (2 * len(slots))
         else:

@@ -2,6 +2,7 @@
 
 import socket
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 def conduct(options: SearchOptions, where: str, search: Callable[["Run"], Schedule]) -> None:
     """Check the input, show progress while `search` runs, then sum up and set the exit status."""
-    folder, settings = options.folder(), options.settings()
+    started, folder, settings = time.monotonic(), options.folder(), options.settings()
     scenario = _scenario_of(options)
 
     from dafee.deploy.in_process import open_run
@@ -32,6 +33,7 @@ def conduct(options: SearchOptions, where: str, search: Callable[["Run"], Schedu
     display = Display()
     resuming = {"resume": options.resume, "overwrite": options.overwrite}
     with open_run(scenario, out=folder, on_progress=display.show, **resuming, **settings) as run:
+        run.clock.started = started  # loading the libraries counts towards the time limit
         display.introduce(run, where)
         if options.resume:
             print(f"Resuming from round {run.state.rounds}.", flush=True)
