@@ -47,10 +47,10 @@ function buildMap() {
     (run.toScale ? "" : "No positions: nodes that hear each other well are drawn close. ") +
     "Width is power. Point at a link for its SINR and rate.";
 
-  // Arrows bend by channel, so that one link on two channels shows twice.
-  function beam(t) {
+  // A link that is on several channels bends further each time, so that each shows.
+  function beam(t, index, all) {
     const [[x1, y1], [x2, y2]] = [at[t.from], at[t.to]];
-    const bend = 0.06 + (0.22 * t.channel) / run.channels.length;
+    const bend = 0.1 + 0.24 * all.slice(0, index).filter((s) => s.from === t.from && s.to === t.to).length;
     const [cx, cy] = [(x1 + x2) / 2 + (y2 - y1) * bend, (y1 + y2) / 2 - (x2 - x1) * bend];
     const thick = size * (2.2 + (6 * t.level) / run.topLevel);
     const head = Math.min(1.5 * thick + 5 * size, Math.hypot(x2 - x1, y2 - y1) / 1.5);
@@ -79,7 +79,7 @@ function buildTimeline() {
   const rows = run.nodes.flatMap((node, i) =>
     Array.from({ length: node.radios }, (_, radio) => radioName(i, radio)).filter((name) => used.has(name)));
   const rowOf = new Map(rows.map((name, row) => [name, row]));
-  const pitch = Math.min(28, Math.max(rows.length > 2000 ? 3 : 10, Math.floor(600 / rows.length)));
+  const pitch = Math.min(28, Math.max(rows.length > 2000 ? 3 : 10, 600 / rows.length));
   const x = (seconds) => labels + ((canvas.clientWidth - labels) * seconds) / elapsed;
   const slotAt = (event) => run.slots.findLastIndex((slot) => x(slot.start) <= event.offsetX);
   canvas.style.height = `${rows.length * pitch}px`;
