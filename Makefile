@@ -8,7 +8,7 @@ demo: .venv/.base
 	$(BIN)/dafee run
 
 test: .venv/.test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 # mypy cannot see through the package-dir mapping, so it gets a folder laid out like the wheel.
 lint: .venv/.dev
@@ -19,11 +19,11 @@ lint: .venv/.dev
 	cd build/typing && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p dafee
 
 test-install: .venv/.dev
-	$(BIN)/pytest -m install
+	$(BIN)/pytest -m install tests/test_install.py
 
 # Needs root, and the Debian packages that .ci/run installs.
 test-lab: .venv/.test
-	$(BIN)/pytest -m lab
+	$(BIN)/pytest -m lab tests/lab
 
 SCENARIOS ?= runs/scenarios
 bench: .venv/.bench
@@ -33,5 +33,5 @@ bench: .venv/.bench
 # The stem names the extra to install; "base" is none.
 .venv/.%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".$(subst [base],,[$*])"
-	touch $@
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable ".$(subst [base],,[$*])"
+	touch $@ .venv/.base $(if $(filter dev,$*),.venv/.test)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -11,10 +12,15 @@ ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.install
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def environment(tmp_path_factory):
+    """A new environment that borrows this one's libraries, but not its link to the checkout."""
     folder = tmp_path_factory.mktemp("venv")
-    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
+    [packages] = folder.glob("lib/*/site-packages")
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    found = subprocess.run([folder / "bin/python", "-I", "-c", "import dafee"], capture_output=True)
+    assert b"No module named 'dafee'" in found.stderr
     return folder / "bin"
 
 
@@ -25,8 +31,7 @@ def test_run_from_a_folder_with_its_own_common(tmp_path, environment, source):
     if source == "wheel":
         subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, package], check=True)
         [package] = tmp_path.glob("*.whl")
-    subprocess.run([*pip, "uninstall", "--yes", "dafee"], check=True)
-    subprocess.run([*pip, "install", "--no-compile", package], check=True)
+    subprocess.run([*pip, "install", "--no-deps", "--ignore-installed", package], check=True)
     (tmp_path / "common.py").write_text("raise SystemExit('shadowed')")
     # The wheel's run searches. The other needs no search, which spares compiling it all again.
     scenario = [] if source == "wheel" else [write(tmp_path / "n.json", square(deadline_s=None))]

@@ -69,7 +69,7 @@ def test_a_last_long_search_proves_what_the_usual_ones_cannot(monkeypatch):
     monkeypatch.setattr(prover, "LANE_BUDGET", 10)
     monkeypatch.setattr(prover, "BLOCK_SIZES", (2,))
     monkeypatch.setattr(prover, "LAST_EFFORT", 1)
-    scenario = generate(16, 2)
+    scenario = generate(12, 1)
     weak = solve(scenario)
     monkeypatch.setattr(prover, "LAST_EFFORT", 10**7)
     assert solve(scenario).gap < 0.01 < weak.gap

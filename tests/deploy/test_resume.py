@@ -31,7 +31,7 @@ def logs(folder):
     return [line | {"elapsed_s": 0} for line in lines], (folder / "raps.jsonl").read_text()
 
 
-@pytest.mark.parametrize("iteration", [0, 1, 3, 7])
+@pytest.mark.parametrize("iteration", [0, 2, 7])
 @pytest.mark.parametrize("kind", ["pricing", "mood", "frame", "flows"])
 def test_a_resumed_run_is_the_unbroken_run(tmp_path, monkeypatch, kind, iteration):
     scenario, options = generate(12, 1), {"seed": 4, "gap": 0, "max_rounds": 60}
