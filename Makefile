@@ -33,5 +33,5 @@ bench: .venv/.bench
 # The stem names the extra to install; "base" is none.
 .venv/.%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable ".$(subst [base],,[$*])"
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --disable-pip-version-check --editable ".$(subst [base],,[$*])"
 	touch $@ .venv/.base $(if $(filter dev,$*),.venv/.test)

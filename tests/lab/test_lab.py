@@ -172,9 +172,10 @@ def test_slurm_with_the_example_job(lab, tmp_path):
     inventory = tmp_path / "slurm.toml"
     address = f'controller = "{lab.address(CONTROLLER)}"\n'
     inventory.write_text((ROOT / "examples/slurm.toml").read_text() + address)
-    job = ["sbatch", "--wait", "--nodes=1", ROOT / "examples/dafee.sbatch", inventory, scenario]
+    job = ["sbatch", "--nodes=1", ROOT / "examples/dafee.sbatch", inventory, scenario]
     daemons = set(lab.processes(CONTROLLER))
     sh(*lab.on(CONTROLLER, *job, "--seed", 5), env=environment, cwd=tmp_path, timeout=200)
+    wait_until(lambda: not sh(*lab.on(CONTROLLER, "squeue", "--noheader"), env=environment))
     result = load_schedule(tmp_path / "runs/slurm-1/schedule.json")
     assert result.rounds > 0
     assert result == solve(load_scenario(scenario), seed=5)
