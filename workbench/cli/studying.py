@@ -60,7 +60,7 @@ def sweep(
 
 def reproduce(
     out: Folder,
-    quick: Annotated[bool, Option("--quick", help="One small network: about two minutes.")] = False,
+    quick: Annotated[bool, Option("--quick", help="One small network: a minute or two.")] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
