@@ -15,7 +15,7 @@ WHOLE_BUDGET = 10_000_000
 BLOCK_BUDGET = 80_000_000
 """For one size of block, over all its iterations."""
 WORK_PER_ITERATION = 2_000_000
-"""About what the agents spend in one iteration, so that proving takes half the time at most."""
+"""About what the agents spend in one iteration. It spaces out costly attempts at a proof."""
 LAST_EFFORT = 5
 MAX_LANE_LINKS = 200
 MAX_LAST_LINKS = 100
