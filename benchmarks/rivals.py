@@ -9,11 +9,11 @@ from numpy.random import Generator
 
 from dafee.common import Scenario
 from dafee.common.arrays import Levels
-from dafee.controller.clock import Clock, Halted
-from dafee.controller.compiled import clash
-from dafee.controller.master import Master, solo_patterns
-from dafee.controller.problem import Prices, Problem, pose
-from dafee.controller.program import empty_pool
+from dafee.controller.lp.master import Master, solo_patterns
+from dafee.controller.lp.pattern_lp import empty_pool
+from dafee.controller.model.channel import clash
+from dafee.controller.model.problem import Prices, Problem, pose
+from dafee.controller.runtime.clock import Clock, Halted
 
 Pricer = Callable[[Problem, Prices, Generator, float], Levels]
 """Takes the duals and the seconds that are left, and returns whole patterns."""

@@ -12,7 +12,7 @@ import psutil
 import zmq
 
 from dafee.common import Scenario
-from dafee.controller.lanes import Lanes
+from dafee.controller.search.pricing.lanes import Lanes
 from dafee.deploy import LocalCluster
 
 ECHO = """

@@ -11,19 +11,19 @@ import numpy as np
 from dafee.common.records import Progress, Rap
 from dafee.common.schedule import Schedule, Slot, Status
 from dafee.common.settings import Settings
-from dafee.controller.algorithm2 import MoodSubProblem
-from dafee.controller.clock import Clock
-from dafee.controller.extraction import exact_slots, hops, routed_megabits
-from dafee.controller.game import Game
-from dafee.controller.master import Master, solo_patterns
-from dafee.controller.pricing import PricingSubProblem
-from dafee.controller.problem import Problem
-from dafee.controller.program import Solution, empty_pool
-from dafee.controller.prover import Prover
-from dafee.controller.relaxation import Relaxation
-from dafee.controller.state import Proof, State
-from dafee.controller.subproblem import SubProblem
-from dafee.controller.team import Team
+from dafee.controller.checkpoint import State
+from dafee.controller.lp.extraction import exact_slots, hops, routed_megabits
+from dafee.controller.lp.master import Master, solo_patterns
+from dafee.controller.lp.pattern_lp import Solution, empty_pool
+from dafee.controller.lp.relaxation import Relaxation
+from dafee.controller.model.problem import Problem
+from dafee.controller.proof.prover import Prover
+from dafee.controller.runtime.clock import Clock
+from dafee.controller.search.paper.algorithm2 import Algorithm2
+from dafee.controller.search.paper.strategies import Strategies
+from dafee.controller.search.pricing.iteration import InterferencePricing
+from dafee.controller.search.subproblem import SubProblem
+from dafee.controller.transport.agents import Agents
 
 _SLACK = 1e-7
 """How far past the deadline still counts as within it. The formats allow ten times as much."""
@@ -35,27 +35,34 @@ def first_state(problem: Problem, lost_radios: Sequence[str] = ()) -> State:
 
 
 class ColumnGeneration:
-    """The search as a state machine. It meets the world only through `team` and `clock`."""
+    """The search as a state machine. It meets the world only through `agents` and `clock`."""
 
     def __init__(
-        self, problem: Problem, settings: Settings, team: Team, clock: Clock, state: State
+        self, problem: Problem, settings: Settings, agents: Agents, clock: Clock, state: State
     ) -> None:
         self.problem, self.settings, self.clock, self.state = problem, settings, clock, state
+        self.counters = state.counters
         self.deadline_s = problem.network.scenario.deadline_s or math.inf
         self.master = Master(problem, state.master)
         self.relaxation = Relaxation(problem, state.relaxation)
-        self.prover = Prover(self.master, self.relaxation, state, settings, clock)
+        self.prover = Prover(
+            self.master, self.relaxation, settings, clock, state.counters, state.proof
+        )
         self.sub_problem: SubProblem
         if settings.learner == "mood":
-            self.sub_problem = MoodSubProblem(self.master, team, state, settings)
+            self.sub_problem = Algorithm2(
+                self.master, agents, settings, state.counters, state.algorithm2
+            )
         else:
-            self.sub_problem = PricingSubProblem(
-                self.master, self.relaxation, team, state, settings, clock
+            self.sub_problem = InterferencePricing(
+                self.master, self.relaxation, agents, settings, clock, state.counters, state.pricing
             )
         if not len(state.master.levels):
             state.proof.energy_j = problem.closed_form_j
             if settings.learner == "mood" and settings.mood.random_initial:
-                initial = Game(problem, team).random_patterns(np.random.default_rng(settings.seed))
+                initial = Strategies(problem, agents).random_patterns(
+                    np.random.default_rng(settings.seed)
+                )
             else:
                 initial = solo_patterns(problem)
             self.master.offer("initial", initial, None)
@@ -69,10 +76,9 @@ class ColumnGeneration:
         if first_phase and self.solution.value <= self.deadline_s * (1 + _SLACK):
             for program in (self.master, self.relaxation):
                 program.set_horizon(max(self.deadline_s, self.solution.value))
-            self.state.values, self.state.relaxed_values = [], []
-            self.state.proof = Proof(self.state.proof.energy_j, self.state.proof.airtime_s)
+            self.prover.start_over()
             self.solution = self.master.solve(pulse)
-        self.state.values.append(self.solution.value)
+        self.master.pool.history.append(self.solution.value)
         return self.solution
 
     def prove(self, at: Solution) -> None:
@@ -83,12 +89,12 @@ class ColumnGeneration:
         return self._within_gap() or self._spent()
 
     def _spent(self) -> bool:
-        return self.state.out_of_rounds(self.settings) or self.sub_problem.exhausted()
+        return self.counters.out_of_rounds(self.settings) or self.sub_problem.exhausted()
 
     def explore(self, at: Solution) -> None:
-        rng = np.random.default_rng([self.settings.seed, self.state.iteration])
+        rng = np.random.default_rng([self.settings.seed, self.counters.iteration])
         self.master.retire(6 * self.problem.links + 100)
-        self.state.iteration += 1
+        self.counters.iteration += 1
         self.sub_problem.explore(at, rng)
 
     def _within_gap(self) -> bool:
@@ -113,15 +119,15 @@ class ColumnGeneration:
                 utilities = (each.sum(axis=(1, 2)) - at.time_price[0]).tolist()
             for pattern, utility in zip(patterns, utilities, strict=True):
                 transmissions = self.problem.network.transmissions(pattern)
-                yield Rap(self.state.iteration, source, utility, transmissions)
+                yield Rap(self.counters.iteration, source, utility, transmissions)
 
     def progress(self, elapsed_s: float) -> Progress:
         assert self.solution
         solution, proof = self.solution, self.state.proof
         in_joules, airtime_s = bool(solution.prices.energy_weight), float(solution.seconds.sum())
         return Progress(
-            iteration=self.state.iteration,
-            rounds=self.state.rounds,
+            iteration=self.counters.iteration,
+            rounds=self.counters.rounds,
             elapsed_s=round(elapsed_s, 3),
             energy_j=solution.value if in_joules else None,
             lower_bound_j=min(proof.energy_j, solution.value) if in_joules else proof.energy_j,
@@ -150,7 +156,7 @@ class ColumnGeneration:
             airtime_s=airtime_s,
             lower_bound_j=min(proof.energy_j, energy_j) if in_time else None,
             lower_bound_s=min(proof.airtime_s, airtime_s) or None,
-            rounds=self.state.rounds,
+            rounds=self.counters.rounds,
             lost_radios=tuple(self.state.lost_radios),
             slots=tuple(
                 Slot(duration_s=duration_s, transmissions=problem.network.transmissions(pattern))

@@ -13,12 +13,14 @@ from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import settings_from
-from dafee.controller.clock import Clock, Halted
+from dafee.controller.checkpoint import decode_state, encode_state
 from dafee.controller.column_generation import ColumnGeneration, first_state
-from dafee.controller.problem import pose
+from dafee.controller.model.problem import pose
 from dafee.controller.run_folder import RunFolder
-from dafee.controller.state import decode_state, encode_state
-from dafee.controller.team import RadiosLost, Team, Transport
+from dafee.controller.runtime.clock import Clock, Halted
+from dafee.controller.runtime.counters import Counters
+from dafee.controller.runtime.kernels import while_compiling
+from dafee.controller.transport.agents import Agents, RadiosLost, Transport
 
 SAVE_EVERY_S = 1.0
 MAX_EVENTS = 10_000
@@ -61,8 +63,11 @@ class Run:
             self.state, self._earlier_s = decode_state(checkpoint.state), checkpoint.elapsed_s
         self.result: Schedule | None = None
         """The best schedule when the run ended, however it ended."""
+        self.on_compile: Callable[[], None] = lambda: None
+        """Called again and again while kernels are compiled."""
         self._events: list[Event] = []
         self._events_left = MAX_EVENTS
+        self._answered = False
 
     def __enter__(self) -> Self:
         return self
@@ -74,9 +79,19 @@ class Run:
     def elapsed_s(self) -> float:
         return self._earlier_s + self.clock.elapsed_s
 
+    @property
+    def rounds(self) -> int:
+        return self.state.counters.rounds
+
+    @property
+    def theorem_3_ratio(self) -> float:
+        """The paper's guarantee for its own learner, at the present β."""
+        beta = self.state.algorithm2.beta(self.settings.mood)
+        return (self.scenario.power_levels - 1) * (len(self.scenario.radio_names()) + beta)
+
     def note(self, event: Event) -> Event:
         """Stamp an event and log it."""
-        stamp = {"rounds": self.state.rounds, "elapsed_s": round(self.elapsed_s, 3)}
+        stamp = {"rounds": self.rounds, "elapsed_s": round(self.elapsed_s, 3)}
         event = msgspec.structs.replace(event, **stamp)
         if self._events_left:
             self._events_left -= 1
@@ -87,7 +102,7 @@ class Run:
         """Raises KeyboardInterrupt or ClusterError only after saving the best schedule so far."""
         if self.folder:
             self.folder.begin(self.scenario, self.settings, self._problem.network.pairs)
-        with self.clock.catching_interrupts():
+        with self.clock.catching_interrupts(), while_compiling(self._compiling):
             while True:
                 try:
                     return self._iterate(transport)
@@ -100,8 +115,9 @@ class Run:
             self._problem = pose(self.scenario, self.state.lost_radios)
             if self.folder:
                 self.folder.describe(self.settings, self._problem.network.pairs)
-        team = Team(self._problem.network, self.settings, transport)
-        search = ColumnGeneration(self._problem, self.settings, team, self.clock, self.state)
+        self._answered = False
+        agents = Agents(self._problem.network, self.settings, transport)
+        search = ColumnGeneration(self._problem, self.settings, agents, self.clock, self.state)
         saved_s = -SAVE_EVERY_S
         try:
             with suppress(Halted):
@@ -111,6 +127,7 @@ class Run:
                         self.folder.snapshot(encode_state(self.state), self.elapsed_s)
                     search.master.entered.clear()
                     solution = search.solve_master()
+                    self._answered = True
                     try:
                         search.prove(solution)
                     finally:
@@ -129,6 +146,14 @@ class Run:
                     self.folder.save(self.result)
         assert self.result
         return self.result
+
+    def _compiling(self) -> None:
+        self.on_compile()
+        # Without a result there is nothing to halt with: the time limit waits, and Ctrl-C ends all.
+        if self._answered:
+            self.clock.pulse()
+        elif self.clock.interrupted:
+            raise KeyboardInterrupt
 
     def _report(self, search: ColumnGeneration) -> None:
         progress = search.progress(self.elapsed_s)
@@ -157,4 +182,4 @@ class Run:
                 void = {"status": "unknown", "lower_bound_j": None, "lost_radios": sorted(lost)}
                 self.folder.save(msgspec.structs.replace(last, **void))
             raise
-        self.state.iteration, self.state.rounds = old.iteration + 1, old.rounds
+        self.state.counters = Counters(old.counters.iteration + 1, old.counters.rounds)

@@ -12,9 +12,9 @@ from dafee.common.files import replace_file
 from dafee.common.scenario import radio_name
 from dafee.common.schedule import Schedule
 from dafee.common.ticket import Ticket
-from dafee.controller.gate import Keys
-from dafee.controller.hub import Hub, Patience
 from dafee.controller.run import Run
+from dafee.controller.transport.authentication import Keys
+from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
 from dafee.deploy.host import Endpoint
 
 _OWNER_ONLY = 0o600
@@ -56,23 +56,26 @@ def control(
     keys, last_port = store.load(
         [[radio_name(n.id, r) for r in range(radios_of(n))] for n in nodes]
     )
-    hub, finished = Hub(keys, endpoint.bind, endpoint.port or last_port, Patience()), False
+    socket = ControllerSocket(keys, endpoint.bind, endpoint.port or last_port, Patience())
+    finished = False
     try:
-        tickets = hub.tickets(endpoint.advertise)
-        secrets = store.save(keys, hub.port, {n.id: t for n, t in zip(nodes, tickets, strict=True)})
+        tickets = socket.tickets(endpoint.advertise)
+        secrets = store.save(
+            keys, socket.port, {n.id: t for n, t in zip(nodes, tickets, strict=True)}
+        )
         say(
-            f"Waiting up to {wait_s:g} s for {len(hub.radios)} agents at {tickets[0].address}. "
+            f"Waiting up to {wait_s:g} s for {len(socket.radios)} agents at {tickets[0].address}. "
             f"Start them with: dafee agent {store.folder / 'tickets'}/NODE.json ..."
         )
-        hub.note = run.note
-        missing = hub.gather(wait_s)
-        if len(missing) == len(hub.radios):
+        socket.note = run.note
+        missing = socket.gather(wait_s)
+        if len(missing) == len(socket.radios):
             raise ClusterError(f"no agent came within {wait_s:g} s")
-        hub.gone.update(missing)
-        hub.on_tick = run.clock.pulse
-        schedule, finished = run.search(hub), True
+        socket.gone.update(missing)
+        socket.on_tick = run.clock.pulse
+        schedule, finished = run.search(socket), True
     finally:
-        hub.close(dismiss=finished)
+        socket.close(dismiss=finished)
     if not store.keep:
         with suppress(OSError):
             for path in secrets:

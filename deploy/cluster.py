@@ -10,9 +10,9 @@ from dafee.common.errors import ClusterError
 from dafee.common.records import Event
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.controller.gate import Keys
-from dafee.controller.hub import Hub, Patience
 from dafee.controller.run import Run
+from dafee.controller.transport.authentication import Keys
+from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
 from dafee.deploy.host import Endpoint, Host
 from dafee.deploy.in_process import open_run
 
@@ -46,14 +46,14 @@ class Cluster:
         self._endpoint, self._patience, self._max_restarts = endpoint, patience, max_restarts
         self._hosts: list[Host] = []
         self._relaunches: Counter[str] = Counter()
-        self._hub: Hub | None = None
+        self._socket: ControllerSocket | None = None
         self._run: Run | None = None
         self._tended_at = 0.0
 
     @property
     def pids(self) -> Mapping[str, int]:
         """The process id of each radio's agent, on its host."""
-        return dict(self._hub.pids) if self._hub else {}
+        return dict(self._socket.pids) if self._socket else {}
 
     @property
     def events(self) -> list[Event]:
@@ -62,20 +62,23 @@ class Cluster:
 
     def __enter__(self) -> Self:
         keys = Keys.make([placement.radios for placement in self._placements])
-        self._hub = hub = Hub(keys, self._endpoint.bind, self._endpoint.port, self._patience)
+        self._socket = socket = ControllerSocket(
+            keys, self._endpoint.bind, self._endpoint.port, self._patience
+        )
         try:
-            hub.note, hub.on_silence, hub.on_tick = self._note, self._replace, self._watch_start
-            tickets = hub.tickets(self._endpoint.advertise, max_restarts=self._max_restarts)
+            socket.note, socket.on_silence = self._note, self._replace
+            socket.on_tick = self._watch_start
+            tickets = socket.tickets(self._endpoint.advertise, max_restarts=self._max_restarts)
             for placement, ticket in zip(self._placements, tickets, strict=True):
                 self._hosts.append(Host(placement.name, placement.command, ticket))
                 self._hosts[-1].launch()
-            if missing := set(hub.gather(START_TIMEOUT_S)):
+            if missing := set(socket.gather(START_TIMEOUT_S)):
                 host = next(h for h in self._hosts if missing.intersection(h.ticket.radios))
                 raise ClusterError(
                     f"{host.name}: its agents did not reach the controller at {host.ticket.address}"
                     f": {host.last_words or 'check that address, and any firewall'}"
                 )
-            hub.on_tick = self._tick
+            socket.on_tick = self._tick
         except BaseException:
             self.__exit__()
             raise
@@ -84,27 +87,27 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         for host in self._hosts:
             host.hang_up()
-        if self._hub:
-            self._hub.close()
+        if self._socket:
+            self._socket.close()
         end = time.monotonic() + STOP_TIMEOUT_S
         for host in self._hosts:
             host.wait(max(end - time.monotonic(), 0))
-        self._hub, self._hosts = None, []
+        self._socket, self._hosts = None, []
 
     def solve(self, **options: Any) -> Schedule:
         """Search with these agents. Options and result are those of `dafee.deploy.solve`."""
         with open_run(self.scenario, **options) as run:
             return self._search(run)
 
-    def _running_hub(self) -> Hub:
-        if self._hub is None:
+    def _open_socket(self) -> ControllerSocket:
+        if self._socket is None:
             raise ClusterError("the cluster is not running; use it in a `with` block")
-        return self._hub
+        return self._socket
 
     def _search(self, run: Run) -> Schedule:
-        hub, self._run = self._running_hub(), run
+        socket, self._run = self._open_socket(), run
         try:
-            return run.search(hub)
+            return run.search(socket)
         finally:
             self._run = None
 
@@ -119,12 +122,12 @@ class Cluster:
 
     def _listen_to(self, host: Host) -> bool:
         """Pass on a host's events, and return whether it is still running."""
-        assert self._hub
+        assert self._socket
         running = host.running
         for event in host.events():
             self._note(event)
             if event.kind == "gave_up":
-                self._hub.gone.add(event.radio)
+                self._socket.gone.add(event.radio)
         return running
 
     def _watch_start(self) -> None:
@@ -138,18 +141,18 @@ class Cluster:
     def _tick(self) -> None:
         if self._run:
             self._run.clock.pulse()
-            self._before_exchange(self._run.state.rounds)
+            self._before_exchange(self._run.rounds)
         for host in self._hosts:
             if not self._listen_to(host):
                 self._relaunch(host)
 
     def _relaunch(self, host: Host) -> None:
         """The supervisor, or the connection to it, has died. Try again, a second apart at least."""
-        assert self._hub
-        if self._hub.gone.issuperset(host.ticket.radios):
+        assert self._socket
+        if self._socket.gone.issuperset(host.ticket.radios):
             return
         if self._relaunches[host.name] >= self._max_restarts:
-            self._hub.gone.update(host.ticket.radios)
+            self._socket.gone.update(host.ticket.radios)
         elif time.monotonic() > self._tended_at + self._relaunches[host.name]:
             self._relaunches[host.name] += 1
             self._tended_at = time.monotonic()

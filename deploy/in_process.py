@@ -6,8 +6,8 @@ from typing import Any
 from dafee.common.messages import Reply, Round, Setup
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.controller.clock import Pulse
 from dafee.controller.run import Run
+from dafee.controller.runtime.clock import Pulse
 from dafee.radio_agent import learners
 from dafee.radio_agent.agent import Agent
 

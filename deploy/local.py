@@ -4,7 +4,7 @@ import sys
 
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario
-from dafee.controller.hub import Patience
+from dafee.controller.transport.zmq_socket import Patience
 from dafee.deploy.cluster import Cluster, Placement
 from dafee.deploy.host import AGENTS, Endpoint
 
@@ -57,10 +57,10 @@ class LocalCluster(Cluster):
 
     def _inflict(self, verb: str, radio: str) -> None:
         """Returns when the supervisor has done it."""
-        hub, [host] = self._running_hub(), self._hosts
+        socket, [host] = self._open_socket(), self._hosts
         done = host.commands_done
         host.command(verb, radio)
         while self._listen_to(host) and host.commands_done == done:
             host.wait_for_output(1.0)
         if verb == "restart":
-            hub.gone.discard(radio)
+            socket.gone.discard(radio)

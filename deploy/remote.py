@@ -11,7 +11,7 @@ from pathlib import Path
 from dafee.common.errors import ClusterError
 from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario
-from dafee.controller.hub import Patience
+from dafee.controller.transport.zmq_socket import Patience
 from dafee.deploy.cluster import Cluster, Placement
 from dafee.deploy.engines import Remote, remotes_of
 from dafee.deploy.host import AGENTS, explained

@@ -29,3 +29,29 @@ def test_imports_run_one_way(package):
     files = list((ROOT / package).rglob("*.py"))
     used = {n.split(".")[1] for path in files for n in imported(path) if n.startswith("dafee.")}
     assert used - {package} == MAY_IMPORT[package]
+
+
+GROUPS_MAY_IMPORT = {
+    "runtime": set(),
+    "transport": set(),
+    "model": {"runtime"},
+    "lp": {"runtime", "model"},
+    "proof": {"runtime", "model", "lp"},
+    "search": {"runtime", "model", "lp", "transport"},
+    "queries": {"runtime", "model", "lp", "search", "proof"},
+}
+
+
+def parts_of_the_controller(folder):
+    names = (name for path in folder.rglob("*.py") for name in imported(path))
+    return {name.split(".")[2] for name in names if name.startswith("dafee.controller.")}
+
+
+def test_imports_run_one_way_within_the_controller():
+    groups = [path.parent for path in (ROOT / "controller").glob("*/__init__.py")]
+    used = {group.name: parts_of_the_controller(group) - {group.name} for group in groups}
+    assert used == GROUPS_MAY_IMPORT
+
+
+def test_the_workbench_has_a_small_interface_to_the_controller():
+    assert parts_of_the_controller(ROOT / "workbench") == {"run", "queries"}

@@ -5,14 +5,14 @@ import shlex
 import sys
 import time
 from pathlib import Path
-
-from rich.progress import Progress as Bar
-from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+from typing import TYPE_CHECKING
 
 from dafee.common.records import Progress
 from dafee.common.schedule import Schedule
-from dafee.controller.algorithm2 import beta
 from dafee.controller.run import Run
+
+if TYPE_CHECKING:
+    from rich.progress import Progress as Bar
 
 LINE_EVERY_S = 1.0
 
@@ -21,20 +21,22 @@ class Display:
     """One line that updates on a terminal; in a pipe, at most a line a second."""
 
     def __init__(self) -> None:
-        text = TextColumn("{task.description}", markup=False)
-        columns = (SpinnerColumn(), TimeElapsedColumn(), text)
-        self._bar = Bar(*columns, transient=True, refresh_per_second=4)
-        self._task = self._bar.add_task("starting (the first run also compiles its kernels)")
-        self._live = sys.stdout.isatty()
+        self._bar = _bar() if sys.stdout.isatty() else None
         self._printed_at = -math.inf
+        self._said_compiling = False
 
     def __enter__(self) -> None:
-        if self._live:
+        if self._bar:
             self._bar.start()
 
     def __exit__(self, *_: object) -> None:
-        if self._live:
+        if self._bar:
             self._bar.stop()
+
+    def say_compiling(self) -> None:
+        if not self._said_compiling:
+            self._said_compiling = True
+            print("Compiling the kernels. Only a first run does this.", flush=True)
 
     def introduce(self, run: Run, where: str) -> None:
         scenario = run.scenario
@@ -52,11 +54,21 @@ class Display:
         line = f"round {progress.rounds:<5} {line}"
         if progress.gap is not None:
             line += f"   gap {progress.gap:.2%}"
-        if self._live:
-            self._bar.update(self._task, description=line)
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], description=line)
         elif time.monotonic() >= self._printed_at + LINE_EVERY_S:
             self._printed_at = time.monotonic()
             print(f"{progress.elapsed_s:7.1f} s  {line}", flush=True)
+
+
+def _bar() -> "Bar":
+    from rich.progress import Progress as Bar
+    from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    text = TextColumn("{task.description}", markup=False)
+    bar = Bar(SpinnerColumn(), TimeElapsedColumn(), text, transient=True, refresh_per_second=4)
+    bar.add_task("starting")
+    return bar
 
 
 def counted(count: int, noun: str) -> str:
@@ -94,12 +106,9 @@ def summary(run: Run, schedule: Schedule, folder: Path) -> str:
             limit = f" of the {deadline_s:g} s deadline" if deadline_s else " (no deadline)"
             rows["Airtime"] = airtime + limit
     if run.settings.learner == "mood":
-        ratio = (run.scenario.power_levels - 1) * (
-            len(run.scenario.radio_names()) + beta(run.settings, run.state)
-        )
         rows["Theorem 3"] = (
-            f"at most {ratio:.6g} times the optimum, assuming that no pattern with a utility "
-            "above β was missed"
+            f"at most {run.theorem_3_ratio:.6g} times the optimum, assuming that no pattern "
+            "with a utility above β was missed"
         )
     rows["Search"] = (
         f"{counted(len(schedule.slots), 'slot')}, after {counted(schedule.rounds, 'round')} "

@@ -5,7 +5,7 @@ from networks import random_network, square
 
 from dafee.common import load_scenario
 from dafee.common.network import build_network
-from dafee.controller.problem import pose
+from dafee.controller.model.problem import pose
 
 
 def test_a_channel_row_beats_a_general_row_which_beats_path_loss():

@@ -9,7 +9,8 @@ from networks import random_network, square, write
 from processes import dafee, iterations, start, wait_until
 
 from dafee.common import ClusterError, InputError, load_scenario, load_schedule
-from dafee.controller import frame, run, run_folder
+from dafee.controller import run, run_folder
+from dafee.controller.search.pricing import frame
 from dafee.deploy import solve
 from dafee.workbench.generate import generate
 

@@ -10,18 +10,18 @@ from networks import random_network, square
 from dafee.common import load_scenario, verify, wire
 from dafee.common.messages import MoodState, Play, Round, strategy_at, strategy_count
 from dafee.common.settings import Settings
-from dafee.controller import lanes
-from dafee.controller.admission import Terms
-from dafee.controller.problem import Prices, pose
-from dafee.controller.team import Team
+from dafee.controller.model.problem import Prices, pose
+from dafee.controller.search.pricing import lanes
+from dafee.controller.search.pricing.admission import Terms
+from dafee.controller.transport.agents import Agents
 from dafee.deploy import solve
 from dafee.deploy.in_process import Calls
 from dafee.radio_agent import learners
 from dafee.radio_agent.agent import Agent
 
 
-def team_of(scenario, **settings):
-    return Team(pose(scenario).network, Settings(**settings), Calls(lambda: None))
+def agents_of(scenario, **settings):
+    return Agents(pose(scenario).network, Settings(**settings), Calls(lambda: None))
 
 
 def test_a_setup_holds_no_gain_between_two_other_nodes():
@@ -33,7 +33,7 @@ def test_a_setup_holds_no_gain_between_two_other_nodes():
             msgspec.structs.replace(g, gain_db=g.gain_db + 3) if touched(g) else g
             for g in scenario.gains
         ]
-        setups = team_of(msgspec.structs.replace(scenario, gains=tuple(gains))).setups
+        setups = agents_of(msgspec.structs.replace(scenario, gains=tuple(gains))).setups
         return wire.encode(0, setups[f"{node}/0"])
 
     for node in "abcde":
@@ -53,7 +53,7 @@ def test_an_agent_loads_nothing_heavy():
 def test_pricing_ends_where_no_single_link_can_do_better(seed):
     scenario = random_network(seed)
     problem, rng = pose(scenario), np.random.default_rng(seed)
-    board = lanes.Lanes(problem, team_of(scenario), np.arange(2), np.arange(2))
+    board = lanes.Lanes(problem, agents_of(scenario), np.arange(2), np.arange(2))
     price, batches = rng.uniform(0.001, 0.01, (2, problem.links)), board.silent_batches()
     for number in range(30):
         board.round(number, batches, Terms(price, 0 * price, 0 * price[0], 1.0))
@@ -72,7 +72,7 @@ def test_pricing_ends_where_no_single_link_can_do_better(seed):
 
 
 def moods(state, q, rounds=4000):
-    setup = team_of(load_scenario(square()), learner="mood").setups["b/0"]
+    setup = agents_of(load_scenario(square()), learner="mood").setups["b/0"]
     step = Play(0.25, q, 1.0, [0.0, 0.0], 1.0, state, 0.0, 0.0)
     agent = Agent(setup)
     return setup, [agent.answer(Round(n, play=step)).state for n in range(rounds)]

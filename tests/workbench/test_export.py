@@ -7,8 +7,8 @@ from networks import random_network, square
 from processes import dafee
 
 from dafee.common import load_scenario, load_schedule, verify
+from dafee.controller.queries import DoesNotFit, in_whole_slots
 from dafee.deploy import solve
-from dafee.workbench.rounding import DoesNotFit, in_whole_slots
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,7 @@
 """The `dafee` command. Each command imports what it needs, so that help and errors are quick."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -50,6 +52,9 @@ def main() -> None:
     # Idle BLAS threads spin, and an agent's supervisor must have no thread when it forks.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Loading the libraries makes many objects and no garbage, and at exit none is worth finding.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # names need not fit the locale
         sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -95,7 +95,7 @@ def export(
     if not 1e-12 * exact.airtime_s <= slot_ms / 1000 <= 1e12:
         raise InputError(f"--slot-ms {slot_ms:g} is no usable length for a slot")
 
-    from dafee.workbench.rounding import in_whole_slots
+    from dafee.controller.queries import in_whole_slots
 
     beside = out.with_suffix(".schedule.json")
     for path in (out, beside):

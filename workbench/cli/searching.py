@@ -34,9 +34,10 @@ def conduct(options: SearchOptions, where: str, search: Callable[["Run"], Schedu
     resuming = {"resume": options.resume, "overwrite": options.overwrite}
     with open_run(scenario, out=folder, on_progress=display.show, **resuming, **settings) as run:
         run.clock.started = started  # loading the libraries counts towards the time limit
+        run.on_compile = display.say_compiling
         display.introduce(run, where)
         if options.resume:
-            print(f"Resuming from round {run.state.rounds}.", flush=True)
+            print(f"Resuming from round {run.rounds}.", flush=True)
         try:
             with display:
                 schedule = search(run)

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from dafee.common.errors import InputError
 from dafee.common.scenario import Scenario, load_scenario
-from dafee.controller.problem import pose
+from dafee.controller.queries import check_traffic
 from dafee.workbench.generate import random_demands
 from dafee.workbench.importers.presets import PRESETS
 from dafee.workbench.importers.survey import Choices, Pair, Survey
@@ -72,7 +72,7 @@ def assemble(survey: Survey, chosen: Choices, name: str) -> Scenario:
         )
     scenario = load_scenario(data)
     if scenario.flows:
-        pose(scenario)  # every flow has a path
+        check_traffic(scenario)
     return scenario
 
 

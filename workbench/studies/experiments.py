@@ -14,7 +14,8 @@ from dafee.common.arrays import Floats
 from dafee.common.errors import ClusterError
 from dafee.common.scenario import Scenario
 from dafee.common.settings import MoodSettings, Settings
-from dafee.workbench.generate import generate, workable_deadline_s
+from dafee.controller.queries import workable_deadline_s
+from dafee.workbench.generate import generate
 from dafee.workbench.studies.cells import Cell, Result, run_cells
 
 TRAFFIC = ("light", "heavier", "denser")

@@ -1,0 +1,1 @@
+"""The master problem and its one-channel relaxation."""

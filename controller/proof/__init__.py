@@ -1,0 +1,1 @@
+"""Lower bounds. docs/proof.md derives them."""

@@ -1,0 +1,99 @@
+"""The sub-problem on its own, for people who want to score a learner against its optimum."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dafee.common.arrays import Floats, Ints, Levels
+from dafee.common.errors import InputError
+from dafee.common.network import build_network
+from dafee.common.scenario import Scenario
+from dafee.common.schedule import Transmission
+from dafee.controller.lp.pattern_lp import Scope
+from dafee.controller.lp.relaxation import radio_shares
+from dafee.controller.lp.simplex import minimise
+from dafee.controller.model.problem import Prices, Problem
+from dafee.controller.proof.best_utility import best_utilities
+from dafee.controller.proof.prover import LANE_BUDGET, MAX_WHOLE_UNITS
+from dafee.controller.runtime.clock import Clock
+from dafee.controller.search.pricing.recombination import assemble
+
+
+@dataclass(frozen=True)
+class BestPattern:
+    utility_w: float
+    """Σ (price · rate − draw) of the best pattern found."""
+    upper_bound_w: float
+    """No pattern has a higher utility."""
+    transmissions: tuple[Transmission, ...]
+
+
+def best_pattern(
+    scenario: Scenario, prices: Sequence[float] | Floats, *, time_limit: float | None = None
+) -> BestPattern:
+    """The pattern of highest utility, given a price in J/Mbit for each of the scenario's demands.
+
+    The bound is always valid. It meets the utility on one channel and on small networks, unless the
+    search runs out of its budget or of `time_limit` seconds. Demands on one link take the highest
+    of their prices.
+    """
+    problem, clock = Problem(build_network(scenario)), Clock(time_limit)
+    priced = Prices(_link_prices(problem, prices), np.zeros(problem.links), 1.0)
+    patterns, bound = np.zeros((1, problem.channels, problem.links), np.uint8), np.inf
+    if not priced.link.any():
+        return BestPattern(0.0, 0.0, ())
+    if problem.channels > 1:
+        lanes, channels, bound = _best_lanes(problem, priced, clock)
+        patterns = assemble(problem, lanes, channels, priced, np.random.default_rng(0))
+    if problem.channels == 1 or problem.links * problem.channels <= MAX_WHOLE_UNITS:
+        scope = Scope(np.arange(problem.links), np.arange(problem.channels))
+        [answer] = best_utilities(problem, priced, [scope], LANE_BUDGET, clock)
+        patterns, bound = (
+            np.concatenate([patterns, answer.patterns]),
+            min(bound, answer.upper_bound),
+        )
+    utilities = problem.utilities(patterns, problem.rates(patterns), priced).sum(axis=(1, 2))
+    best = int(utilities.argmax())
+    return BestPattern(float(utilities[best]), bound, problem.network.transmissions(patterns[best]))
+
+
+def _link_prices(problem: Problem, prices: Sequence[float] | Floats) -> Floats:
+    demands, given = problem.network.scenario.demands, np.asarray(prices, float)
+    if given.shape != (len(demands),) or not (np.isfinite(given) & (given >= 0)).all():
+        raise InputError(f"prices: expected {len(demands)} numbers >= 0, one for each demand")
+    price = np.zeros(problem.links)
+    for demand, value in zip(demands, given, strict=True):
+        if (link := problem.network.link_index.get(demand.pair)) is not None:
+            price[link] = max(price[link], value)
+    return price
+
+
+def _best_lanes(problem: Problem, prices: Prices, clock: Clock) -> tuple[Levels, Ints, float]:
+    """Good one-channel patterns and a bound, from tolls that make the channels share the radios."""
+    network, shares = problem.network, radio_shares(problem)
+    scopes = [Scope(np.arange(problem.links), np.array([c])) for c in network.kind_channel]
+    capacity = np.append(np.bincount(network.kind), network.radio_counts).astype(float)
+    lanes, kinds = np.zeros((1, problem.links), np.uint8), np.zeros(1, int)
+    duals, bound, left = np.zeros(len(capacity)), np.inf, LANE_BUDGET
+    for _ in range(200):
+        tolled = Prices(prices.link, duals[len(scopes) :] @ shares, 1.0)
+        answers = best_utilities(problem, tolled, scopes, left // len(scopes), clock)
+        left -= sum(answer.work for answer in answers)
+        duals[: len(scopes)] = [answer.upper_bound for answer in answers]
+        bound = min(bound, float(duals @ capacity))
+        lanes = np.concatenate([lanes, *(answer.patterns[:, 0] for answer in answers)])
+        kinds = np.append(kinds, np.repeat(range(len(answers)), [len(a.patterns) for a in answers]))
+        if left <= 0 or clock.halted or bound == 0:
+            break
+        # The best mix of these lanes within the channels and the radios gives the next tolls.
+        mbps = problem.lane_rates(lanes, network.kind_channel[kinds])
+        worth = problem.utilities(lanes, mbps, prices).sum(axis=1) / bound
+        usage = np.vstack([np.eye(len(scopes))[:, kinds], shares @ (lanes > 0).T])
+        no_floor = np.full(len(capacity), -np.inf)
+        mix = minimise(-worth, sparse.csc_array(usage), no_floor, capacity, None, Clock().pulse)
+        if worth @ mix.x >= 1 - 1e-6:
+            break
+        duals = np.maximum(-mix.duals, 0) * bound
+    return lanes, network.kind_channel[kinds], bound

@@ -1,0 +1,1 @@
+"""Wall time, Ctrl-C and compiled code."""

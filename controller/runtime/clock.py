@@ -1,0 +1,62 @@
+"""The one place where wall time and Ctrl-C reach the search."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Pulse = Callable[[], None]
+"""Called between pieces of work. It raises Halted when the search has to end."""
+
+
+class Halted(BaseException):
+    """Time is up, or the user has interrupted. Like KeyboardInterrupt, it is no error to catch."""
+
+
+class Clock:
+    def __init__(self, limit_s: float | None = None) -> None:
+        self.limit_s = limit_s
+        self.interrupted = False
+        self.started = time.monotonic()
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.monotonic() - self.started
+
+    def past(self, share: float) -> bool:
+        """Whether this share of the time limit has gone."""
+        return self.limit_s is not None and self.elapsed_s > share * self.limit_s
+
+    @property
+    def halted(self) -> bool:
+        return self.interrupted or self.past(1)
+
+    def pulse(self) -> None:
+        if self.halted:
+            raise Halted
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn a first Ctrl-C into an orderly halt, and raise KeyboardInterrupt after it."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def interrupt(*_: object) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        # Only a signal that would raise KeyboardInterrupt anyway is ours to delay.
+        usual = signal.default_int_handler
+        ours = [s for s in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(s) is usual]
+        for number in ours:
+            signal.signal(number, interrupt)
+        try:
+            yield
+        finally:
+            for number in ours:
+                signal.signal(number, usual)
+        if self.interrupted:
+            raise KeyboardInterrupt

@@ -1,0 +1,1 @@
+"""The sub-problem stage, in which the agents look for patterns."""

@@ -1,0 +1,92 @@
+"""The paper's Algorithm 2: the sub-problem stage around the radios' Algorithm 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from dafee.common.arrays import Levels
+from dafee.common.messages import MoodState, Play, Round
+from dafee.common.settings import MoodSettings, Settings
+from dafee.controller.lp.master import Master
+from dafee.controller.lp.pattern_lp import Solution
+from dafee.controller.runtime.counters import Counters
+from dafee.controller.search.paper.strategies import Strategies
+from dafee.controller.transport.agents import Agents
+
+SMALLEST_BETA = 1e-3
+"""A falling β stops at this share of where it began."""
+
+
+@dataclass
+class Algorithm2State:
+    beta_falls: int = 0
+    gave_up: bool = False
+    """TL2 has run out."""
+
+    def beta(self, mood: MoodSettings) -> float:
+        return mood.beta * float((mood.beta_decay or 0.0) ** self.beta_falls)
+
+
+class Algorithm2:
+    def __init__(
+        self,
+        master: Master,
+        agents: Agents,
+        settings: Settings,
+        counters: Counters,
+        state: Algorithm2State,
+    ) -> None:
+        self.counters = counters
+        self.master, self.agents, self.state, self.settings = master, agents, state, settings
+        self.problem, self.strategies = master.problem, Strategies(master.problem, agents)
+
+    def explore(self, at: Solution, rng: Generator) -> None:
+        mood, state, counters = self.settings.mood, self.state, self.counters
+        threshold = (state.beta(mood) + 1e-7) * self._unit(at)
+        timer2_ends = counters.rounds + mood.tl2
+        players = self._play(at, None)  # initialise with random strategies
+        while counters.rounds < timer2_ends:
+            timer1_ends = counters.rounds + mood.tl1
+            while counters.rounds < timer1_ends and not counters.out_of_rounds(self.settings):
+                players = self._play(at, players)
+                counters.rounds += 1
+            pattern = self.strategies.deactivate(players, at.prices)
+            if self._utility(pattern, at) > threshold:
+                self.master.offer("agents", pattern, at)
+                return
+            if counters.out_of_rounds(self.settings):
+                return
+        # Section VI: switch to a smaller β to check for further improvement.
+        if mood.beta_decay is not None and state.beta(mood) > SMALLEST_BETA * mood.beta:
+            state.beta_falls += 1
+        else:
+            state.gave_up = True
+
+    def exhausted(self) -> bool:
+        return self.state.gave_up
+
+    def _play(self, at: Solution, players: dict[str, MoodState] | None) -> dict[str, MoodState]:
+        """One round: the receivers report on the strategies, then each radio runs Algorithm 1."""
+        mood, prices, number = self.settings.mood, at.prices, self.counters.rounds
+        heard = self.strategies.measure(players, number) if players else {}
+        ceiling = float((prices.link * self.problem.fastest_mbps).max()) or 1.0
+        q = mood.q or len(self.agents.setups) + 1.0
+        requests = {}
+        for place in self.agents.senders:
+            own = prices.link[place.links_out].tolist()
+            for radio in place.radios:
+                old, report = players[radio] if players else None, heard.get(radio, (0.0, 0.0))
+                step = Play(mood.epsilon, q, prices.energy_weight, own, ceiling, old, *report)
+                requests[radio] = Round(2 * number + bool(players), play=step)
+        replies = self.agents.transport.exchange(requests)
+        return {radio: state for radio in requests if (state := replies[radio].state)}
+
+    def _utility(self, pattern: Levels, at: Solution) -> float:
+        """Equation (9), less the price of the time that the pattern takes."""
+        utilities = self.problem.utilities(pattern, self.problem.rates(pattern), at.prices)
+        return float(np.sum(utilities) - at.time_price[0])
+
+    def _unit(self, at: Solution) -> float:
+        """What β is a multiple of: a radio's full draw or, while only airtime counts, a second."""
+        return float(self.problem.network.phy.draw_w[-1]) if at.prices.energy_weight else 1.0

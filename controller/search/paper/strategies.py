@@ -1,0 +1,111 @@
+"""The paper's Problem 3: each radio plays one outgoing tuple-link, whatever the others play."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from dafee.common.arrays import Levels
+from dafee.common.messages import MoodState, Round, strategy_at, strategy_count
+from dafee.common.physics import rate
+from dafee.controller.model.channel import clash
+from dafee.controller.model.problem import Prices, Problem
+from dafee.controller.search.matching import max_weight_matching
+from dafee.controller.transport.agents import Agents
+
+
+class Strategy(NamedTuple):
+    radio: str
+    peer: str
+    link: int
+    channel: int
+    level: int
+
+
+class Strategies:
+    def __init__(self, problem: Problem, agents: Agents) -> None:
+        self.problem, self.agents, self.network = problem, agents, problem.network
+
+    def measure(
+        self, players: Mapping[str, MoodState], number: int
+    ) -> dict[str, tuple[float, float]]:
+        """Ask the receivers for the signal and interference of each strategy on the air."""
+        sent = list(self._strategies({radio: state.playing for radio, state in players.items()}))
+        talk = np.zeros((self.problem.channels, len(self.network.radios)), int)
+        for strategy in sent:
+            talk[strategy.channel, self.network.tx[strategy.link]] += strategy.level
+        listens = self.agents.listens(np.arange(self.problem.channels), talk, number)
+        replies = self.agents.transport.exchange({r: Round(number, x) for r, x in listens.items()})
+        signal, interference = self.agents.reports(replies, number).tolist()
+        return {s.radio: (signal[s.channel][s.link], interference[s.channel][s.link]) for s in sent}
+
+    def deactivate(self, players: Mapping[str, MoodState], prices: Prices) -> Levels:
+        """Section IV-B3: the pattern [1, channel, link] that is left after the matching."""
+        sent = list(self._strategies({radio: state.strategy for radio, state in players.items()}))
+        if not sent:
+            return self._pattern([])
+        link, channel, level = np.array([strategy[2:] for strategy in sent]).T
+        tx, rx, phy = self.network.tx[link], self.network.rx[link], self.network.phy
+        # heard[i, j]: from transmission j at the receiver of transmission i.
+        heard = self.network.gain[self.network.kind[channel], tx, rx[:, None]] * phy.power[level]
+        others = (channel == channel[:, None]) & ~np.eye(len(sent), dtype=bool)
+        mbps = rate(phy, heard.diagonal() / (1 + (heard * others).sum(axis=1)))
+        utility = prices.link[link] * mbps - prices.energy_weight * phy.draw_w[level]
+        return self._match(sent, utility.tolist())
+
+    def random_patterns(self, rng: Generator) -> Levels:
+        """Algorithm 2's initial set: for each link, random strategies around it at random power."""
+        patterns = []
+        senders = [radio for place in self.agents.senders for radio in place.radios]
+        counts = [strategy_count(self.agents.setups[radio]) for radio in senders]
+        for link in range(self.problem.links):
+            mbps = self.network.solo_mbps[self.network.kind, link]
+            channel, level = rng.choice(np.argwhere(mbps > 0)).tolist()
+            ends = (self.network.tx[link], self.network.rx[link])
+            radio, peer = (self.agents.neighbourhoods[node].radios[0] for node in ends)
+            drawn = dict(zip(senders, rng.integers(counts).tolist(), strict=True))
+            # With a rate table, any interference could leave the link itself without a rate.
+            rest = [
+                strategy
+                for strategy in self._strategies(drawn)
+                if strategy.channel != channel or not len(self.network.phy.thresholds)
+            ]
+            sent = [Strategy(radio, peer, link, channel, level), *rest]
+            patterns.append(self._match(sent, [2.0 * len(sent), *rng.random(len(rest))]))
+        return np.concatenate(patterns)
+
+    def _strategies(self, chosen: Mapping[str, int]) -> Iterator[Strategy]:
+        for place in self.agents.senders:
+            for radio in place.radios:
+                out, peer, channel, level = strategy_at(self.agents.setups[radio], chosen[radio])
+                if level:
+                    link = int(place.links_out[out])
+                    peers = self.agents.neighbourhoods[self.network.rx[link]].radios
+                    yield Strategy(radio, peers[peer], link, channel, level)
+
+    def _match(self, sent: list[Strategy], utility: list[float]) -> Levels:
+        """Remark 2 splits a radio's vertex: into sender and receiver, or one for each sender."""
+        model = self.problem.model
+
+        def receiver(strategy: Strategy) -> tuple[str, str] | str:
+            if model.multi_receive:
+                return (strategy.peer, strategy.radio)
+            return (strategy.peer, "") if model.full_duplex else strategy.peer
+
+        edges = [(s.radio, receiver(s), u) for s, u in zip(sent, utility, strict=True)]
+        kept = sorted(max_weight_matching(edges), key=lambda i: -utility[i])
+        return self._pattern([sent[i] for i in kept])
+
+    def _pattern(self, sent: list[Strategy]) -> Levels:
+        """In order, the strategies that break none of the rules which a matching cannot express."""
+        model = self.problem.model
+        rules = (model.tx, model.rx, model.full_duplex, model.multi_receive)
+        pattern = np.zeros((1, self.problem.channels, self.problem.links), np.uint8)
+        tuned: dict[str, int] = {}
+        for radio, peer, link, channel, level in sent:
+            in_tune = tuned.get(radio, channel) == tuned.get(peer, channel) == channel
+            if in_tune and not clash(*rules, link, np.flatnonzero(pattern[0, channel])).any():
+                tuned[radio] = tuned[peer] = channel
+                pattern[0, channel, link] = level
+        return pattern

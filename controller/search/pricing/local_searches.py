@@ -1,0 +1,113 @@
+"""Many local searches for patterns of high utility, each started from a pattern in use.
+
+A relaxed search is a single lane under the relaxation's duals: like the paper's Problem 3, it need
+not fit the radios. A whole search has a lane for each channel, and the master's duals.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from dafee.common.arrays import Floats, Ints, Levels
+from dafee.controller.lp.pattern_lp import Solution
+from dafee.controller.model.problem import Prices, Problem
+from dafee.controller.search.pricing.admission import Terms
+from dafee.controller.search.pricing.lanes import Batch, Lanes
+from dafee.controller.transport.agents import Agents
+
+RELAXED_LANES = 64
+WHOLE_LANES = 64
+NOISE = 0.3
+"""The largest spread of the log-normal noise on the prices in a search's first step."""
+THINNING = 0.5
+"""The largest share of a pattern that is dropped to start a search."""
+SMOOTHING = 0.8
+"""The weight of the past in the smoothed duals."""
+MAX_STEPS = 6
+
+
+@dataclass
+class SearchState:
+    batches: list[Batch]
+    steps: Ints
+    """[batch, search]: steps since it started, or -1 if it has ended."""
+    blend: Floats
+    """[batch, search]: how far its duals lean towards the smoothed ones."""
+    smoothed: list[Prices]
+    """For the relaxation, then for the master."""
+
+
+@dataclass(frozen=True)
+class Harvest:
+    """Patterns that the agents have reached."""
+
+    lanes: Levels
+    channels: Ints
+    whole: Levels
+
+
+class LocalSearches:
+    def __init__(self, problem: Problem, agents: Agents, state: SearchState | None) -> None:
+        self.problem = problem
+        wholes = max(2, WHOLE_LANES // problem.channels)
+        channel = np.resize(problem.network.kind_channel, RELAXED_LANES)
+        channel = np.append(channel, np.tile(np.arange(problem.channels), wholes))
+        search = np.repeat(np.arange(RELAXED_LANES, RELAXED_LANES + wholes), problem.channels)
+        self._lanes = Lanes(problem, agents, channel, np.append(np.arange(RELAXED_LANES), search))
+        shape = (2, RELAXED_LANES + wholes)
+        self.state = state or SearchState(
+            self._lanes.silent_batches(), np.full(shape, -1), np.zeros(shape), []
+        )
+
+    def smooth(self, relaxed: Solution, master: Solution) -> None:
+        """Fold the latest duals into the smoothed ones."""
+        now, old = [relaxed.prices, master.prices], self.state.smoothed
+        if old and old[0].energy_weight == now[0].energy_weight:
+            now = [_between(new, past, SMOOTHING) for new, past in zip(now, old, strict=True)]
+        self.state.smoothed = now
+
+    def round(self, number: int, relaxed: Solution, master: Solution, rng: Generator) -> Harvest:
+        state, search, moving = self.state, self._lanes.search, 1 - number % 2
+        self._restart(number % 2, relaxed, master, rng)
+        steps = state.steps[moving]
+
+        blend = np.split(state.blend[moving, search, None], [RELAXED_LANES])
+        now = (relaxed.prices, master.prices)
+        parts = [_between(*part) for part in zip(now, state.smoothed, blend, strict=True)]
+        price, toll = np.vstack([p.link for p in parts]), np.vstack([p.toll for p in parts])
+        fresh = np.flatnonzero(steps[search] == 0)
+        spread = NOISE * rng.random(len(steps))[search[fresh], None]
+        price[fresh] *= np.exp(spread * rng.standard_normal((len(fresh), self.problem.links)))
+
+        terms = Terms(price, toll, np.zeros(self.problem.links), master.prices.energy_weight)
+        changed = self._lanes.round(number, state.batches, terms)
+        moved = np.bincount(search, changed) > 0
+        ended = (steps < 0) | (steps >= MAX_STEPS) | (~moved & (steps > 0))
+        state.steps[moving] = np.where(ended, -1, steps + 1)
+        lanes, wholes = self._split(state.batches[moving].air)
+        single = np.flatnonzero(moved[:RELAXED_LANES])
+        return Harvest(lanes[single], self._lanes.channel[single], wholes[moved[RELAXED_LANES:]])
+
+    def _restart(self, batch: int, relaxed: Solution, master: Solution, rng: Generator) -> None:
+        """Start each ended search from a thinned pattern that its program is using."""
+        air, ended = self.state.batches[batch].air, self.state.steps[batch] < 0
+        starts = (relaxed.levels[:, 0], master.levels)
+        parts = zip(self._split(air), np.split(ended, [RELAXED_LANES]), starts, strict=True)
+        for searches, which, patterns in parts:
+            searches[which] = patterns[rng.integers(len(patterns), size=which.sum())]
+        lanes = np.flatnonzero(ended[self._lanes.search])
+        dropped = THINNING * rng.random(len(ended))[self._lanes.search[lanes], None]
+        air[lanes] *= rng.random((len(lanes), self.problem.links)) > dropped
+        self.state.blend[batch, ended] = rng.random(ended.sum())
+        self.state.steps[batch, ended] = 0
+
+    def _split(self, air: Levels) -> tuple[Levels, Levels]:
+        """Views of a batch: the relaxed lanes, and the whole patterns."""
+        wholes = air[RELAXED_LANES:].reshape(-1, self.problem.channels, self.problem.links)
+        return air[:RELAXED_LANES], wholes
+
+
+def _between(a: Prices, b: Prices, share_of_b: float | Floats) -> Prices:
+    link, toll = a.link + share_of_b * (b.link - a.link), a.toll + share_of_b * (b.toll - a.toll)
+    return Prices(link, toll, a.energy_weight)

@@ -1,0 +1,93 @@
+"""Who may connect, and for which radios each key may speak."""
+
+import hmac
+import ipaddress
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import zmq
+from zmq.utils import z85
+
+from dafee.common.documents import Record
+from dafee.common.records import Event
+from dafee.common.ticket import Ticket
+
+
+class Keys(Record, kw_only=True, frozen=True):
+    """The keys of one run."""
+
+    controller_public: str
+    controller_secret: str
+    hosts: tuple[tuple[str, str, tuple[str, ...]], ...]
+    """For each group of radios: its public key, its secret key, and their names."""
+
+    @classmethod
+    def make(cls, groups: Sequence[Sequence[str]]) -> Self:
+        public, secret = _key_pair()
+        hosts = tuple((*_key_pair(), tuple(radios)) for radios in groups)
+        return cls(controller_public=public, controller_secret=secret, hosts=hosts)
+
+    def tickets(self, address: str, encrypted: bool, **policy: Any) -> list[Ticket]:
+        controller = self.controller_public if encrypted else None
+        common = {"address": address, "controller_key": controller, **policy}
+        return [
+            Ticket(radios=radios, public_key=public, secret_key=secret, **common)
+            for public, secret, radios in self.hosts
+        ]
+
+    def __repr__(self) -> str:
+        return f"<Keys for {len(self.hosts)} hosts>"
+
+
+def _key_pair() -> tuple[str, str]:
+    public, secret = zmq.curve_keypair()
+    return public.decode(), secret.decode()
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+class Authenticator:
+    """The ZAP handler. It has a thread, so that agents can connect during a long solve.
+
+    Without it, CURVE would admit anyone who knows the controller's public key. It stamps every
+    message with the sender's public key, as its "User-Id".
+    """
+
+    def __init__(
+        self, context: zmq.Context[Any], keys: Keys, note: Callable[[Event], object]
+    ) -> None:
+        self._secrets = {public.encode(): secret.encode() for public, secret, _ in keys.hosts}
+        self._note = note
+        self._socket = context.socket(zmq.REP)
+        self._socket.linger = 0
+        self._socket.bind("inproc://zeromq.zap.01")
+        self.thread = threading.Thread(target=self._serve, name="dafee-gate", daemon=True)
+        self.thread.start()
+
+    def _serve(self) -> None:
+        """Ends when the context is terminated."""
+        with self._socket as socket:
+            try:
+                while True:
+                    version, request, _, address, _, mechanism, *shown = socket.recv_multipart()
+                    if key := self._key_of(mechanism, shown):
+                        socket.send_multipart([version, request, b"200", b"OK", key, b""])
+                    else:
+                        self._note(Event("refused", "", f"an unknown key from {address.decode()}"))
+                        socket.send_multipart([version, request, b"400", b"no", b"", b""])
+            except zmq.ContextTerminated:
+                return
+
+    def _key_of(self, mechanism: bytes, shown: list[bytes]) -> bytes | None:
+        if mechanism == b"CURVE":
+            key = z85.encode(shown[0])
+            return key if key in self._secrets else None
+        if mechanism == b"PLAIN" and shown[0] in self._secrets:
+            return shown[0] if hmac.compare_digest(self._secrets[shown[0]], shown[1]) else None
+        return None

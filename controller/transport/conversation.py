@@ -1,0 +1,86 @@
+"""The controller's side of the protocol, as a state machine: bytes in, bytes to send out.
+
+Whatever is late, repeated, malformed or not the sender's to say is refused and noted.
+"""
+
+from collections.abc import Callable, Mapping
+
+from dafee.common import wire
+from dafee.common.errors import quoted
+from dafee.common.messages import BadMessage, Goodbye, Hello, Reply, Round, Setup, check_reply
+from dafee.common.records import Event
+
+
+class Conversation:
+    def __init__(
+        self,
+        key_of: Mapping[str, str],
+        send: Callable[[bytes, bytes], None],
+        note: Callable[[Event], object],
+    ) -> None:
+        """`key_of` gives each radio's public key, and `send` takes a connection and a message."""
+        self._key_of, self._send, self._note = key_of, send, note
+        self.pids: dict[str, int] = {}
+        """The radios that have said hello."""
+        self.pending: dict[str, Round] = {}
+        self.replies: dict[str, Reply] = {}
+        self._connection_of: dict[str, bytes] = {}
+        self._radio_at: dict[bytes, str] = {}
+        self._setups: Mapping[str, Setup] = {}
+        self._serial = 0
+
+    def configure(self, setups: Mapping[str, Setup]) -> None:
+        self._setups, self.pending = setups, {}
+        for radio, setup in setups.items():
+            self._tell(radio, setup)
+
+    def ask(self, requests: Mapping[str, Round]) -> None:
+        self._serial += 1
+        self.pending, self.replies = dict(requests), {}
+        for radio, request in requests.items():
+            self._tell(radio, request)
+
+    def dismiss(self) -> None:
+        for radio in self._connection_of:
+            self._tell(radio, Goodbye("finished"))
+
+    def hear(self, connection: bytes, key: str, data: bytes) -> None:
+        """`key` is the public key that the connection was authenticated with."""
+        radio = self._radio_at.get(connection, "")
+        try:
+            serial, message = wire.from_agent.decode(data)
+            if isinstance(message, Hello):
+                self._welcome(connection, key, message)
+            elif self._key_of.get(radio) != key:
+                raise BadMessage("a reply on a connection that has not said hello")
+            elif serial != self._serial or radio not in self.pending:
+                raise BadMessage("a late or repeated reply")
+            else:
+                check_reply(self._setups[radio], self.pending[radio], message)
+                self.replies[radio] = message
+                del self.pending[radio]
+        except BadMessage as error:
+            self._note(Event("refused", radio, str(error)))
+            if isinstance(error, wire.WrongVersion) and not radio:
+                self._send(connection, wire.encode(0, Goodbye("refused", str(error))))
+
+    def _welcome(self, connection: bytes, key: str, hello: Hello) -> None:
+        """A new agent, or an old one on a new connection, gets all that it may have missed."""
+        radio = hello.radio
+        if self._key_of.get(radio) != key or self._radio_at.get(connection, radio) != radio:
+            reason = f"this key or connection may not speak for {quoted(radio)}"
+            self._send(connection, wire.encode(0, Goodbye("refused", reason)))
+            raise BadMessage(reason)
+        if radio in self._connection_of:
+            del self._radio_at[self._connection_of[radio]]
+            self._note(Event("rejoined", radio, f"process {hello.pid}"))
+        self._connection_of[radio], self._radio_at[connection] = connection, radio
+        self.pids[radio] = hello.pid
+        if radio in self._setups:
+            self._tell(radio, self._setups[radio])
+        if radio in self.pending:
+            self._tell(radio, self.pending[radio])
+
+    def _tell(self, radio: str, message: Setup | Round | Goodbye) -> None:
+        if connection := self._connection_of.get(radio):
+            self._send(connection, wire.encode(self._serial, message))

@@ -1,0 +1,172 @@
+"""The controller's socket: a transport over ZeroMQ that outlasts its agents' faults."""
+
+import resource
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import zmq
+
+from dafee.common import wire
+from dafee.common.errors import ClusterError
+from dafee.common.messages import Reply, Round, Setup
+from dafee.common.records import Event
+from dafee.common.ticket import Ticket
+from dafee.controller.transport.agents import RadiosLost
+from dafee.controller.transport.authentication import Authenticator, Keys, is_loopback
+from dafee.controller.transport.conversation import Conversation
+
+TICK_S = 0.05
+ROLL_CALL_EVERY = 32
+"""Exchanges between two that include the radios with nothing to do."""
+_SPARE_FILES = 128
+
+
+@dataclass(frozen=True)
+class Patience:
+    """Only time spent waiting counts, so neither a long solve nor Ctrl-Z condemns an agent."""
+
+    restart_after_s: float = 5.0
+    """Of silence, after which an agent is taken to be frozen."""
+    give_up_after_s: float = 30.0
+    """Of silence, after which its radio is lost."""
+
+
+class ControllerSocket:
+    """A launcher hooks in through the four public attributes."""
+
+    def __init__(self, keys: Keys, host: str, port: int, patience: Patience) -> None:
+        """Port 0 picks a free one. Anything but loopback is encrypted."""
+        self.note: Callable[[Event], object] = lambda event: None
+        self.on_tick: Callable[[], None] = lambda: None
+        """Called before each exchange and while waiting; it may raise."""
+        self.on_silence: Callable[[str], None] = lambda radio: None
+        self.gone: set[str] = set()
+        """Radios that nobody will start again."""
+
+        self._keys, self._patience, self._exchanges = keys, patience, 0
+        self._encrypted = not is_loopback(host)
+        self._active: Collection[str] = ()
+        key_of = {radio: public for public, _, radios in keys.hosts for radio in radios}
+        self.radios = list(key_of)
+        self._conversation = Conversation(key_of, self._send, lambda event: self.note(event))
+        _allow_open_files(len(key_of) + 3 * len(keys.hosts) + _SPARE_FILES)
+        self._context: zmq.Context[Any] = zmq.Context()
+        self._authenticator = Authenticator(self._context, keys, lambda event: self.note(event))
+        self._socket = wire.open_socket(self._context, zmq.ROUTER, host)
+        self._socket.backlog = max(1024, len(key_of))
+        self._socket.rcvhwm = 16
+        self._socket.rcvtimeo = int(TICK_S * 1000)
+        if self._encrypted:
+            self._socket.curve_secretkey = keys.controller_secret.encode()
+            self._socket.curve_server = True
+        else:
+            self._socket.plain_server = True
+        try:
+            self._socket.bind(f"tcp://{host}:{port or '*'}")
+        except zmq.ZMQError as error:
+            self.close()
+            cause = zmq.strerror(error.errno or 0)
+            raise ClusterError(
+                f"cannot listen on {host}:{port}: {cause}; choose another address or port"
+            ) from None
+        self.port = int(self._socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+
+    @property
+    def pids(self) -> Mapping[str, int]:
+        """The process id that each radio last said hello with."""
+        return self._conversation.pids
+
+    def tickets(self, host: str, **policy: Any) -> list[Ticket]:
+        """A ticket for each group of radios, for agents that reach this machine as `host`."""
+        return self._keys.tickets(f"tcp://{host}:{self.port}", self._encrypted, **policy)
+
+    def gather(self, timeout_s: float) -> list[str]:
+        """Wait for every radio's hello, and return the radios that are missing."""
+        waited_s = 0.0
+        while len(self.pids.keys() | self.gone) < len(self.radios) and waited_s < timeout_s:
+            if not self._receive():
+                waited_s += TICK_S
+                self.on_tick()
+        return [radio for radio in self.radios if radio not in self.pids]
+
+    def configure(self, setups: Mapping[str, Setup]) -> None:
+        self._active, self._exchanges = setups.keys(), 0
+        self._count_losses()
+        self._conversation.configure(setups)
+
+    def exchange(self, requests: Mapping[str, Round]) -> dict[str, Reply]:
+        self._check()
+        if self._exchanges % ROLL_CALL_EVERY == 0:
+            requests = dict.fromkeys(self._active, Round(0)) | dict(requests)
+        self._exchanges += 1
+        conversation, patience = self._conversation, self._patience
+        conversation.ask(requests)
+        silent_s, restarts = 0.0, 0
+        while waiting := len(conversation.pending):
+            ticks = not self._receive()
+            if len(conversation.pending) < waiting:
+                silent_s, restarts = 0.0, 0
+                continue
+            # Noise on the socket counts a little, so that it cannot put off a restart for ever.
+            silent_s += TICK_S if ticks else TICK_S / 1000
+            if silent_s >= patience.give_up_after_s:
+                self.gone.update(conversation.pending)
+            elif silent_s >= patience.restart_after_s * (2 ** (restarts + 1) - 1):
+                restarts += 1
+                for radio in conversation.pending:
+                    self.note(Event("silent", radio, f"no reply for {silent_s:.1f} s"))
+                    self.on_silence(radio)
+            self._check()
+        return conversation.replies
+
+    def close(self, *, dismiss: bool = False) -> None:
+        """With `dismiss` the agents are told to exit; otherwise they wait for a controller."""
+        if dismiss:
+            self._conversation.dismiss()
+        self._socket.close(linger=1000 if dismiss else 0)
+        self._context.term()
+        self._authenticator.thread.join()
+
+    def _check(self) -> None:
+        self.on_tick()
+        self._count_losses()
+
+    def _count_losses(self) -> None:
+        if self.gone and (lost := sorted(self.gone.intersection(self._active))):
+            for radio in lost:
+                self.note(Event("lost", radio, "the schedule is planned without it"))
+            raise RadiosLost(lost)
+
+    def _receive(self) -> bool:
+        """Hear one message, if one comes within a tick."""
+        try:
+            connection = self._socket.recv()
+        except zmq.Again:
+            return False
+        frame = self._socket.recv(copy=False)
+        if frame.more:
+            while self._socket.recv(copy=False).more:
+                pass
+            self.note(Event("refused", "", "a message of several frames"))
+        else:
+            self._conversation.hear(connection, str(frame.get("User-Id")), frame.bytes)
+        return True
+
+    def _send(self, connection: bytes, data: bytes) -> None:
+        # A ROUTER drops what it cannot deliver. The agent's next hello gets it sent again.
+        self._socket.send(connection, zmq.SNDMORE)
+        self._socket.send(data)
+
+
+def _allow_open_files(needed: int) -> None:
+    """Each agent's connection takes a file descriptor."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= hard < needed:
+        raise ClusterError(
+            f"this cluster needs {needed} open files, but the hard limit is {hard}; "
+            "raise `ulimit -n`, or use `dafee solve`"
+        )
+    if 0 <= soft < 2 * needed:
+        wanted = 2 * needed if hard < 0 else min(2 * needed, hard)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

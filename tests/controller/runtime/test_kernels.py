@@ -1,0 +1,57 @@
+"""The compile cache, and a first run."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from networks import square, write
+from processes import start
+
+CALLER = """
+from callee import number
+from dafee.controller.runtime.kernels import kernel, while_compiling
+
+@kernel
+def twice():
+    return 2 * number()
+
+passes = []
+with while_compiling(lambda: passes.append(1)):
+    print(twice(), "compiled" if passes else "cached")
+"""
+CALLEE = """
+from dafee.controller.runtime.kernels import inlined
+
+@inlined
+def number():
+    return {}
+"""
+
+
+def test_the_cache_follows_edits_in_other_files_and_outlasts_damage(tmp_path):
+    def answer():
+        command = [sys.executable, "-B", tmp_path / "caller.py"]
+        return subprocess.check_output(command, text=True).strip()
+
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "callee.py").write_text(CALLEE.format(1))
+    assert [answer(), answer()] == ["2 compiled", "2 cached"]
+    (tmp_path / "callee.py").write_text(CALLEE.format(2))
+    assert answer() == "4 compiled"
+    [index] = tmp_path.glob("__pycache__/*.nbi")
+    index.write_bytes(b"")
+    assert [answer(), answer()] == ["4 compiled", "4 cached"]
+
+
+@pytest.mark.parametrize("after", ["Compiling", "round 0"])
+def test_a_first_run_says_that_it_compiles_and_answers_ctrl_c(tmp_path, after):
+    fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    net = write(tmp_path / "net.json", square())
+    with start("solve", net, "--out", tmp_path / "run", env=fresh) as first:
+        assert any(after in line for line in first.stdout)
+        first.send_signal(signal.SIGINT)
+        said = first.stdout.read()
+    assert (first.returncode, "Interrupted" in said, "Traceback" in said) == (130, True, False)
+    assert not list((tmp_path / "cache").rglob("*admission*.nbc"))
