@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import msgspec
 import msgspec.inspect
+from msgspec import Raw
 
 from dafee.common.errors import InputError, quoted
 from dafee.common.files import read_text
@@ -139,14 +140,16 @@ def _keys_under(info: msgspec.inspect.Type, key: str, here: str = "") -> list[st
 
 def to_json(record: object) -> bytes:
     """JSON with a line for each key and each list item, which reads and diffs well."""
-    lines = []
-    for key, value in msgspec.to_builtins(record).items():
-        if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
-            items = ",\n  ".join(json.dumps(item, ensure_ascii=False) for item in value)
-            lines.append(f' "{key}": [\n  {items}\n ]')
+    lines, json_of = [], msgspec.json
+    for key, value in json_of.decode(json_of.encode(record), type=dict[str, Raw]).items():
+        if memoryview(value)[:2] == b"[{":
+            items = (
+                json_of.format(item, indent=0) for item in json_of.decode(value, type=list[Raw])
+            )
+            lines.append(b' "%s": [\n  %s\n ]' % (key.encode(), b",\n  ".join(items)))
         else:
-            lines.append(f' "{key}": {json.dumps(value, ensure_ascii=False)}')
-    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+            lines.append(b' "%s": %s' % (key.encode(), json_of.format(value, indent=0)))
+    return b"{\n%s\n}\n" % b",\n".join(lines)
 
 
 def serialise(record: object, path: Path) -> bytes:

@@ -16,6 +16,8 @@ Index = Annotated[int, Meta(ge=0, le=2**31)]
 Size = Annotated[float, Meta(ge=0, le=1e300)]
 Text = Annotated[str, Meta(max_length=1000)]
 
+RIVALS = 2
+
 FLOAT = np.dtype("<f4")
 INDEX = np.dtype("<u2")
 _BITS = np.dtype("<u4")
@@ -68,7 +70,7 @@ class Listen(Part, frozen=True):
     channels: bytes
     """INDEX [lane]."""
     levels: bytes
-    """INDEX [lane, talker]."""
+    """INDEX [talker, lane]."""
 
 
 class Propose(Part, frozen=True):
@@ -78,11 +80,13 @@ class Propose(Part, frozen=True):
     """INDEX [lane]."""
     energy_weight: Size
     own: bytes
-    """FLOAT [4, link out, lane]: price, toll, interference at its receiver, present level."""
+    """FLOAT [link out, 4, lane]: price, toll, interference at its receiver, present level."""
     others: bytes
-    """FLOAT [4, transmission, lane]: price, cost, signal, interference. Zeros pad short lanes."""
+    """FLOAT [transmission, 4, lane]: price, cost, signal, interference. Zeros pad short lanes."""
     hearers: bytes
     """INDEX [transmission, lane]: who receives it."""
+    harm: bytes
+    """FLOAT [lane]: what full power costs all weaker and further transmissions together."""
 
 
 class MoodState(Part, frozen=True):
@@ -121,7 +125,7 @@ class Round(Part, frozen=True, tag="round"):
 
 class Reply(Part, frozen=True, tag="reply"):
     report: bytes = b""
-    """FLOAT [lane, 2, link in]: signal and interference."""
+    """FLOAT [link in, 2, lane]: signal and interference."""
     proposal: bytes = b""
     """FLOAT [3, lane]: the gain in utility, the link out, the level."""
     state: MoodState | None = None
@@ -152,7 +156,7 @@ def check_reply(setup: Setup, request: Round, reply: Reply) -> None:
     if (reply.report and not heard) or (reply.proposal and not lanes):
         raise BadMessage("an answer to what was not asked")
     if heard:
-        report = unpack(reply.report, heard, 2, len(setup.links_in), dtype=_BITS)
+        report = unpack(reply.report, len(setup.links_in), 2, heard, dtype=_BITS)
         if np.maximum.reduce(report, axis=None) >= _bits(math.inf):
             raise BadMessage("a reported power is negative or not finite")
     if lanes:

@@ -12,9 +12,9 @@ from msgspec import Meta, field
 from dafee.common.documents import Record, check_format, convert, located, read_document
 from dafee.common.errors import InputError, quoted
 
-MAX_NODES = 5_000
+MAX_NODES = 20_000
 MAX_CHANNELS = 64
-MAX_DEMANDS = 20_000
+MAX_DEMANDS = 100_000
 
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
 Metres = Annotated[float, Meta(ge=-1e9, le=1e9)]

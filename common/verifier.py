@@ -1,12 +1,15 @@
 """Recompute a schedule from the physics alone.
 
-Plain Python that shares no formula with the solver, so that one mistake cannot hide in both.
+Plain code that shares no formula with the solver, so that one mistake cannot hide in both.
 """
 
 import math
 from collections import defaultdict
 from dataclasses import dataclass
 
+import numpy as np
+
+from dafee.common.arrays import Floats
 from dafee.common.errors import InvalidSchedule, quoted
 from dafee.common.scenario import PowerDraw, Scenario, radio_name
 from dafee.common.schedule import Schedule, Slot, Transmission
@@ -31,12 +34,15 @@ class Reception:
 
 
 class Ether:
-    """A scenario's links and gains, looked up one at a time."""
+    """A scenario's links and gains."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.nodes = {node.id: node for node in scenario.nodes}
-        self.measured = {(*row.pair, row.channel): row.gain_db for row in scenario.gains}
+        self.measured: dict[tuple[str, int | None], dict[str, float]] = defaultdict(dict)
+        """The listed gains from a node on a channel, or on all, by receiver."""
+        for row in scenario.gains:
+            self.measured[row.source, row.channel][row.target] = row.gain_db
         self.pairs = {row.pair for row in scenario.gains}
 
     def metres(self, a: str, b: str) -> float:
@@ -48,23 +54,35 @@ class Ether:
         reach = self.scenario.range_m or math.inf
         return (a, b) in self.pairs or bool(self.scenario.path_loss and self.metres(a, b) <= reach)
 
-    def gain_db(self, a: str, b: str, channel: int) -> float:
-        if a == b and self.scenario.full_duplex:
-            return self.scenario.full_duplex.self_interference_db
-        listed = self.measured.get((a, b, channel), self.measured.get((a, b, None)))
-        if listed is not None:
-            return listed
+    def gains(self, sources: list[str], targets: list[str], channel: int) -> Floats:
+        """[source, target], as a ratio of powers. No node is named twice in either list."""
+        gain = np.zeros((len(sources), len(targets)))
         if law := self.scenario.path_loss:
-            return -law.reference_db - 10 * law.exponent * math.log10(max(self.metres(a, b), 1))
-        return -math.inf
+            a, b = (np.array([self.nodes[n].position_m for n in ns]) for ns in (sources, targets))
+            metres = np.sqrt(sum((a[:, None, axis] - b[:, axis]) ** 2 for axis in range(3)))
+            gain = 10 ** (-law.reference_db / 10) / np.maximum(metres, 1) ** law.exponent
+        column, duplex = {target: j for j, target in enumerate(targets)}, self.scenario.full_duplex
+        for i, source in enumerate(sources):
+            itself = {source: duplex.self_interference_db} if duplex else {}
+            for listed in (self.measured[source, None], self.measured[source, channel], itself):
+                for target in listed.keys() & column.keys():
+                    gain[i, column[target]] = 10 ** (listed[target] / 10)
+        return gain
 
     def radiated_w(self, sent: Transmission) -> float:
         full_w = math.pow(10, self.scenario.max_power_dbm / 10) / 1000
         return full_w * sent.power_level / (self.scenario.power_levels - 1)
 
-    def arriving_w(self, sent: Transmission, at: str) -> float:
-        gain_db = self.gain_db(sent.source, at, sent.channel)
-        return self.radiated_w(sent) * math.pow(10, gain_db / 10)
+    def sinrs(self, sharing: list[Transmission]) -> list[float]:
+        """Of the transmissions on one channel."""
+        targets = {target: j for j, target in enumerate({sent.target: None for sent in sharing})}
+        gain = self.gains([sent.source for sent in sharing], list(targets), sharing[0].channel)
+        arriving_w = gain[:, [targets[sent.target] for sent in sharing]]
+        arriving_w *= np.array([self.radiated_w(sent) for sent in sharing])[:, None]
+        signal_w = arriving_w.diagonal().copy()
+        np.fill_diagonal(arriving_w, 0)
+        noise_w = math.pow(10, self.scenario.noise_dbm / 10) / 1000
+        return [float(sinr) for sinr in signal_w / (noise_w + arriving_w.sum(axis=0))]
 
     def mbps(self, sinr: float) -> float:
         if self.scenario.rates is None:
@@ -73,14 +91,14 @@ class Ether:
         return max((r.mbps for r in rows if sinr * (1 + 1e-9) >= 10 ** (r.sinr_db / 10)), default=0)
 
     def receptions(self, slot: Slot) -> list[Reception]:
-        noise_w = math.pow(10, self.scenario.noise_dbm / 10) / 1000
+        on_channel: dict[int, list[Transmission]] = defaultdict(list)
+        for sent in slot.transmissions:
+            on_channel[sent.channel].append(sent)
+        sinrs = {channel: iter(self.sinrs(sharing)) for channel, sharing in on_channel.items()}
         draw = self.scenario.power_draw or PowerDraw()
         receptions = []
         for sent in slot.transmissions:
-            rivals = (t for t in slot.transmissions if t is not sent and t.channel == sent.channel)
-            interference_w = sum(self.arriving_w(rival, sent.target) for rival in rivals)
-            sinr = self.arriving_w(sent, sent.target) / (noise_w + interference_w)
-            radiated_w = self.radiated_w(sent)
+            sinr, radiated_w = next(sinrs[sent.channel]), self.radiated_w(sent)
             draw_w = radiated_w / draw.amplifier_efficiency + draw.transmit_w + draw.receive_w
             receptions.append(Reception(sinr, self.mbps(sinr), radiated_w, draw_w))
         return receptions

@@ -11,7 +11,7 @@ import zmq
 
 from dafee.common.messages import BadMessage, Goodbye, Hello, Reply, Round, Setup
 
-PROTOCOL = 1
+PROTOCOL = 2
 MAX_BYTES = 32 * 2**20
 HEARTBEAT_MS = 2000
 SILENCE_MS = 20_000

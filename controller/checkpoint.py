@@ -6,22 +6,47 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from dafee.controller.lp.pattern_lp import Pool
-from dafee.controller.proof.prover import Proof
+from dafee.common.arrays import Ints
+from dafee.controller.lp.pattern_lp import Pool, empty_pool
+from dafee.controller.model.plan import Plan
+from dafee.controller.model.problem import Problem
+from dafee.controller.proof.proof import Proof
 from dafee.controller.runtime.counters import Counters
+from dafee.controller.search.frame.state import FrameState
 from dafee.controller.search.paper.algorithm2 import Algorithm2State
 from dafee.controller.search.pricing.iteration import PricingState
 
 
 @dataclass
-class State:
+class Columns:
+    """The state of column generation."""
+
     master: Pool
     relaxation: Pool
-    lost_radios: list[str]
-    counters: Counters = field(default_factory=Counters)
-    proof: Proof = field(default_factory=Proof)
     pricing: PricingState = field(default_factory=PricingState)
     algorithm2: Algorithm2State = field(default_factory=Algorithm2State)
+
+    @classmethod
+    def empty(cls, problem: Problem) -> "Columns":
+        return cls(empty_pool(problem.channels, problem.links), empty_pool(1, problem.links))
+
+    def widen(self, links: int) -> None:
+        for part in (self.master, self.relaxation, self.pricing.searches):
+            if part:
+                part.widen(links)
+
+
+@dataclass
+class State:
+    """It has a frame or columns, or neither before the search has begun."""
+
+    lost_radios: list[str] = field(default_factory=list)
+    counters: Counters = field(default_factory=Counters)
+    in_play: Ints = field(default_factory=lambda: np.zeros(0, int))
+    best: Plan | None = None
+    proof: Proof = field(default_factory=Proof)
+    frame: FrameState | None = None
+    columns: Columns | None = None
 
 
 def encode_state(state: State) -> bytes:
@@ -37,12 +62,18 @@ def decode_state(data: bytes) -> State:
 
 def _from_flat(old: dict[str, Any]) -> dict[str, Any]:
     """The first checkpoints held every part's fields side by side."""
-    return old | {
-        "master": old["master"] | {"history": old["values"]},
-        "relaxation": old["relaxation"] | {"history": old["relaxed_values"]},
+    proof = {key: old["proof"][key] for key in ("energy_j", "airtime_s")}
+    # The rows have since changed order, so the basis is lost. Old frames and searches start anew.
+    pools = {
+        name: old[name] | {"basic_columns": None, "basic_rows": None}
+        for name in ("master", "relaxation")
+    }
+    return {
+        "lost_radios": old["lost_radios"],
         "counters": old,
-        "pricing": old,
-        "algorithm2": old,
+        "in_play": _from_numpy(np.arange(old["master"]["levels"][1][2])),
+        "proof": proof,
+        "columns": pools | {"algorithm2": old},
     }
 
 

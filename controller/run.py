@@ -13,16 +13,19 @@ from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import settings_from
-from dafee.controller.checkpoint import decode_state, encode_state
-from dafee.controller.column_generation import ColumnGeneration, first_state
-from dafee.controller.model.problem import pose
+from dafee.controller.checkpoint import State, decode_state, encode_state
+from dafee.controller.loop import Loop
+from dafee.controller.model.problem import check_traffic, pose
 from dafee.controller.run_folder import RunFolder
 from dafee.controller.runtime.clock import Clock, Halted
 from dafee.controller.runtime.counters import Counters
 from dafee.controller.runtime.kernels import while_compiling
-from dafee.controller.transport.agents import Agents, RadiosLost, Transport
+from dafee.controller.search.paper.algorithm2 import Algorithm2State, check_size
+from dafee.controller.transport.agents import RadiosLost, Transport
 
 SAVE_EVERY_S = 1.0
+SAVING_SHARE = 0.05
+"""A large run saves less often, so as to spend no more of its time on that."""
 MAX_EVENTS = 10_000
 """A flood of refused messages must not fill the disk."""
 
@@ -55,10 +58,12 @@ class Run:
                 self._problem = pose(scenario)
             if self.folder:
                 self.folder.check(scenario)
+            if self.settings.learner == "mood":
+                check_size(self._problem)
             self._stack = stack.pop_all()
         self.scenario = scenario
         self.clock.limit_s = self.settings.time_limit
-        self.state, self._earlier_s = first_state(self._problem), 0.0
+        self.state, self._earlier_s = State(), 0.0
         if self.folder and (checkpoint := self.folder.checkpoint):
             self.state, self._earlier_s = decode_state(checkpoint.state), checkpoint.elapsed_s
         self.result: Schedule | None = None
@@ -66,8 +71,7 @@ class Run:
         self.on_compile: Callable[[], None] = lambda: None
         """Called again and again while kernels are compiled."""
         self._events: list[Event] = []
-        self._events_left = MAX_EVENTS
-        self._answered = False
+        self._events_left, self._next_save_s = MAX_EVENTS, 0.0
 
     def __enter__(self) -> Self:
         return self
@@ -86,7 +90,9 @@ class Run:
     @property
     def theorem_3_ratio(self) -> float:
         """The paper's guarantee for its own learner, at the present β."""
-        beta = self.state.algorithm2.beta(self.settings.mood)
+        beta = (self.state.columns.algorithm2 if self.state.columns else Algorithm2State()).beta(
+            self.settings.mood
+        )
         return (self.scenario.power_levels - 1) * (len(self.scenario.radio_names()) + beta)
 
     def note(self, event: Event) -> Event:
@@ -113,51 +119,49 @@ class Run:
     def _iterate(self, transport: Transport) -> Schedule:
         if self.state.lost_radios:
             self._problem = pose(self.scenario, self.state.lost_radios)
-            if self.folder:
-                self.folder.describe(self.settings, self._problem.network.pairs)
-        self._answered = False
-        agents = Agents(self._problem.network, self.settings, transport)
-        search = ColumnGeneration(self._problem, self.settings, agents, self.clock, self.state)
-        saved_s = -SAVE_EVERY_S
+        loop = Loop(self._problem, self.settings, transport, self.clock, self.state)
         try:
             with suppress(Halted):
                 while True:
-                    if self.folder:
-                        self.folder.log(search.new_raps())
-                        self.folder.snapshot(encode_state(self.state), self.elapsed_s)
-                    search.master.entered.clear()
-                    solution = search.solve_master()
-                    self._answered = True
+                    self._remember(loop)
+                    loop.solve()
                     try:
-                        search.prove(solution)
+                        loop.prove()
                     finally:
-                        self._report(search)
-                    if search.finished():
+                        self._report(loop)
+                    if loop.finished():
                         break
-                    if self.folder and self.clock.elapsed_s > saved_s + SAVE_EVERY_S:
-                        self.folder.save(search.schedule())
-                        saved_s = self.clock.elapsed_s
-                    search.explore(solution)
+                    if self.folder and self.clock.elapsed_s > self._next_save_s:
+                        self._save(loop)
+                    loop.explore()
         finally:
-            if search.solution:
-                self.result = search.schedule()
-                if self.folder:
-                    self._log_events()
-                    self.folder.save(self.result)
-        assert self.result
-        return self.result
+            self._save(loop)
+        return loop.schedule()
+
+    def _remember(self, loop: Loop) -> None:
+        raps = loop.new_raps()
+        if self.folder:
+            self.folder.log(raps)
+            if not self.state.counters.cut_short:
+                self.folder.snapshot(encode_state(self.state), self.elapsed_s)
+
+    def _save(self, loop: Loop) -> None:
+        began_s, self.result = self.clock.elapsed_s, loop.schedule()
+        if self.folder:
+            self._log_events()
+            self.folder.log(loop.new_raps())
+            self.folder.save(self.result)
+        cost_s = self.clock.elapsed_s - began_s
+        self._next_save_s = began_s + max(SAVE_EVERY_S, cost_s / SAVING_SHARE)
 
     def _compiling(self) -> None:
         self.on_compile()
-        # Without a result there is nothing to halt with: the time limit waits, and Ctrl-C ends all.
-        if self._answered:
-            self.clock.pulse()
-        elif self.clock.interrupted:
-            raise KeyboardInterrupt
+        self.clock.pulse()
 
-    def _report(self, search: ColumnGeneration) -> None:
-        progress = search.progress(self.elapsed_s)
+    def _report(self, loop: Loop) -> None:
+        progress = loop.progress(self.elapsed_s)
         if self.folder:
+            self.folder.describe(self.settings, loop.problem.network.pairs)
             self.folder.log([progress])
             self._log_events()
         if self._on_progress:
@@ -172,7 +176,7 @@ class Run:
         """Patterns and proofs counted on the lost radios, so only the counters carry over."""
         old, lost = self.state, [*self.state.lost_radios, *radios]
         try:
-            self.state = first_state(pose(self.scenario, lost), lost)
+            check_traffic(self.scenario, lost)
         except ClusterError:
             if self.folder:
                 self._log_events()
@@ -182,4 +186,4 @@ class Run:
                 void = {"status": "unknown", "lower_bound_j": None, "lost_radios": sorted(lost)}
                 self.folder.save(msgspec.structs.replace(last, **void))
             raise
-        self.state.counters = Counters(old.counters.iteration + 1, old.counters.rounds)
+        self.state = State(sorted(lost), Counters(old.counters.iteration + 1, old.counters.rounds))

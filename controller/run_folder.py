@@ -1,12 +1,13 @@
 """The run folder: logs, the best schedule, and the checkpoint that `--resume` starts from."""
 
 import fcntl
+import mmap
 import os
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, BinaryIO, Self
 
 import msgspec
 
@@ -51,6 +52,7 @@ class RunFolder:
             self.close()
             raise InputError(f"{path}: another controller is using this folder") from None
         self.checkpoint: Checkpoint | None = None
+        self._described: list[tuple[str, str]] | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -101,14 +103,16 @@ class RunFolder:
             for kind, name in _LOGS.items():
                 with (self.path / name).open("a+b") as log:
                     sizes = self.checkpoint.log_sizes if self.checkpoint else {}
-                    log.seek(0)
-                    kept = log.read(-1 if kind is Event else sizes.get(name, 0))
-                    log.truncate(kept.rfind(b"\n") + 1)
+                    size = log.tell() if kind is Event else min(log.tell(), sizes.get(name, 0))
+                    log.truncate(_whole_lines(log, size))
             replace_file(self.path / "scenario.json", to_json(scenario))
         self.describe(settings, links)
 
     def describe(self, settings: Settings, links: list[tuple[str, str]]) -> None:
         """Write `run.json`. Its links name the entries of `duals` in `progress.jsonl`."""
+        if links is self._described:
+            return
+        self._described = links
         rows = [{"from": a, "to": b} for a, b in links]
         run = {"format": 1, "release": RELEASE, "settings": settings, "links": rows}
         with self._writing():
@@ -155,3 +159,11 @@ class RunFolder:
             raise ClusterError(
                 f"cannot write to {self.path}: {error.strerror}; mend that, then add --resume"
             ) from None
+
+
+def _whole_lines(log: BinaryIO, size: int) -> int:
+    """The length of the lines that end within a log's first `size` bytes."""
+    if not size:
+        return 0
+    with mmap.mmap(log.fileno(), size, access=mmap.ACCESS_READ) as text:
+        return text.rfind(b"\n") + 1

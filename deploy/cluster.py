@@ -11,10 +11,11 @@ from dafee.common.records import Event
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.controller.run import Run
+from dafee.controller.runtime.clock import Halted
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
 from dafee.deploy.host import Endpoint, Host
-from dafee.deploy.in_process import open_run
+from dafee.deploy.in_process import Calls, open_run
 
 START_TIMEOUT_S = 60.0
 STOP_TIMEOUT_S = 10.0
@@ -131,6 +132,8 @@ class Cluster:
         return running
 
     def _watch_start(self) -> None:
+        if self._run:
+            self._run.clock.pulse()
         for host in self._hosts:
             if self._listen_to(host):
                 continue
@@ -163,5 +166,9 @@ class Cluster:
 
 def run_on(cluster: Cluster, run: Run) -> Schedule:
     """Bring a cluster up for a run that has been checked already, and down again."""
-    with cluster:
-        return cluster._search(run)
+    cluster._run = run
+    try:
+        with cluster:
+            return cluster._search(run)
+    except Halted:  # while the agents were starting, so this plays no round
+        return run.search(Calls(run.clock.pulse))

@@ -20,11 +20,17 @@ class Calls:
         self._agents: dict[str, Agent] = {}
 
     def configure(self, setups: Mapping[str, Setup]) -> None:
-        self._agents = {radio: Agent(setup) for radio, setup in setups.items()}
+        for radio, setup in setups.items():
+            if radio not in self._agents or self._agents[radio].setup is not setup:
+                self._pulse()
+                self._agents[radio] = Agent(setup)
 
     def exchange(self, requests: Mapping[str, Round]) -> dict[str, Reply]:
-        self._pulse()
-        return {radio: self._agents[radio].answer(request) for radio, request in requests.items()}
+        replies = {}
+        for radio, request in requests.items():
+            self._pulse()
+            replies[radio] = self._agents[radio].answer(request)
+        return replies
 
 
 def open_run(scenario: Scenario, **options: Any) -> Run:

@@ -11,7 +11,7 @@ class Agent:
     """One radio. Its answers depend on the set-up and the request alone."""
 
     def __init__(self, setup: Setup) -> None:
-        self._view = View(setup)
+        self.setup, self._view = setup, View(setup)
         self._learner = learners.load(setup.learner)
 
     def answer(self, request: Round) -> Reply:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints
-from dafee.common.messages import FLOAT, INDEX, Listen, Propose, Setup, unpack
+from dafee.common.messages import FLOAT, INDEX, RIVALS, Listen, Propose, Setup, unpack
 from dafee.common.physics import Phy
 
 
@@ -24,20 +24,25 @@ class View:
             np.array(setup.table_mbps, FLOAT),
         )
         kinds = max(setup.kinds) + 1
-        self.gain_in: Floats = unpack(setup.gain_in, kinds, len(setup.talkers))[setup.kinds]
-        """[channel, talker]"""
+        self._gain_in = unpack(setup.gain_in, kinds, len(setup.talkers)).T * self.phy.power[1]
+        """[talker, kind], for one level of power."""
         self.gain_out: Floats = unpack(setup.gain_out, kinds, len(setup.hearers))[setup.kinds]
         """[channel, hearer]"""
         self.link_gain: Floats = self.gain_out[:, setup.links_out].T
         """[link out, channel]"""
-        wanted = np.arange(len(setup.talkers))[:, None] == np.array(setup.links_in, int)
-        self._sorter = np.hstack([wanted, ~wanted]).astype(FLOAT) * self.phy.power[1]
+        wanted = np.array(setup.links_in, int)[:, None] == np.arange(len(setup.talkers))
+        self._sorter = (
+            np.hstack([wanted, ~wanted]).reshape(2 * len(wanted), wanted.shape[1]).astype(FLOAT)
+        )
 
     def measure(self, listen: Listen) -> Floats:
-        """Equation (1)'s two sums for each link in: [lane, (signal, interference) × link]."""
+        """Equation (1)'s two sums for each link in: [link × (signal, interference), lane]."""
         channels = unpack(listen.channels, -1, dtype=INDEX)
-        levels = unpack(listen.levels, len(channels), len(self.setup.talkers), dtype=INDEX)
-        report: Floats = (self.gain_in.take(channels, axis=0) * levels) @ self._sorter
+        levels = unpack(listen.levels, len(self.setup.talkers), len(channels), dtype=INDEX)
+        gain = self._gain_in
+        if gain.shape[1] > 1:
+            gain = gain.take(np.take(self.setup.kinds, channels), axis=1)
+        report: Floats = self._sorter @ (gain * levels.astype(FLOAT))
         return report
 
     def chances(self, round_number: int) -> list[float]:
@@ -58,30 +63,35 @@ class Air:
     price: Floats
     """[link out, lane]: the worth of a megabit."""
     toll: Floats
-    """[link out, lane]: the cost of the two radios; infinite where one is taken."""
+    """[link out, lane]: the cost of the two radios, with that of any transmission that has to
+    give them up; infinite where none can."""
     interference: Floats
     """[link out, lane]: at the link's receiver, from all other nodes."""
     level: Floats
     """[link out, lane]: what this node sends now."""
+    from_rivals: Floats
+    """[link out, transmission, lane]: the part of the interference that each of the first few other
+    transmissions causes."""
 
     their_price: Floats
-    """[transmission, lane], like the rest: the other transmissions nearby."""
+    """[transmission, lane], like the rest: the transmissions that this node disturbs most."""
     their_cost: Floats
     their_signal: Floats
     their_interference: Floats
     their_gain: Floats
     """From this node to their receivers."""
+    harm: Floats
+    """[lane]: what full power costs all other transmissions. Less costs in proportion."""
 
 
 def read_air(view: View, round_number: int, asked: Propose) -> Air:
     channel = unpack(asked.channels, -1, dtype=INDEX)
     lanes = len(channel)
-    own = unpack(asked.own, 4, len(view.link_gain), lanes)
+    own = unpack(asked.own, len(view.link_gain), 4 + RIVALS, lanes)
     hearer = unpack(asked.hearers, -1, lanes, dtype=INDEX)
-    price, cost, signal, interference = unpack(asked.others, 4, len(hearer), lanes)
+    others = unpack(asked.others, len(hearer), 4, lanes)
     gain = view.gain_out.take(channel * np.intp(view.gain_out.shape[1]) + hearer)
-    weight = asked.energy_weight
     return Air(
-        round_number, channel, weight, own[0], own[1], own[2], own[3],
-        price, cost, signal, interference, gain,
+        round_number, channel, asked.energy_weight, own[:, 0], own[:, 1], own[:, 2], own[:, 3], own[:, 4:],
+        others[:, 0], others[:, 1], others[:, 2], others[:, 3], gain, unpack(asked.harm, lanes),
     )  # fmt: skip

@@ -1,11 +1,13 @@
 """The master problem, equations (6) to (8), with one more row for the deadline."""
 
 import numpy as np
-from scipy import sparse
 
-from dafee.common.arrays import Floats, Ints, Levels
-from dafee.controller.lp.pattern_lp import PatternLP, Pool, Scope, Solution
+from dafee.common.arrays import Floats, Levels
+from dafee.controller.lp.pattern_lp import Entries, PatternLP, Pool, Scope, Solution
+from dafee.controller.model.patterns import Patterns
+from dafee.controller.model.plan import Plan
 from dafee.controller.model.problem import Problem
+from dafee.controller.runtime.clock import Pulse, steady
 
 
 class Master(PatternLP):
@@ -16,11 +18,11 @@ class Master(PatternLP):
         self.entered: list[tuple[str, Levels, Solution | None]] = []
         """Patterns that the log has yet to hear of, with their source and the duals they met."""
 
-    def usage(self, levels: Levels, channel: Ints) -> sparse.csc_array:
-        return sparse.csc_array(np.ones((1, len(levels))))
+    def usage(self, patterns: Patterns) -> Entries:
+        return np.ones(patterns.count), np.zeros(patterns.count, int), np.arange(patterns.count)
 
-    def tolls(self, time_price: Floats) -> Floats:
-        return np.zeros(self.problem.links)
+    def node_prices(self, time_price: Floats) -> Floats:
+        return np.zeros(len(self.problem.network.radios))
 
     def scopes(self) -> list[Scope]:
         return [Scope(np.arange(self.problem.links), np.arange(self.problem.channels))]
@@ -33,10 +35,15 @@ class Master(PatternLP):
         )
         self.entered.append((source, patterns[taken], at))
 
+    def offer_solo_patterns(self, pulse: Pulse = steady) -> None:
+        """Each link alone, at its thriftiest and at its fastest. Together they carry any traffic."""
+        problem = self.problem
+        for thrifty in (True, False):
+            for links in np.array_split(np.arange(problem.links), problem.links // 500 + 1):
+                pulse()
+                alone = problem.alone(links, thrifty=thrifty)
+                self.offer("initial", alone.dense(problem.channels, problem.links), None)
 
-def solo_patterns(problem: Problem) -> Levels:
-    """Each link alone, at its thriftiest and at its fastest. Together they carry any traffic."""
-    channel, link, level = problem.solo_choices()
-    patterns = np.zeros((len(link), problem.channels, problem.links), np.uint8)
-    patterns[np.arange(len(link)), channel, link] = level
-    return patterns
+    def plan(self, at: Solution) -> Plan:
+        """A solution, made exact beyond the LP's tolerances."""
+        return Plan.of(self.problem, Patterns.of(at.levels), at.seconds, at.routes)

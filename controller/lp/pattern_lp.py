@@ -1,24 +1,33 @@
 """The linear program over a growing set of patterns, which the master and the relaxation share.
 
-Rows: one for each link, then time rows, then flow conservation. Columns: the airtime, each flow's
-share on each link, then the patterns. HiGHS has absolute tolerances, so time is counted in
+Rows: time rows, one for each flow, then one for each link. Columns: the airtime, the paths, then the
+patterns. Paths are generated here, by shortest paths under the duals. HiGHS has absolute tolerances, so time is counted in
 `unit_s`, energy in closed forms, and a link's traffic in the time it takes at its fastest.
 """
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 
-from dafee.common.arrays import Bools, Floats, Ints, Levels
+from dafee.common.arrays import Bools, Floats, Ints, Levels, widened
 from dafee.controller.lp.simplex import minimise
+from dafee.controller.model.flows import Paths
+from dafee.controller.model.patterns import Patterns
+from dafee.controller.model.plan import Routes
 from dafee.controller.model.problem import Prices, Problem
 from dafee.controller.runtime.clock import Pulse
 
+Entries = tuple[Floats, Ints, Ints]
+"""Of a matrix: values, rows and columns. Those in one place add up."""
+
 _LEAST_GAIN = 1e-7
 """A reduced cost, in the program's own units, below which a pattern is not worth adding."""
+PATH_PASSES = 3
+"""How often one solve may add paths and solve again."""
 
 
 @dataclass(frozen=True)
@@ -36,12 +45,13 @@ class Solution:
     prices: Prices
     time_price: Floats
     """The dual of each time row, for a second."""
+    node_price: Floats
+    """λ: what a second of a radio costs at each node."""
     levels: Levels
     channel: Ints
     seconds: Floats
     """The patterns in use, as in `Pool`, and their times."""
-    flow_share: Floats
-    """[flow, link]"""
+    routes: Routes
 
 
 @dataclass
@@ -54,12 +64,20 @@ class Pool:
     """The channel of each pattern's first lane; its other lanes follow in order."""
     idle: Ints
     """For how many solves each pattern has been outside the basis."""
+    paths: Paths = field(default_factory=Paths)
     basic_columns: Bools | None = None
     basic_rows: Bools | None = None
     horizon_s: float | None = None
     """Energy is minimised within this time. With None, the airtime is minimised."""
     history: list[float] = field(default_factory=list)
     """The program's value at each iteration under this horizon."""
+
+    def widen(self, links: int) -> None:
+        """Make room for links that have joined. Their rows are slack."""
+        if self.basic_rows is not None:
+            rows = len(self.basic_rows) + links - self.levels.shape[2]
+            self.basic_rows = widened(self.basic_rows, rows, fill=True)
+        self.levels = widened(self.levels, links)
 
     def stalled(self, window: int, share: float) -> bool:
         """Whether the last `window` iterations have gained less than `share` of the value."""
@@ -71,19 +89,19 @@ class PatternLP(ABC):
     def __init__(self, problem: Problem, pool: Pool, capacity: Floats) -> None:
         """`capacity` holds the seconds that each time row has for each second of airtime."""
         self.problem, self.pool, self.capacity = problem, pool, capacity
-        self.unit_s = problem.traffic_cost(1 / problem.fastest_mbps) / problem.channels
+        self.unit_s = problem.traffic.one_at_a_time_s / problem.channels
         self._unit_mbit = problem.fastest_mbps * self.unit_s
-        self._fixed, self._balance = self._fixed_columns()
+        self._first_link_row = len(capacity) + len(problem.flows)
         self._matrix, self._draw_w = self._columns(pool.levels, pool.channel)
         self._known = set(_keys(pool.levels, pool.channel))
 
     @abstractmethod
-    def usage(self, levels: Levels, channel: Ints) -> sparse.csc_array:
-        """[time row, pattern]: the share of a pattern's duration that each row counts."""
+    def usage(self, patterns: Patterns) -> Entries:
+        """The share of each pattern's duration that each time row counts."""
 
     @abstractmethod
-    def tolls(self, time_price: Floats) -> Floats:
-        """For each link, the part of the time rows' duals that it pays."""
+    def node_prices(self, time_price: Floats) -> Floats:
+        """For each node, the dual of its time row, or 0."""
 
     @abstractmethod
     def scopes(self) -> list[Scope]:
@@ -103,55 +121,85 @@ class PatternLP(ABC):
         """Add the new patterns of best reduced cost, equation (9), and return their indices."""
         fresh = self._unknown(levels, channel)
         matrix, draw_w = self._columns(levels[fresh], channel[fresh])
-        duals = np.concatenate(
-            [at.prices.link * self._unit_mbit / self.unit_s, -at.time_price, 0 * self._balance]
-        )
+        links = at.prices.link * self._unit_mbit / self.unit_s
+        duals = np.concatenate([-at.time_price, np.zeros(len(self.problem.flows)), links])
         gain = duals @ matrix - at.prices.energy_weight * draw_w
         best = np.argsort(-gain, kind="stable")[:most]
         best = best[gain[best] * self.unit_s > _LEAST_GAIN * self._unit_value]
         self._append(levels[fresh[best]], channel[fresh[best]], matrix[:, best], draw_w[best])
         return np.array(fresh[best])
 
+    def add_paths(self, paths: Paths) -> bool:
+        """Returns whether any was new."""
+        pool, before = self.pool, len(self.pool.paths)
+        pool.paths = pool.paths.including(paths)[0]
+        if pool.basic_columns is not None:
+            at = [1 + before] * (len(pool.paths) - before)
+            pool.basic_columns = np.insert(pool.basic_columns, at, False)
+        return len(pool.paths) > before
+
     def solve(self, pulse: Pulse) -> Solution:
-        pool, links, fixed = self.pool, self.problem.links, self._fixed.shape[1]
-        matrix = sparse.hstack([self._fixed, self._matrix], format="csc")
+        flows, (solution, flow_cost) = self.problem.flows, self._solve_once(pulse)
+        for _ in range(PATH_PASSES if len(flows) else 0):
+            paths = flows.shortest(self.problem.network, solution.prices.link, pulse)
+            saved = flow_cost - paths.lengths(solution.prices.link) * flows.mbit
+            if not self.add_paths(paths.only(saved > _LEAST_GAIN * self._unit_value)):
+                break
+            solution, flow_cost = self._solve_once(pulse)
+        assert self.pool.basic_columns is not None
+        basic = self.pool.basic_columns[1 + len(self.pool.paths) :]
+        self.pool.idle = np.where(basic, 0, self.pool.idle + 1)
+        return solution
+
+    def _solve_once(self, pulse: Pulse) -> tuple[Solution, Floats]:
+        """Over the present columns. Also returns the dual of each flow."""
+        pool, problem, fixed = self.pool, self.problem, 1 + len(self.pool.paths)
+        matrix = sparse.hstack([self._airtime_and_paths(), self._matrix], format="csc")
         cost = np.zeros(matrix.shape[1])
         if pool.horizon_s is None:
             cost[0], time = 1, 0 * self.capacity
         else:
             cost[fixed:] = self._draw_w * self.unit_s / self._unit_value
             time = self.capacity * pool.horizon_s / self.unit_s
-            matrix.data[: matrix.indptr[1]] = 0  # the airtime column buys nothing
-        demand = self.problem.demand_mbit / self._unit_mbit
-        lower = np.concatenate([demand, np.full(len(time), -np.inf), self._balance])
-        upper = np.concatenate([np.full(links, np.inf), time, self._balance])
+        whole, demand = np.ones(len(problem.flows)), problem.demand_mbit / self._unit_mbit
+        lower = np.concatenate([np.full(len(time), -np.inf), whole, demand])
+        upper = np.concatenate([time, whole, np.full(problem.links, np.inf)])
         basis = None
         if pool.basic_columns is not None and pool.basic_rows is not None:
-            added = len(cost) - len(pool.basic_columns)
-            basis = (np.pad(pool.basic_columns, (0, added)), pool.basic_rows)
+            basis = (widened(pool.basic_columns, len(cost)), pool.basic_rows)
         vertex = minimise(cost, matrix, lower, upper, basis, pulse)
         pool.basic_columns, pool.basic_rows = vertex.basic_columns, vertex.basic_rows
-        pool.idle = np.where(vertex.basic_columns[fixed:], 0, pool.idle + 1)
 
-        duals = vertex.duals * self._unit_value
-        time_price = np.maximum(-duals[links : links + len(time)], 0) / self.unit_s
-        price = np.maximum(duals[:links], 0) / self._unit_mbit
+        duals = np.split(vertex.duals * self._unit_value, [len(time), self._first_link_row])
+        time_price = np.maximum(-duals[0], 0) / self.unit_s
+        node_price, weight = self.node_prices(time_price), float(pool.horizon_s is not None)
+        price, toll = np.maximum(duals[2], 0) / self._unit_mbit, problem.network.tolls(node_price)
+        if len(problem.flows):  # an idle link's dual can be anything up to this
+            price = np.maximum(price, problem.network.solo_price(weight, toll))
         used = np.flatnonzero(vertex.x[fixed:] > 1e-12)
-        return Solution(
+        solution = Solution(
             value=float((cost * vertex.x).sum()) * self._unit_value,
-            prices=Prices(price, self.tolls(time_price), float(pool.horizon_s is not None)),
+            prices=Prices(price, toll, weight),
             time_price=time_price,
+            node_price=node_price,
             levels=pool.levels[used],
             channel=pool.channel[used],
             seconds=vertex.x[fixed:][used] * self.unit_s,
-            flow_share=vertex.x[1:fixed].reshape(-1, links),
+            routes=Routes.in_shares(problem, pool.paths, vertex.x[1:fixed]),
         )
+        return solution, duals[1]
 
     def retire(self, spare: int) -> None:
         """Keep the basis, and the `spare` other patterns that were in it or came last."""
-        pool, fixed = self.pool, self._fixed.shape[1]
-        resting = np.flatnonzero(pool.idle)[::-1]
-        if len(resting) <= spare or pool.basic_columns is None:
+        pool = self.pool
+        if pool.basic_columns is None:
+            return
+        if len(pool.paths) > 4 * len(self.problem.flows) + spare // 4:
+            basic = pool.basic_columns[1 : 1 + len(pool.paths)]
+            pool.basic_columns = np.delete(pool.basic_columns, 1 + np.flatnonzero(~basic))
+            pool.paths = pool.paths.only(basic)
+        resting, fixed = np.flatnonzero(pool.idle)[::-1], 1 + len(pool.paths)
+        if len(resting) <= spare:
             return
         gone = resting[np.argsort(pool.idle[resting], kind="stable")[spare:]]
         self._known.difference_update(_keys(pool.levels[gone], pool.channel[gone]))
@@ -163,7 +211,7 @@ class PatternLP(ABC):
 
     @property
     def _unit_value(self) -> float:
-        return self.unit_s if self.pool.horizon_s is None else self.problem.closed_form_j
+        return self.unit_s if self.pool.horizon_s is None else self.problem.traffic.closed_form_j
 
     def _unknown(self, levels: Levels, channel: Ints) -> Ints:
         first: dict[bytes, int] = {}
@@ -180,42 +228,34 @@ class PatternLP(ABC):
         self._known.update(_keys(levels, channel))
         pool.levels = np.concatenate([pool.levels, levels])
         pool.channel = np.concatenate([pool.channel, channel])
-        pool.idle = np.pad(pool.idle, (0, len(levels)))
+        pool.idle = widened(pool.idle, len(pool.levels))
         self._matrix = sparse.hstack([self._matrix, matrix], format="csc")
         self._draw_w = np.concatenate([self._draw_w, draw_w])
 
     def _columns(self, levels: Levels, channel: Ints) -> tuple[sparse.csc_array, Floats]:
-        count, width, links = levels.shape
-        mbps, draw_w = np.zeros((count, links)), np.zeros(count)
-        for lane in range(width):
-            mbps += self.problem.lane_rates(levels[:, lane], channel + lane)
-            draw_w += self.problem.network.phy.draw_w[levels[:, lane]].sum(axis=1)
-        carried = sparse.csr_array(mbps / self.problem.fastest_mbps)
-        matrix = sparse.hstack([carried, self.usage(levels, channel).T], format="csr").T
-        matrix.resize((self._fixed.shape[0], count))
-        return matrix, draw_w
+        problem, sent = self.problem, Patterns.of(levels, channel)
+        carried = problem.mbps(sent) / problem.fastest_mbps[sent.link]
+        entries = (self.usage(sent), (carried, self._first_link_row + sent.link, sent.pattern))
+        draw_w = np.bincount(sent.pattern, problem.network.phy.draw_w[sent.level], sent.count)
+        return self._sparse(entries, sent.count), draw_w.astype(float)
 
-    def _fixed_columns(self) -> tuple[sparse.csc_array, Floats]:
-        """The airtime and flow columns, and the right-hand side of flow conservation."""
-        problem, network = self.problem, self.problem.network
-        flows, nodes, links = len(problem.flow_mbit), len(network.radios), problem.links
-        flow, link = np.divmod(np.arange(flows * links), links)
-        column = 1 + np.arange(flows * links)
-        node_row = links + len(self.capacity) + flow * nodes
-        load = np.minimum(problem.flow_mbit[flow] / self._unit_mbit[link], 1e9)
-        time_row = links + np.arange(len(self.capacity))
+    def _airtime_and_paths(self) -> sparse.csc_array:
+        """Under a horizon, the airtime buys nothing."""
+        paths, rows = self.pool.paths, np.arange(len(self.capacity))
+        load = self.problem.flows.mbit[paths.flow[paths.path]] / self._unit_mbit[paths.link]
         entries = (
-            (-self.capacity, time_row, 0 * time_row),
-            (-load, link, column),
-            (np.ones(len(link)), node_row + network.tx[link], column),
-            (-np.ones(len(link)), node_row + network.rx[link], column),
+            (-self.capacity * (self.pool.horizon_s is None), rows, 0 * rows),
+            (np.ones(len(paths)), len(rows) + paths.flow, 1 + np.arange(len(paths))),
+            (-np.minimum(load, 1e9), self._first_link_row + paths.link, 1 + paths.path),
         )
-        values, rows, columns = (np.concatenate(part) for part in zip(*entries, strict=True))
-        balance = np.zeros((flows, nodes))
-        balance[np.arange(flows), problem.flow_ends[:, 0]] += 1
-        balance[np.arange(flows), problem.flow_ends[:, 1]] -= 1
-        shape = (links + len(self.capacity) + balance.size, 1 + len(link))
-        return sparse.csc_array((values, (rows, columns)), shape=shape), balance.ravel()
+        return self._sparse(entries, 1 + len(paths))
+
+    def _sparse(self, entries: Sequence[Entries], columns: int) -> sparse.csc_array:
+        values, row, column = (np.concatenate(part) for part in zip(*entries, strict=True))
+        shape = (self._first_link_row + self.problem.links, columns)
+        return sparse.csc_array(
+            (values, (row.astype(np.int32), column.astype(np.int32))), shape=shape
+        )
 
 
 def empty_pool(width: int, links: int) -> Pool:

@@ -5,11 +5,13 @@ channel is busy for at most the airtime, and each node for at most its radios ×
 """
 
 import numpy as np
-from scipy import sparse
 
 from dafee.common.arrays import Floats, Ints, Levels
-from dafee.controller.lp.pattern_lp import PatternLP, Pool, Scope
+from dafee.controller.lp.pattern_lp import Entries, PatternLP, Pool, Scope
+from dafee.controller.model.patterns import Patterns
+from dafee.controller.model.plan import Routes
 from dafee.controller.model.problem import Problem
+from dafee.controller.runtime.clock import Pulse
 
 
 class Relaxation(PatternLP):
@@ -24,36 +26,40 @@ class Relaxation(PatternLP):
         self.blocks = int(self.block.max()) + 1
         per_kind = np.bincount(problem.network.kind)
         self.channel_rows = self.blocks * len(per_kind)
-        shares, radios = radio_shares(problem), problem.network.radio_counts
-        can_run_out = (shares.sum(axis=1) > radios) & (radios < problem.channels)
-        self._shares = shares[can_run_out]
-        capacity = np.concatenate([np.tile(per_kind, self.blocks), radios[can_run_out]])
+        whole, radios = problem.traffic.network, problem.network.radio_counts
+        ends = zip(whole.radio_shares, (whole.tx, whole.rx), strict=True)
+        wanted = sum(share * np.bincount(end, minlength=len(radios)) for share, end in ends)
+        self._can_run_out = (wanted > radios) & (radios < problem.channels)
+        capacity = np.concatenate([np.tile(per_kind, self.blocks), radios[self._can_run_out]])
         super().__init__(problem, pool, capacity.astype(float))
 
-    def usage(self, levels: Levels, channel: Ints) -> sparse.csc_array:
-        network, active = self.problem.network, levels[:, 0] > 0
-        row = self.block[active.argmax(axis=1)] * len(network.gain) + network.kind[channel]
-        on_channel = sparse.csc_array(
-            (np.ones(len(row)), row, np.arange(len(row) + 1)), shape=(self.channel_rows, len(row))
+    def usage(self, patterns: Patterns) -> Entries:
+        network, first = self.problem.network, np.diff(patterns.pattern, prepend=-1) > 0
+        block, kind = self.block[patterns.link[first]], network.kind[patterns.channel[first]]
+        node = np.concatenate([network.tx[patterns.link], network.rx[patterns.link]])
+        counted = self._can_run_out[node]
+        node_row = self.channel_rows + np.cumsum(self._can_run_out) - 1
+        shares = np.repeat(network.radio_shares, len(patterns.link))
+        return (
+            np.append(np.ones(len(block)), shares[counted]),
+            np.append(block * len(network.kind_channel) + kind, node_row[node[counted]]),
+            np.append(patterns.pattern[first], np.tile(patterns.pattern, 2)[counted]),
         )
-        at_nodes = self._shares @ sparse.csr_array(active).T
-        return sparse.vstack([on_channel, at_nodes.tocsc()], format="csc")
 
-    def tolls(self, time_price: Floats) -> Floats:
-        tolls: Floats = time_price[self.channel_rows :] @ self._shares
-        return tolls
+    def node_prices(self, time_price: Floats) -> Floats:
+        prices = np.zeros(len(self._can_run_out))
+        prices[self._can_run_out] = time_price[self.channel_rows :]
+        return prices
 
-    def add_lanes_of(self, patterns: Levels) -> None:
-        """Add each channel of some whole patterns, which keeps this as feasible as the master."""
-        channels = np.tile(np.arange(patterns.shape[1]), len(patterns))
-        self.add_lanes(patterns.reshape(-1, self.problem.links), channels)
-
-    def add_lanes(self, lanes: Levels, channels: Ints) -> None:
-        network = self.problem.network
+    def start_from(self, patterns: Levels, routes: Routes, pulse: Pulse) -> None:
+        """Add each channel of a schedule's patterns, and its paths, so as to be as feasible."""
+        network, lanes = self.problem.network, patterns.reshape(-1, self.problem.links)
+        channels = np.tile(network.kind_channel[network.kind], len(patterns))
         for block in range(self.blocks):
-            inside = np.where(self.block == block, lanes, 0)
-            busy = inside.any(axis=1)
-            self.add(inside[busy, None], network.kind_channel[network.kind[channels[busy]]])
+            pulse()
+            busy = lanes[:, self.block == block].any(axis=1)
+            self.add((lanes[busy] * (self.block == block))[:, None], channels[busy])
+        self.add_paths(routes.paths)
 
     def scopes(self) -> list[Scope]:
         return [
@@ -61,21 +67,3 @@ class Relaxation(PatternLP):
             for block in range(self.blocks)
             for channel in self.problem.network.kind_channel
         ]
-
-
-def radio_shares(problem: Problem) -> sparse.csr_array:
-    """[node, link]: how much of one of the node's radios an active link takes at the least."""
-    network, scenario = problem.network, problem.network.scenario
-    sending, receiving = (1.0, 1.0)
-    if scenario.multi_receive:
-        receiving = 0.0
-    elif scenario.full_duplex:
-        sending = receiving = 0.5
-    link = np.arange(problem.links)
-    return sparse.csr_array(
-        (
-            np.repeat([sending, receiving], problem.links),
-            (np.concatenate([network.tx, network.rx]), np.concatenate([link, link])),
-        ),
-        shape=(len(network.radios), problem.links),
-    )

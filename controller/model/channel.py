@@ -4,12 +4,13 @@ from typing import Any, NamedTuple
 
 from dafee.common import physics
 from dafee.common.arrays import Floats, Ints, Levels
-from dafee.common.network import Network
+from dafee.controller.model.gains import Gains, gain_between
+from dafee.controller.model.network import Network
 from dafee.controller.runtime.kernels import inlined, kernel
 
 
 class Model(NamedTuple):
-    gain: Floats
+    gains: Gains
     kind: Ints
     tx: Ints
     rx: Ints
@@ -26,7 +27,7 @@ class Model(NamedTuple):
 def model_of(network: Network) -> Model:
     scenario = network.scenario
     return Model(
-        network.gain, network.kind, network.tx, network.rx, network.radio_counts, *network.phy,
+        network.gains, network.kind, network.tx, network.rx, network.radio_counts, *network.phy,
         scenario.full_duplex is not None, scenario.multi_receive,
     )  # fmt: skip
 
@@ -60,38 +61,26 @@ def rate_at(model: Model, sinr: float) -> float:
 @inlined
 def link_gain(model: Model, kind: int, a: int, b: int) -> float:
     """From link a's transmitter to link b's receiver."""
-    gain: float = model.gain[kind, model.tx[a], model.rx[b]]
-    return gain
-
-
-@inlined
-def list_active(levels: Levels, active: Ints) -> int:
-    """Write the links that are on in a lane to `active`, and return their count."""
-    count = 0
-    for link in range(len(levels)):
-        if levels[link]:
-            active[count] = link
-            count += 1
-    return count
-
-
-@inlined
-def noise_at(model: Model, kind: int, levels: Levels, active: Ints, link: int) -> float:
-    """Equation (1)'s denominator: the noise, and all other active links."""
-    noise = 1.0
-    for other in active:
-        if other != link:
-            noise += link_gain(model, kind, other, link) * model.power[levels[other]]
-    return noise
+    return gain_between(model.gains, kind, model.tx[a], model.rx[b])
 
 
 @kernel
-def fill_rates(model: Model, levels: Levels, channels: Ints, active: Ints, mbps: Floats) -> None:
-    """Equations (1) and (2) for one-channel patterns, written to `mbps` as [lane, link]."""
-    for lane in range(len(levels)):
-        kind, on = model.kind[channels[lane]], active[: list_active(levels[lane], active)]
-        for link in on:
-            signal = link_gain(model, kind, link, link) * model.power[levels[lane, link]]
-            mbps[lane, link] = rate_at(
-                model, signal / noise_at(model, kind, levels[lane], on, link)
-            )
+def fill_sinr(
+    model: Model,
+    start: Ints,
+    channel: Ints,
+    link: Ints,
+    level: Levels,
+    signal: Floats,
+    noise: Floats,
+) -> None:
+    """The two sums of equation (1). A lane holds the transmissions from one start to the next."""
+    for lane in range(len(start) - 1):
+        kind = model.kind[channel[start[lane]]]
+        for i in range(start[lane], start[lane + 1]):
+            heard = 1.0
+            for j in range(start[lane], start[lane + 1]):
+                if j != i:
+                    heard += link_gain(model, kind, link[j], link[i]) * model.power[level[j]]
+            noise[i] = heard
+            signal[i] = link_gain(model, kind, link[i], link[i]) * model.power[level[i]]

@@ -1,20 +1,27 @@
-"""A network with its traffic: what every part of the controller starts from."""
+"""A network with its traffic: what every part of the controller starts from.
+
+Flows can use many more links than they ever do. So the search knows only the links **in play**,
+which others join when their price could pay. A link keeps its index once it has joined.
+"""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.errors import ClusterError, InputError
-from dafee.common.network import Network, build_network
+from dafee.common.physics import rate
 from dafee.common.scenario import Scenario
-from dafee.controller.model.channel import Model, fill_rates, model_of
+from dafee.controller.model.channel import Model, model_of
+from dafee.controller.model.flows import Flows, Paths
+from dafee.controller.model.network import Network, build_network
+from dafee.controller.model.patterns import Patterns
+from dafee.controller.runtime.clock import Pulse, steady
 
-MAX_ROUTE_VARIABLES = 1_000_000
-"""Flows × links."""
+FEW_LINKS = 64
+"""Up to this many are all in play from the start."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +36,90 @@ class Prices:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Traffic:
+    """The demands and the flows, on a network with every link that they could use."""
+
     network: Network
+
+    @cached_property
+    def flows(self) -> Flows:
+        return Flows(self.network)
+
+    @cached_property
+    def demand_link(self) -> Ints:
+        """For each of the scenario's demands, or -1."""
+        index, demands = self.network.node_index, self.network.scenario.demands
+        ends = np.array([(index[d.source], index[d.target]) for d in demands], int)
+        return self.network.links_between(*ends.reshape(-1, 2).T)
+
+    @cached_property
+    def demand_mbit(self) -> Floats:
+        """b: each link's own demand."""
+        megabits = [demand.megabits for demand in self.network.scenario.demands]
+        return np.bincount(self.demand_link + 1, megabits, len(self.network.tx) + 1)[1:] * 1.0
+
+    def cost(self, price: Floats, pulse: Pulse = steady) -> float:
+        """w·b, with each flow on its cheapest path."""
+        paths = self.flows.distances(self.network, price, pulse)
+        return float(price @ self.demand_mbit + paths @ self.flows.mbit)
+
+    @cached_property
+    def solo_price(self) -> Floats:
+        return self.network.solo_price()
+
+    @cached_property
+    def thriftiest_paths(self) -> Paths:
+        return self.flows.shortest(self.network, self.solo_price)
+
+    @cached_property
+    def closed_form_j(self) -> float:
+        """The optimum without a deadline, and so a lower bound with one.
+
+        No bit crosses a link for less than its solo price, whatever the rate table and the draw.
+        """
+        return self.cost(self.solo_price)
+
+    @cached_property
+    def one_at_a_time_s(self) -> float:
+        """The least airtime if no two links send at once."""
+        return self.cost(1 / self.network.fastest_mbps)
+
+    @cached_property
+    def busiest_node_s(self) -> float:
+        """A lower bound on the airtime: a node's own traffic, at full speed on all its radios."""
+        network, flows, nodes = self.network, self.flows, len(self.network.radios)
+        busy_s = np.zeros(nodes)
+        ends = (network.tx, network.rx), (flows.source, flows.target)
+        for share, link_end, flow_end in zip(network.radio_shares, *ends, strict=True):
+            fastest = np.zeros(nodes)
+            np.maximum.at(fastest, link_end, network.fastest_mbps)
+            np.add.at(busy_s, link_end, share * self.demand_mbit / network.fastest_mbps)
+            np.add.at(busy_s, flow_end, share * flows.mbit / fastest[flow_end])
+        return float((busy_s / network.radio_counts.clip(1, len(network.kind))).max())
+
+    def stranded(self) -> list[str]:
+        """The demands and flows that have no way."""
+        scenario, flows = self.network.scenario, self.flows
+        cut_off = np.isinf(flows.distances(self.network, np.ones(len(self.network.tx))))
+        return [
+            f"demands[{i}] ({scenario.demands[i].arrow})"
+            for i in np.flatnonzero(self.demand_link < 0)
+            if scenario.demands[i].megabits
+        ] + [
+            f"flows[{i}] ({scenario.flows[i].arrow})"
+            for i in flows.stated[cut_off[flows.merged_into]]
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    traffic: Traffic
+    in_play: Ints
+    """The index in `traffic.network` of each link."""
+
+    @cached_property
+    def network(self) -> Network:
+        return self.traffic.network.with_links(self.in_play)
 
     @cached_property
     def model(self) -> Model:
@@ -38,92 +127,89 @@ class Problem:
 
     @property
     def links(self) -> int:
-        return len(self.network.tx)
+        return len(self.in_play)
 
     @property
     def channels(self) -> int:
         return len(self.network.kind)
 
+    @property
+    def deadline_s(self) -> float:
+        return self.network.scenario.deadline_s or np.inf
+
+    @property
+    def flows(self) -> Flows:
+        return self.traffic.flows
+
+    @property
+    def fastest_mbps(self) -> Floats:
+        return self.network.fastest_mbps
+
     @cached_property
     def demand_mbit(self) -> Floats:
-        """b: each link's own demand."""
-        megabits = np.zeros(self.links)
-        for demand in self.network.scenario.demands:
-            if demand.megabits:
-                megabits[self.network.link_index[demand.pair]] += demand.megabits
-        return megabits
+        return self.traffic.demand_mbit[self.in_play]
 
     @cached_property
-    def flow_ends(self) -> Ints:
-        """[flow, (source, target)]; a flow of nothing goes nowhere."""
-        index = self.network.node_index
-        flows = self.network.scenario.flows
-        ends = [(index[f.source], index[f.target if f.megabits else f.source]) for f in flows]
-        return np.array(ends, int).reshape(-1, 2)
+    def solo_price(self) -> Floats:
+        return self.traffic.solo_price[self.in_play]
+
+    def with_all_links(self) -> "Problem":
+        return replace(self, in_play=np.arange(len(self.traffic.network.tx)))
+
+    def everywhere(self, price: Floats, otherwise: Floats) -> Floats:
+        """Prices for all links of `traffic.network`, from those for the links in play."""
+        prices = otherwise.copy()
+        prices[self.in_play] = price
+        return prices
+
+    def links_that_pay(self, price: Floats, otherwise: Floats, most: int, pulse: Pulse) -> Ints:
+        """The links out of play on the paths that would save most: about `most` of them."""
+        if self.links == len(otherwise) or not len(self.flows) or most <= 0:
+            return np.zeros(0, int)
+        prices = self.everywhere(price, otherwise)
+        paths = self.flows.shortest(self.traffic.network, prices, pulse)
+        now = self.flows.distances(self.network, price, pulse)
+        saved = (now * (1 - 1e-6) - paths.lengths(prices)) * self.flows.mbit
+        saving = np.bincount(paths.link, saved.clip(0)[paths.path], len(prices))
+        saving[self.in_play] = 0
+        best = np.argsort(-saving, kind="stable")[:most]
+        chosen = np.isin(paths.link, best[saving[best] > 0])
+        whole_paths = np.isin(paths.path, paths.path[chosen])
+        return np.setdiff1d(paths.link[whole_paths & (saving[paths.link] > 0)], self.in_play)
 
     @cached_property
-    def flow_mbit(self) -> Floats:
-        return np.array([flow.megabits for flow in self.network.scenario.flows], float)
-
-    def graph(self, length: Floats) -> sparse.csr_array:
-        """The links as a weighted graph. Zero lengths stay as edges."""
-        nodes = len(self.network.radios)
-        ends = (self.network.tx.astype(np.int32), self.network.rx.astype(np.int32))
-        return sparse.csr_array((length, ends), shape=(nodes, nodes))
-
-    def distances(self, length: Floats) -> Floats:
-        """[flow, node]: the shortest distance from each flow's source."""
-        sources, which = np.unique(self.flow_ends[:, 0], return_inverse=True)
-        distances: Floats = sparse.csgraph.dijkstra(self.graph(length), indices=sources)[which]
-        return distances
-
-    def traffic_cost(self, price: Floats) -> float:
-        """w·b, with each flow on its cheapest path."""
-        cost = float(price @ self.demand_mbit)
-        if len(self.flow_mbit):
-            path = self.distances(price)[np.arange(len(self.flow_mbit)), self.flow_ends[:, 1]]
-            cost += float(path @ self.flow_mbit)
-        return cost
-
-    @cached_property
-    def solo_joules_per_mbit(self) -> Floats:
-        """[kind, link, level], infinite where nothing gets through."""
-        mbps = self.network.solo_mbps
-        cost = np.full(mbps.shape, np.inf)
-        np.divide(self.network.phy.draw_w, mbps, out=cost, where=mbps > 0)
-        return cost
-
-    @cached_property
-    def closed_form_j(self) -> float:
-        """The optimum without a deadline, and so a lower bound with one.
-
-        Interference never raises a rate, so no bit crosses a link for less than it does alone, at
-        that link's best channel and level. This holds for any rate table and any power draw.
-        """
-        return self.traffic_cost(self.solo_joules_per_mbit.min(axis=(0, 2)))
-
-    @cached_property
-    def fastest_mbps(self) -> Floats:
-        fastest: Floats = self.network.solo_mbps.max(axis=(0, 2))
-        return fastest
-
-    def solo_choices(self) -> tuple[Ints, Ints, Ints]:
-        """(channel, link, level) of each link's thriftiest transmission, then of its fastest."""
-        by_link = (self.solo_joules_per_mbit, -self.network.solo_mbps)
-        best = np.concatenate([a.swapaxes(0, 1).reshape(self.links, -1).argmin(1) for a in by_link])
-        kind, level = np.divmod(best, len(self.network.phy.power))
-        return self.network.kind_channel[kind], np.tile(np.arange(self.links), 2), level
-
-    def lane_rates(self, lanes: Levels, channels: Ints) -> Floats:
-        """Mbit/s of one-channel patterns, as [lane, link]."""
-        mbps, scratch = np.zeros(lanes.shape), np.zeros(self.links, int)
-        fill_rates(self.model, np.ascontiguousarray(lanes), channels, scratch, mbps)
+    def solo_mbps(self) -> Floats:
+        """[kind, link, level]: the rate without interference."""
+        network = self.network
+        gain = network.gain(np.arange(len(network.kind_channel))[:, None], network.tx, network.rx)
+        mbps: Floats = rate(network.phy, gain[:, :, None] * network.phy.power)
         return mbps
 
-    def rates(self, patterns: Levels) -> Floats:
-        """Mbit/s of whole patterns, as [pattern, channel, link]."""
-        channels = np.tile(np.arange(self.channels), len(patterns))
-        return self.lane_rates(patterns.reshape(-1, self.links), channels).reshape(patterns.shape)
+    def alone(self, links: Ints, *, thrifty: bool) -> Patterns:
+        """A pattern for each of some links: its transmission of least energy, or its fastest."""
+        network, mbps = self.network, self.solo_mbps[:, links]
+        worth = mbps[:, :, 1:] / (network.phy.draw_w[1:] if thrifty else 1)
+        best = worth.swapaxes(0, 1).reshape(len(links), len(worth) * worth.shape[2]).argmax(axis=1)
+        kind, level = np.divmod(best, worth.shape[2])
+        channel = network.kind_channel[kind]
+        return Patterns(
+            len(links), np.arange(len(links)), channel, links, (level + 1).astype(np.uint8)
+        )
+
+    def mbps(self, patterns: Patterns, pulse: Pulse = steady) -> Floats:
+        """Equations (1) and (2), for each transmission."""
+        signal, noise = patterns.heard(self.model, pulse)
+        mbps: Floats = rate(self.network.phy, signal / noise)
+        return mbps
+
+    def rates(self, levels: Levels, first_channel: Ints | None = None) -> Floats:
+        """The same in the shape of `levels`, which is as for `Patterns.of`."""
+        mbps = np.zeros(levels.shape)
+        mbps[levels > 0] = self.mbps(Patterns.of(levels, first_channel))
+        return mbps
+
+    def lane_rates(self, lanes: Levels, channels: Ints) -> Floats:
+        return self.rates(lanes[:, None], channels)[:, 0]
 
     def utilities(self, levels: Levels, mbps: Floats, prices: Prices) -> Floats:
         """Equation (12) for each transmission, less its toll."""
@@ -133,9 +219,18 @@ class Problem:
 
 
 def pose(scenario: Scenario, lost: Collection[str] = ()) -> Problem:
-    """The problem of a scenario, provided that all its traffic has a way."""
-    problem = Problem(build_network(scenario, lost))
-    if stranded := _stranded(problem):
+    """The problem of a scenario, with the links of the demands and the thriftiest paths in play."""
+    traffic = check_traffic(scenario, lost)
+    in_play = np.arange(len(traffic.network.tx))
+    if len(traffic.flows) and len(in_play) > FEW_LINKS:
+        in_play = np.union1d(np.flatnonzero(traffic.demand_mbit), traffic.thriftiest_paths.link)
+    return Problem(traffic, in_play)
+
+
+def check_traffic(scenario: Scenario, lost: Collection[str] = ()) -> Traffic:
+    """Raises unless all traffic has a way, within the limits on size."""
+    traffic = Traffic(build_network(scenario, lost))
+    if stranded := traffic.stranded():
         if lost:
             raise ClusterError(
                 f"without the lost radios ({', '.join(sorted(lost))}) there is no way for "
@@ -145,28 +240,4 @@ def pose(scenario: Scenario, lost: Collection[str] = ()) -> Problem:
             f"{stranded[0]} cannot be carried: no link or path has a rate above 0 at full power; "
             "check range_m, gains and rates"
         )
-    if len(scenario.flows) * problem.links > MAX_ROUTE_VARIABLES:
-        raise InputError(
-            f"{len(scenario.flows)} flows over {problem.links} links pass the limit of "
-            f"{MAX_ROUTE_VARIABLES:,} flows × links; lower range_m or merge flows"
-        )
-    return problem
-
-
-def check_traffic(scenario: Scenario) -> None:
-    """Raise InputError unless all traffic has a way, within the limits on size."""
-    pose(scenario)
-
-
-def _stranded(problem: Problem) -> list[str]:
-    scenario = problem.network.scenario
-    graph = problem.graph(np.ones(problem.links))
-    return [
-        f"demands[{i}] ({demand.arrow})"
-        for i, demand in enumerate(scenario.demands)
-        if demand.megabits and demand.pair not in problem.network.link_index
-    ] + [
-        f"flows[{i}] ({scenario.flows[i].arrow})"
-        for i, (source, target) in enumerate(problem.flow_ends)
-        if target not in sparse.csgraph.breadth_first_order(graph, source)[0]
-    ]
+    return traffic

@@ -58,7 +58,7 @@ def _answer(problem: Problem, prices: Prices, scope: Scope, budget: int, stop: B
     if not len(link):
         return Answer(0.0, patterns, np.zeros(0), 0)
     model = problem.model
-    worth = prices.link[link, None] * problem.network.solo_mbps[model.kind[channel], link]
+    worth = prices.link[link, None] * problem.solo_mbps[model.kind[channel], link]
     solo = (worth - _costs(problem, prices, link))[:, 1:].max(axis=1)
     order = _order(coupling(problem, link) * (lane == lane[:, None]), np.maximum(solo, 0))
     link, lane, channel = link[order], lane[order], channel[order]
@@ -80,7 +80,7 @@ def _units(problem: Problem, prices: Prices, link: Ints, channel: Ints) -> Units
     tx, rx, together = model.tx[link], model.rx[link], channel == channel[:, None]
     rules = (model.tx, model.rx, model.full_duplex, model.multi_receive)
     return Units(
-        gain=model.gain[model.kind[channel], tx[:, None], rx] * together,
+        gain=problem.network.gain(model.kind[channel], tx[:, None], rx) * together,
         clash=clash(*rules, link[:, None], link) & together,
         price=prices.link[link],
         cost=_costs(problem, prices, link),
@@ -104,7 +104,10 @@ def bearable_noise(problem: Problem, prices: Prices, link: Ints, channel: Ints) 
     beats stays beaten. A rate table has no such rule: there, more interference needs more power.
     """
     model, phy = problem.model, problem.network.phy
-    signal = model.gain[model.kind[channel], model.tx[link], model.rx[link]][:, None] * phy.power
+    signal = (
+        problem.network.gain(model.kind[channel], model.tx[link], model.rx[link])[:, None]
+        * phy.power
+    )
     price, cost = prices.link[link, None], _costs(problem, prices, link)
     with np.errstate(all="ignore"):
         if len(phy.thresholds):
@@ -122,7 +125,7 @@ def bearable_noise(problem: Problem, prices: Prices, link: Ints, channel: Ints) 
 def coupling(problem: Problem, links: Ints) -> Floats:
     """[link, link]: the shares of their Shannon rates that two links cost each other, added up."""
     network = problem.network
-    gain = network.gain[:, network.tx[links, None], network.rx[links]].max(axis=0)
+    gain = network.best_gain(network.tx[links, None], network.rx[links])
     kept = np.log1p(gain.diagonal() / (1 + gain)) / np.log1p(gain.diagonal())
     lost: Floats = 2 - kept - kept.T
     return lost

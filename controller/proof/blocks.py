@@ -1,10 +1,52 @@
-"""Splitting a large network's links into blocks, which a bound takes not to interfere."""
+"""A bound for large networks: their links form blocks, which are taken not to interfere."""
 
 import numpy as np
 
 from dafee.common.arrays import Ints
+from dafee.common.settings import Settings
+from dafee.controller.lp.pattern_lp import empty_pool
+from dafee.controller.lp.relaxation import Relaxation
+from dafee.controller.model.plan import Plan
 from dafee.controller.model.problem import Prices, Problem
 from dafee.controller.proof.best_utility import coupling
+from dafee.controller.proof.proof import WORK_PER_ITERATION, Outcome, Proof
+from dafee.controller.runtime.clock import Clock
+
+SIZES = (12, 20, 26, 31, 36, 50, 70, 85, 100)
+BUDGET = 80_000_000
+"""For one size of block, over all its iterations."""
+MAX_LINKS = 800
+
+
+def try_larger_blocks(
+    problem: Problem, plan: Plan, prices: Prices, settings: Settings, clock: Clock, proof: Proof
+) -> None:
+    """Column generation for the next size of block, from a plan that meets any deadline in force."""
+    if problem.links > MAX_LINKS:
+        proof.blocks = Outcome.TOO_HARD
+        return
+    size = next(size for size in SIZES if size > proof.block_size)
+    # Energy adds up over the network, but its hardest part alone sets the airtime.
+    spread = proof.in_joules or len(problem.flows)
+    block = partition(problem, size) if spread else hardest_part(problem, prices, size)
+    lp = Relaxation(problem, empty_pool(1, problem.links), block)
+    if proof.in_joules:
+        lp.set_horizon(max(problem.deadline_s, plan.airtime_s))
+    lp.start_from(plan.patterns.dense(problem.channels, problem.links), plan.routes, clock.pulse)
+    left = budget = BUDGET if proof.in_joules else BUDGET // 2
+    while left > 0:
+        relaxed = lp.solve(clock.pulse)
+        lp.retire(2 * problem.links + 100)
+        verdict = proof.raise_by(lp, relaxed, left, clock)
+        left -= verdict.work + WORK_PER_ITERATION // 4
+        added = lp.add_best(verdict.levels, verdict.channel, relaxed, problem.links)
+        if verdict.bound >= relaxed.value * (1 - settings.gap / 2) or not len(added):
+            break
+    proof.block_size = size
+    if size >= min(problem.links, SIZES[-1]):
+        proof.blocks = Outcome.DONE
+    elif left <= budget / 3:  # each larger size costs several times as much
+        proof.blocks = Outcome.TOO_HARD
 
 
 def hardest_part(problem: Problem, prices: Prices, size: int) -> Ints:

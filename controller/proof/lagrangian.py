@@ -8,7 +8,7 @@ from dafee.common.arrays import Floats, Ints, Levels
 from dafee.controller.lp.pattern_lp import PatternLP, Solution
 from dafee.controller.model.problem import Prices, Problem
 from dafee.controller.proof.best_utility import best_utilities
-from dafee.controller.runtime.clock import Clock
+from dafee.controller.runtime.clock import Clock, Pulse
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,13 @@ class Verdict:
 def judge(lp: PatternLP, at: Solution, budget: int, clock: Clock) -> Verdict:
     """Price exactly under a solution's duals. The bound owes nothing to the LP's accuracy."""
     problem, scopes = lp.problem, lp.scopes()
-    prices = Prices(
-        _needed_prices(problem, at.prices.link), at.prices.toll, at.prices.energy_weight
-    )
+    prices, price_everywhere = _prices_to_prove(problem, at, clock.pulse)
     sharing = max(1, sum(len(scope.links) > 1 for scope in scopes))
     answers = best_utilities(problem, prices, scopes, budget // sharing, clock)
     # No second of a time row earns more than its best pattern; the other rows keep their duals.
     earnings = at.time_price.copy()
     earnings[: len(answers)] = [answer.upper_bound for answer in answers]
-    per_second, traffic = float(earnings @ lp.capacity), problem.traffic_cost(prices.link)
+    per_second, traffic = float(earnings @ lp.capacity), problem.traffic.cost(price_everywhere)
     if lp.pool.horizon_s is None:
         bound = traffic / per_second if per_second else 0.0
     else:
@@ -49,12 +47,14 @@ def judge(lp: PatternLP, at: Solution, budget: int, clock: Clock) -> Verdict:
     )
 
 
-def _needed_prices(problem: Problem, price: Floats) -> Floats:
-    """Lower the prices that no flow's cheapest path depends on, which makes pricing easier."""
-    if not len(problem.flow_mbit):
-        return price
-    network, distance = problem.network, problem.distances(price)
-    whole_way = distance[np.arange(len(distance)), problem.flow_ends[:, 1], None]
-    potential = np.minimum(distance, whole_way)
-    needed = np.maximum(potential[:, network.rx] - potential[:, network.tx], 0).max(axis=0)
-    return np.where(problem.demand_mbit > 0, price, needed)
+def _prices_to_prove(problem: Problem, at: Solution, pulse: Pulse) -> tuple[Prices, Floats]:
+    """Prices for the links in play, and for all. At its solo price a link is in no best pattern.
+
+    Prices that no flow's cheapest path depends on are lowered to that, which makes pricing easier.
+    """
+    whole, weight = problem.traffic.network, at.prices.energy_weight
+    solo = whole.solo_price(weight, whole.tolls(at.node_price))
+    price = problem.everywhere(at.prices.link, solo)
+    needed = np.maximum(problem.flows.needed_lengths(whole, price, pulse), solo)[problem.in_play]
+    link = np.where(problem.demand_mbit > 0, at.prices.link, needed)
+    return Prices(link, at.prices.toll, weight), problem.everywhere(link, solo)

@@ -4,20 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 from scipy import sparse
 
 from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.errors import InputError
-from dafee.common.network import build_network
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Transmission
 from dafee.controller.lp.pattern_lp import Scope
-from dafee.controller.lp.relaxation import radio_shares
 from dafee.controller.lp.simplex import minimise
-from dafee.controller.model.problem import Prices, Problem
+from dafee.controller.model.network import build_network
+from dafee.controller.model.patterns import Patterns
+from dafee.controller.model.problem import Prices, Problem, Traffic
 from dafee.controller.proof.best_utility import best_utilities
 from dafee.controller.proof.prover import LANE_BUDGET, MAX_WHOLE_UNITS
-from dafee.controller.runtime.clock import Clock
+from dafee.controller.runtime.clock import Clock, steady
 from dafee.controller.search.pricing.recombination import assemble
 
 
@@ -39,7 +40,7 @@ def best_pattern(
     search runs out of its budget or of `time_limit` seconds. Demands on one link take the highest
     of their prices.
     """
-    problem, clock = Problem(build_network(scenario)), Clock(time_limit)
+    problem, clock = _problem_of(scenario), Clock(time_limit)
     priced = Prices(_link_prices(problem, prices), np.zeros(problem.links), 1.0)
     patterns, bound = np.zeros((1, problem.channels, problem.links), np.uint8), np.inf
     if not priced.link.any():
@@ -56,7 +57,24 @@ def best_pattern(
         )
     utilities = problem.utilities(patterns, problem.rates(patterns), priced).sum(axis=(1, 2))
     best = int(utilities.argmax())
-    return BestPattern(float(utilities[best]), bound, problem.network.transmissions(patterns[best]))
+    [sent] = Patterns.of(patterns[best, None]).named(problem.network)
+    return BestPattern(float(utilities[best]), bound, sent)
+
+
+def _problem_of(scenario: Scenario) -> Problem:
+    """Only the demands have prices."""
+    network = build_network(replace(scenario, flows=()))
+    return Problem(Traffic(network), np.arange(len(network.tx)))
+
+
+def _radio_shares(problem: Problem) -> sparse.csr_array:
+    """[node, link]"""
+    network, link = problem.network, np.tile(np.arange(problem.links), 2)
+    entries = (
+        np.repeat(network.radio_shares, problem.links),
+        (np.append(network.tx, network.rx), link),
+    )
+    return sparse.csr_array(entries, shape=(len(network.radios), problem.links))
 
 
 def _link_prices(problem: Problem, prices: Sequence[float] | Floats) -> Floats:
@@ -72,7 +90,7 @@ def _link_prices(problem: Problem, prices: Sequence[float] | Floats) -> Floats:
 
 def _best_lanes(problem: Problem, prices: Prices, clock: Clock) -> tuple[Levels, Ints, float]:
     """Good one-channel patterns and a bound, from tolls that make the channels share the radios."""
-    network, shares = problem.network, radio_shares(problem)
+    network, shares = problem.network, _radio_shares(problem)
     scopes = [Scope(np.arange(problem.links), np.array([c])) for c in network.kind_channel]
     capacity = np.append(np.bincount(network.kind), network.radio_counts).astype(float)
     lanes, kinds = np.zeros((1, problem.links), np.uint8), np.zeros(1, int)
@@ -92,7 +110,7 @@ def _best_lanes(problem: Problem, prices: Prices, clock: Clock) -> tuple[Levels,
         worth = problem.utilities(lanes, mbps, prices).sum(axis=1) / bound
         usage = np.vstack([np.eye(len(scopes))[:, kinds], shares @ (lanes > 0).T])
         no_floor = np.full(len(capacity), -np.inf)
-        mix = minimise(-worth, sparse.csc_array(usage), no_floor, capacity, None, Clock().pulse)
+        mix = minimise(-worth, sparse.csc_array(usage), no_floor, capacity, None, steady)
         if worth @ mix.x >= 1 - 1e-6:
             break
         duals = np.maximum(-mix.duals, 0) * bound

@@ -10,11 +10,11 @@ from dafee.common.errors import DafeeError
 from dafee.common.scenario import Scenario, Traffic
 from dafee.common.schedule import Schedule, Slot, Transmission
 from dafee.common.verifier import link_loads, verify
-from dafee.controller.lp.extraction import exact_slots
-from dafee.controller.lp.master import Master, solo_patterns
+from dafee.controller.lp.master import Master
 from dafee.controller.lp.pattern_lp import empty_pool
+from dafee.controller.model.patterns import Patterns
 from dafee.controller.model.problem import Problem, pose
-from dafee.controller.runtime.clock import Clock
+from dafee.controller.runtime.clock import steady
 
 
 class DoesNotFit(DafeeError):
@@ -41,8 +41,8 @@ def in_whole_slots(
     rounded, ticks = _round(problem, patterns, seconds, slot_s)
 
     if ticks.sum() > allowed:
-        master, pulse = _master(problem, patterns, _as_levels(problem, list(spare))), Clock().pulse
-        shortest_s, horizon_s = master.solve(pulse).value * (1 + 1e-7), allowed * slot_s
+        master = _master(problem, patterns, _as_levels(problem, list(spare)))
+        shortest_s, horizon_s = master.solve(steady).value * (1 + 1e-7), allowed * slot_s
         while (over := ticks.sum() - allowed) > 0:
             if horizon_s == shortest_s:
                 raise DoesNotFit(
@@ -51,10 +51,9 @@ def in_whole_slots(
                 )
             horizon_s = max(shortest_s, horizon_s - slot_s * np.ceil(over / 2))
             master.set_horizon(horizon_s)
-            patterns, seconds = exact_slots(
-                problem, master.solve(pulse), np.zeros((0, problem.links))
-            )
-            rounded, ticks = _round(problem, patterns, seconds, slot_s)
+            plan = master.plan(master.solve(steady))
+            patterns = plan.patterns.dense(problem.channels, problem.links)
+            rounded, ticks = _round(problem, patterns, plan.seconds, slot_s)
 
     result = replace(
         schedule,
@@ -62,8 +61,10 @@ def in_whole_slots(
         energy_j=float(problem.network.phy.draw_w[rounded].sum(axis=(1, 2)) @ ticks) * slot_s,
         airtime_s=int(ticks.sum()) * slot_s,
         slots=tuple(
-            Slot(duration_s=count * slot_s, transmissions=problem.network.transmissions(pattern))
-            for pattern, count in zip(rounded, ticks.tolist(), strict=True)
+            Slot(duration_s=count * slot_s, transmissions=sent)
+            for sent, count in zip(
+                Patterns.of(rounded).named(problem.network), ticks.tolist(), strict=True
+            )
         ),
     )
     verify(scenario, result)
@@ -74,9 +75,8 @@ def _master(problem: Problem, patterns: Levels, spare: Levels) -> Master:
     top = len(problem.network.phy.power) - 1
     louder = [np.minimum(np.ceil(patterns * factor), top) for factor in (1, 1.4, 2, 3, top)]
     master = Master(problem, empty_pool(problem.channels, problem.links))
-    master.offer(
-        "", np.concatenate([solo_patterns(problem), *louder, spare]).astype(np.uint8), None
-    )
+    master.offer_solo_patterns()
+    master.offer("", np.concatenate([*louder, spare]).astype(np.uint8), None)
     return master
 
 

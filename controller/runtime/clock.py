@@ -10,6 +10,10 @@ Pulse = Callable[[], None]
 """Called between pieces of work. It raises Halted when the search has to end."""
 
 
+def steady() -> None:
+    """The pulse of work that is never halted."""
+
+
 class Halted(BaseException):
     """Time is up, or the user has interrupted. Like KeyboardInterrupt, it is no error to catch."""
 
@@ -27,6 +31,10 @@ class Clock:
     def past(self, share: float) -> bool:
         """Whether this share of the time limit has gone."""
         return self.limit_s is not None and self.elapsed_s > share * self.limit_s
+
+    def within(self, seconds: float) -> bool:
+        """Whether the time limit is less than this far off."""
+        return self.limit_s is not None and self.elapsed_s + seconds > self.limit_s
 
     @property
     def halted(self) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from dafee.common.arrays import Floats, Levels
-from dafee.common.network import Network
+from dafee.controller.model.network import Network
 
 Edge = tuple[Hashable, Hashable, float]
 

@@ -2,14 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
+from msgspec.structs import replace
 
 from dafee.common.arrays import Floats, Ints
 from dafee.common.messages import INDEX, Listen, Reply, Round, Setup, pack, unpack
-from dafee.common.network import Network
 from dafee.common.settings import Settings
+from dafee.controller.model.gains import listed_pairs
+from dafee.controller.model.network import Network
+from dafee.controller.runtime.clock import Pulse, steady
 
 NEIGHBOURS = 48
 """An agent follows this many of the strongest talkers and hearers, besides its own links' ends."""
@@ -25,7 +29,8 @@ class RadiosLost(Exception):
 class Transport(Protocol):
     """Carries messages to the agents: function calls in `solve`, ZeroMQ in `run`."""
 
-    def configure(self, setups: Mapping[str, Setup]) -> None: ...
+    def configure(self, setups: Mapping[str, Setup]) -> None:
+        """Every working radio's set-up. The same object as last time need not be sent again."""
 
     def exchange(self, requests: Mapping[str, Round]) -> dict[str, Reply]:
         """One reply to each request. May raise RadiosLost or Halted."""
@@ -34,7 +39,7 @@ class Transport(Protocol):
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """A node and its neighbourhood."""
+    """A node, its links, and the nodes that it follows, strongest first."""
 
     node: int
     radios: list[str]
@@ -45,34 +50,59 @@ class Neighbourhood:
 
 
 class Agents:
-    def __init__(self, network: Network, settings: Settings, transport: Transport) -> None:
-        self.network, self.transport = network, transport
-        self.neighbourhoods = _neighbourhoods(network)
-        self.senders = [place for place in self.neighbourhoods if len(place.links_out)]
-        self.receivers = [place for place in self.neighbourhoods if len(place.links_in)]
-        self._report_order = np.argsort(np.concatenate([s.links_in for s in self.receivers]))
-        self.setups = {
-            radio: _setup(network, settings, place, radio)
-            for place in self.neighbourhoods
-            for radio in place.radios
-        }
-        transport.configure(self.setups)
+    def __init__(self, whole: Network, settings: Settings, transport: Transport) -> None:
+        """`whole` has every link that may ever be assigned."""
+        self.network, self.transport, self._settings = whole, transport, settings
+        self._talkers, weakest_in = _strongest(whole, inward=True)
+        self._hearers, weakest_out = _strongest(whole, inward=False)
+        self.edge_gains = np.array([weakest_in, weakest_out])
+        """[(in, out), node]: no node outside its neighbourhood has a higher gain."""
+        self.reach_is_limited = bool(self.edge_gains.any())
+        self.neighbourhoods: dict[int, Neighbourhood] = {}
+        self.setups: dict[str, Setup] = {}
+        self.senders: list[Neighbourhood] = []
+        self.receivers: list[Neighbourhood] = []
+
+    def assign(self, network: Network, links: Ints, pulse: Pulse = steady) -> None:
+        """Have the agents work on some links. Only a node whose links change is told again."""
+        self.network = network
+        grouped = (
+            _by_node(links, end[links], len(network.radios)) for end in (network.rx, network.tx)
+        )
+        for node, (into, out) in enumerate(zip(*grouped, strict=True)):
+            old = self.neighbourhoods.get(node)
+            if old and (old.links_in.tobytes(), old.links_out.tobytes()) == (
+                into.tobytes(),
+                out.tobytes(),
+            ):
+                continue
+            pulse()
+            talkers = _including(self._talkers[node], network.tx[into])
+            hearers = _including(self._hearers[node], network.rx[out])
+            place = Neighbourhood(node, network.names_at(node), talkers, hearers, into, out)
+            self.neighbourhoods[node], setup = place, _setup(network, self._settings, place)
+            self.setups.update({radio: replace(setup, radio=radio) for radio in place.radios})
+        places = self.neighbourhoods.values()
+        self.senders = [place for place in places if len(place.links_out)]
+        self.receivers = [place for place in places if len(place.links_in)]
+        self.transport.configure(dict(self.setups))
 
     def listens(self, channels: Ints, talk: Ints, turn: int) -> dict[str, Listen]:
-        """Ask one radio of each receiver for a report. `talk` is [lane, node]: its power level."""
+        """Ask one radio of each receiver for a report. `talk` is [node, lane]: its power level."""
         channel_bytes, talk = pack(channels, INDEX), talk.astype(INDEX)
         return {
-            on_duty(place, turn): Listen(channel_bytes, talk.take(place.talkers, 1).tobytes())
+            on_duty(place, turn): Listen(channel_bytes, talk.take(place.talkers, 0).tobytes())
             for place in self.receivers
         }
 
     def reports(self, replies: Mapping[str, Reply], turn: int) -> Floats:
-        """The answers to `listens`, as [(signal, interference), lane, link]."""
-        parts = [
-            unpack(replies[on_duty(place, turn)].report, -1, 2, len(place.links_in))
-            for place in self.receivers
-        ]
-        return np.concatenate(parts, axis=2).take(self._report_order, axis=2).swapaxes(0, 1)
+        """The answers to `listens`, as [link, (signal, interference), lane]."""
+        links = np.concatenate([place.links_in for place in self.receivers])
+        answers = b"".join([replies[on_duty(place, turn)].report for place in self.receivers])
+        heard = unpack(answers, len(links), 2, -1)
+        reports = np.zeros((len(self.network.tx), *heard.shape[1:]), heard.dtype)
+        reports[links] = heard
+        return reports
 
 
 def on_duty(place: Neighbourhood, turn: int) -> str:
@@ -80,29 +110,53 @@ def on_duty(place: Neighbourhood, turn: int) -> str:
     return place.radios[turn % len(place.radios)]
 
 
-def _neighbourhoods(network: Network) -> list[Neighbourhood]:
-    strongest = network.gain.max(axis=0)
-    senders, receivers = np.unique(network.tx), np.unique(network.rx)
-
-    def nearest(nodes: Ints, gain: Floats, own: Ints) -> Ints:
-        ranked = nodes[np.argsort(-gain[nodes], kind="stable")[:NEIGHBOURS]]
-        return np.union1d(ranked[gain[ranked] > 0], own)
-
-    neighbourhoods = []
-    for node in range(len(network.radios)):
-        into, out = np.flatnonzero(network.rx == node), np.flatnonzero(network.tx == node)
-        talkers = nearest(senders, strongest[:, node], network.tx[into])
-        hearers = nearest(receivers, strongest[node], network.rx[out])
-        neighbourhoods.append(
-            Neighbourhood(node, network.names_at(node), talkers, hearers, into, out)
-        )
-    return neighbourhoods
+def _by_node(values: Ints, node: Ints, nodes: int) -> list[Ints]:
+    order = np.argsort(node, kind="stable")
+    start, values = np.searchsorted(node[order], np.arange(nodes + 1)).tolist(), values[order]
+    return [values[a:b] for a, b in pairwise(start)]
 
 
-def _setup(network: Network, settings: Settings, place: Neighbourhood, radio: str) -> Setup:
+def _including(nodes: Ints, more: Ints) -> Ints:
+    return np.array(list(dict.fromkeys(nodes.tolist() + more.tolist())), int)
+
+
+def _strongest(network: Network, *, inward: bool) -> tuple[list[Ints], list[float]]:
+    """For each node, the senders that it hears best, or the receivers that hear it best.
+
+    Also returns the gain of the last one, or 0 if there was room for more.
+    """
+    nodes, position_m = len(network.radios), network.gains.position_m
+    pool = np.unique(network.tx if inward else network.rx)
+    near = _nearest(position_m, pool) if network.scenario.path_loss else np.zeros((nodes, 0), int)
+    node, other = listed_pairs(network.gains)[:: -1 if inward else 1]
+    own = np.arange(nodes)
+    keys = [node * nodes + other, own * nodes + own, (own[:, None] * nodes + near).ravel()]
+    node, other = np.divmod(np.unique(np.concatenate(keys)), nodes)
+    gain = network.best_gain(*((other, node) if inward else (node, other)))
+    order = np.argsort(-gain, kind="stable")
+    order = order[np.isin(other[order], pool) & (gain[order] > 0)]
+    ranked = [pairs[:NEIGHBOURS] for pairs in _by_node(order, node[order], nodes)]
+    last = [gain[pairs[-1]] if len(pairs) == NEIGHBOURS else 0.0 for pairs in ranked]
+    return [other[pairs] for pairs in ranked], last
+
+
+def _nearest(position_m: Floats, pool: Ints) -> Ints:
+    """[node, i]: some of the pool, which include the nearest."""
+    if len(pool) <= 2 * NEIGHBOURS:
+        return np.tile(pool, (len(position_m), 1))
+    from scipy.spatial import KDTree  # slow to load, and only large networks need it
+
+    nearest: Ints = pool[KDTree(position_m[pool]).query(position_m, NEIGHBOURS)[1]]
+    return nearest
+
+
+def _setup(network: Network, settings: Settings, place: Neighbourhood) -> Setup:
     nodes, phy, peers = network.scenario.nodes, network.phy, network.rx[place.links_out]
+    kinds = np.arange(len(network.kind_channel))[:, None]
+    talkers = {node: i for i, node in enumerate(place.talkers.tolist())}
+    hearers = {node: i for i, node in enumerate(place.hearers.tolist())}
     return Setup(
-        radio=radio,
+        radio="",
         seed=settings.seed,
         learner=settings.learner,
         draw_w=phy.draw_w.tolist(),
@@ -110,11 +164,11 @@ def _setup(network: Network, settings: Settings, place: Neighbourhood, radio: st
         thresholds=phy.thresholds.tolist(),
         table_mbps=phy.table_mbps.tolist(),
         kinds=network.kind.tolist(),
-        talkers=[nodes[n].id for n in place.talkers],
-        gain_in=pack(np.minimum(network.gain[:, place.talkers, place.node], 1e30)),
-        links_in=np.searchsorted(place.talkers, network.tx[place.links_in]).tolist(),
-        hearers=[nodes[n].id for n in place.hearers],
-        gain_out=pack(np.minimum(network.gain[:, place.node, place.hearers], 1e30)),
-        links_out=np.searchsorted(place.hearers, peers).tolist(),
+        talkers=[nodes[n].id for n in talkers],
+        gain_in=pack(np.minimum(network.gain(kinds, place.talkers, place.node), 1e30)),
+        links_in=[talkers[n] for n in network.tx[place.links_in].tolist()],
+        hearers=[nodes[n].id for n in hearers],
+        gain_out=pack(np.minimum(network.gain(kinds, place.node, place.hearers), 1e30)),
+        links_out=[hearers[n] for n in peers.tolist()],
         peer_radios=network.radio_counts[peers].tolist(),
     )

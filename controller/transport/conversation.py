@@ -30,9 +30,10 @@ class Conversation:
         self._serial = 0
 
     def configure(self, setups: Mapping[str, Setup]) -> None:
-        self._setups, self.pending = setups, {}
+        told, self._setups, self.pending = self._setups, setups, {}
         for radio, setup in setups.items():
-            self._tell(radio, setup)
+            if told.get(radio) is not setup:
+                self._tell(radio, setup)
 
     def ask(self, requests: Mapping[str, Round]) -> None:
         self._serial += 1

@@ -91,7 +91,8 @@ class ControllerSocket:
         return [radio for radio in self.radios if radio not in self.pids]
 
     def configure(self, setups: Mapping[str, Setup]) -> None:
-        self._active, self._exchanges = setups.keys(), 0
+        if setups.keys() != self._active:
+            self._active, self._exchanges = setups.keys(), 0
         self._count_losses()
         self._conversation.configure(setups)
 

@@ -5,6 +5,7 @@ A new learner is a module here with `propose(view, air)`, as in `pricing.py`.
 
 import importlib
 import pkgutil
+import sys
 from types import ModuleType
 
 from dafee.common.errors import InputError, quoted
@@ -15,6 +16,8 @@ def names() -> list[str]:
 
 
 def load(name: str) -> ModuleType:
+    if loaded := sys.modules.get(f"{__name__}.{name}"):
+        return loaded
     if name not in names():
         raise InputError(f"unknown learner {quoted(name)}; choose from {', '.join(names())}")
     return importlib.import_module(f"{__name__}.{name}")

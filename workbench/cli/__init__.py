@@ -63,6 +63,9 @@ def main() -> None:
     except DafeeError as error:
         print(f"dafee: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+    except MemoryError:
+        print("dafee: out of memory; a run that had begun can go on with --resume", file=sys.stderr)
+        sys.exit(4)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"dafee: {place}{error.strerror or error}", file=sys.stderr)

@@ -32,11 +32,16 @@ def generate(
     out: Annotated[Path, Option(help="The scenario to write, .json or .toml.")],
     nodes: Annotated[int, Option(min=2, max=MAX_NODES)] = 30,
     seed: Annotated[int, Option(min=0)] = 0,
-    demands: Annotated[int | None, Option(min=1, help="[default: 4 for every 3 nodes]")] = None,
+    demands: Annotated[
+        int | None, Option(min=1, help="[default: 4 for every 3 nodes, or none with gateways]")
+    ] = None,
+    gateways: Annotated[
+        int, Option(min=0, help="Feed every other node from the nearest of this many gateways.")
+    ] = 0,
     channels: int = 5,
     radios: int = 2,
     power_levels: int = 8,
-    megabits: Annotated[float, Option(help="The mean size of a demand.")] = 20.0,
+    megabits: Annotated[float, Option(help="The mean size of a demand or a flow.")] = 20.0,
     deadline: Annotated[bool, Option(help="Set a deadline that can be met.")] = True,
     overwrite: Overwrite = False,
 ) -> None:
@@ -44,9 +49,11 @@ def generate(
     from dafee.workbench.generate import generate
 
     scenario = generate(
-        nodes, seed, demands=demands, channels=channels, radios=radios,
+        nodes, seed, demands=demands, gateways=gateways, channels=channels, radios=radios,
         power_levels=power_levels, megabits=megabits, deadline=deadline,
     )  # fmt: skip
     write_new(out, serialise(scenario, out), overwrite)
     limit = f"a deadline of {scenario.deadline_s:g} s" if scenario.deadline_s else "no deadline"
-    print(f"Wrote {out}: {nodes} nodes, {len(scenario.demands)} demands, {limit}.")
+    traffic = {"demands": scenario.demands, "flows": scenario.flows}
+    sizes = ", ".join(f"{len(rows)} {noun}" for noun, rows in traffic.items() if rows)
+    print(f"Wrote {out}: {nodes} nodes, {sizes}, {limit}.")

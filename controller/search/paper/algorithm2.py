@@ -1,21 +1,35 @@
 """The paper's Algorithm 2: the sub-problem stage around the radios' Algorithm 1."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 
-from dafee.common.arrays import Levels
+from dafee.common.arrays import Ints, Levels
+from dafee.common.errors import InputError
 from dafee.common.messages import MoodState, Play, Round
 from dafee.common.settings import MoodSettings, Settings
 from dafee.controller.lp.master import Master
 from dafee.controller.lp.pattern_lp import Solution
+from dafee.controller.model.problem import Problem
 from dafee.controller.runtime.counters import Counters
 from dafee.controller.search.paper.strategies import Strategies
 from dafee.controller.transport.agents import Agents
 
 SMALLEST_BETA = 1e-3
 """A falling β stops at this share of where it began."""
+MAX_CELLS = 200_000_000
+"""Links² × channels. The game has every link in play, and the master starts with each alone."""
+
+
+def check_size(problem: Problem) -> None:
+    links, most = len(problem.traffic.network.tx), math.isqrt(MAX_CELLS // problem.channels)
+    if links > most:
+        raise InputError(
+            f"the traffic can use {links:,} links, past the mood learner's limit of {most:,} for "
+            f"{problem.channels} channels; lower range_m, or use the default learner"
+        )
 
 
 @dataclass
@@ -41,14 +55,18 @@ class Algorithm2:
         self.master, self.agents, self.state, self.settings = master, agents, state, settings
         self.problem, self.strategies = master.problem, Strategies(master.problem, agents)
 
-    def explore(self, at: Solution, rng: Generator) -> None:
+    def explore(self, at: Solution, rng: Generator) -> Ints:
+        self._sub_problem_stage(at)
+        return np.zeros(0, int)  # the game has every link from the start
+
+    def _sub_problem_stage(self, at: Solution) -> None:
         mood, state, counters = self.settings.mood, self.state, self.counters
         threshold = (state.beta(mood) + 1e-7) * self._unit(at)
         timer2_ends = counters.rounds + mood.tl2
         players = self._play(at, None)  # initialise with random strategies
         while counters.rounds < timer2_ends:
             timer1_ends = counters.rounds + mood.tl1
-            while counters.rounds < timer1_ends and not counters.out_of_rounds(self.settings):
+            while counters.rounds < timer1_ends and counters.may_play(self.settings):
                 players = self._play(at, players)
                 counters.rounds += 1
             pattern = self.strategies.deactivate(players, at.prices)

@@ -32,13 +32,13 @@ class Strategies:
     ) -> dict[str, tuple[float, float]]:
         """Ask the receivers for the signal and interference of each strategy on the air."""
         sent = list(self._strategies({radio: state.playing for radio, state in players.items()}))
-        talk = np.zeros((self.problem.channels, len(self.network.radios)), int)
+        talk = np.zeros((len(self.network.radios), self.problem.channels), int)
         for strategy in sent:
-            talk[strategy.channel, self.network.tx[strategy.link]] += strategy.level
+            talk[self.network.tx[strategy.link], strategy.channel] += strategy.level
         listens = self.agents.listens(np.arange(self.problem.channels), talk, number)
         replies = self.agents.transport.exchange({r: Round(number, x) for r, x in listens.items()})
-        signal, interference = self.agents.reports(replies, number).tolist()
-        return {s.radio: (signal[s.channel][s.link], interference[s.channel][s.link]) for s in sent}
+        reports = self.agents.reports(replies, number)
+        return {s.radio: tuple(reports[s.link, :, s.channel].tolist()) for s in sent}
 
     def deactivate(self, players: Mapping[str, MoodState], prices: Prices) -> Levels:
         """Section IV-B3: the pattern [1, channel, link] that is left after the matching."""
@@ -48,7 +48,7 @@ class Strategies:
         link, channel, level = np.array([strategy[2:] for strategy in sent]).T
         tx, rx, phy = self.network.tx[link], self.network.rx[link], self.network.phy
         # heard[i, j]: from transmission j at the receiver of transmission i.
-        heard = self.network.gain[self.network.kind[channel], tx, rx[:, None]] * phy.power[level]
+        heard = self.network.gain(self.network.kind[channel], tx, rx[:, None]) * phy.power[level]
         others = (channel == channel[:, None]) & ~np.eye(len(sent), dtype=bool)
         mbps = rate(phy, heard.diagonal() / (1 + (heard * others).sum(axis=1)))
         utility = prices.link[link] * mbps - prices.energy_weight * phy.draw_w[level]
@@ -60,7 +60,7 @@ class Strategies:
         senders = [radio for place in self.agents.senders for radio in place.radios]
         counts = [strategy_count(self.agents.setups[radio]) for radio in senders]
         for link in range(self.problem.links):
-            mbps = self.network.solo_mbps[self.network.kind, link]
+            mbps = self.problem.solo_mbps[self.network.kind, link]
             channel, level = rng.choice(np.argwhere(mbps > 0)).tolist()
             ends = (self.network.tx[link], self.network.rx[link])
             radio, peer = (self.agents.neighbourhoods[node].radios[0] for node in ends)

@@ -9,14 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from dafee.common.arrays import Ints
 from dafee.common.settings import Settings
 from dafee.controller.lp.master import Master
 from dafee.controller.lp.pattern_lp import Solution
 from dafee.controller.lp.relaxation import Relaxation
 from dafee.controller.runtime.clock import Clock
 from dafee.controller.runtime.counters import Counters
-from dafee.controller.search.pricing import frame
-from dafee.controller.search.pricing.frame import FrameState
 from dafee.controller.search.pricing.local_searches import Harvest, LocalSearches, SearchState
 from dafee.controller.search.pricing.recombination import assemble, unroll
 from dafee.controller.transport.agents import Agents
@@ -29,63 +28,38 @@ UNROLL_EVERY = 3
 @dataclass
 class PricingState:
     searches: SearchState | None = None
-    frame: FrameState | None = None
 
 
 class InterferencePricing:
     def __init__(
-        self,
-        master: Master,
-        relaxation: Relaxation,
-        agents: Agents,
-        settings: Settings,
-        clock: Clock,
-        counters: Counters,
-        state: PricingState,
-    ) -> None:
+        self, master: Master, relaxation: Relaxation, agents: Agents, settings: Settings,
+        clock: Clock, counters: Counters, state: PricingState,
+    ) -> None:  # fmt: skip
         self.master, self.relaxation, self.problem = master, relaxation, master.problem
-        self.counters, self.settings, self.clock = counters, settings, clock
-        self.searches = LocalSearches(self.problem, agents, state.searches)
-        state.searches = self.searches.state
-        self.frame = None
-        if self.problem.links >= frame.MIN_LINKS and not len(self.problem.flow_mbit):
-            deadline_s = self.problem.network.scenario.deadline_s
-            self.frame = frame.Frame(self.problem, agents, deadline_s, state.frame)
-            state.frame = self.frame.state
-
-    def explore(self, at: Solution, rng: Generator) -> None:
-        if self.frame and self.frame.state.rounds < frame.ROUNDS:
-            self._shape_frame(self.frame, at, rng)
-        else:
-            self._search(at, rng)
+        self.agents, self.settings, self.clock = agents, settings, clock
+        self.counters, self.state = counters, state
 
     def exhausted(self) -> bool:
-        return all(lp.pool.stalled(25, 5e-4) for lp in (self.master, self.relaxation))
+        share = min(5e-4, max(self.settings.gap / 20, 2e-5))
+        return all(lp.pool.stalled(25, share) for lp in (self.master, self.relaxation))
 
-    def _shape_frame(self, shaped: frame.Frame, at: Solution, rng: Generator) -> None:
-        stop = next(stop for stop in frame.STOPS if stop > shaped.state.rounds)
-        while shaped.state.rounds < stop and not self.counters.out_of_rounds(self.settings):
-            shaped.round(self.counters.rounds, rng)
-            self.counters.rounds += 1
-            if self.clock.past(0.8):  # leave the master time to use the frame
-                shaped.state.rounds = frame.ROUNDS
-        self.master.retire(0)
-        self.master.offer("agents", np.concatenate(shaped.state.recent), at)
-
-    def _search(self, at: Solution, rng: Generator) -> None:
+    def explore(self, at: Solution, rng: Generator) -> Ints:
         counters, relaxation = self.counters, self.relaxation
         if relaxation.pool.basic_rows is None:
-            relaxation.add_lanes_of(at.levels)
+            relaxation.start_from(at.levels, at.routes, self.clock.pulse)
         relaxed = relaxation.solve(self.clock.pulse)
         relaxation.retire(6 * self.problem.links + 100)
         relaxation.pool.history.append(relaxed.value)
+        self.master.add_paths(relaxed.routes.paths)
         if counters.iteration % UNROLL_EVERY == 0:
             self.master.offer("recombined", unroll(self.problem, relaxed, rng), at)
 
-        self.searches.smooth(relaxed, at)
+        searches = LocalSearches(self.problem, self.agents, self.state.searches, self.clock.pulse)
+        self.state.searches = searches.state
+        searches.smooth(relaxed, at)
         found: list[Harvest] = []
-        while len(found) < ROUNDS_PER_ITERATION and not counters.out_of_rounds(self.settings):
-            found.append(self.searches.round(counters.rounds, relaxed, at, rng))
+        while len(found) < ROUNDS_PER_ITERATION and counters.may_play(self.settings):
+            found.append(searches.round(counters.rounds, relaxed, at, rng))
             counters.rounds += 1
         lanes = np.concatenate([harvest.lanes for harvest in found])
         channels = np.concatenate([harvest.channels for harvest in found])
@@ -96,3 +70,13 @@ class InterferencePricing:
         pool = relaxation.pool
         assembled = assemble(self.problem, pool.levels[:, 0].copy(), pool.channel, at.prices, rng)
         self.master.offer("recombined", assembled, at, most)
+        return self._links_to_join(relaxed)
+
+    def _links_to_join(self, relaxed: Solution) -> Ints:
+        problem, whole = self.problem, self.problem.traffic.network
+        if not len(problem.flows):
+            return np.zeros(0, int)
+        room = 4 * np.count_nonzero(relaxed.routes.loads(problem)) + 200 - problem.links
+        solo = whole.solo_price(relaxed.prices.energy_weight, whole.tolls(relaxed.node_price))
+        most = int(min(max(8, problem.links // 8), room))
+        return problem.links_that_pay(relaxed.prices.link, solo, most, self.clock.pulse)

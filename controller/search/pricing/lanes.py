@@ -8,49 +8,93 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dafee.common.arrays import Bools, Floats, Ints, Levels
+from dafee.common.arrays import Floats, Ints, Levels, widened
 from dafee.common.messages import Round
+from dafee.controller.model.patterns import Patterns
 from dafee.controller.model.problem import Problem
-from dafee.controller.search.pricing.admission import Occupancy, Terms
-from dafee.controller.search.pricing.questions import Questions
+from dafee.controller.runtime.clock import Pulse
+from dafee.controller.search.pricing.admission import admit
+from dafee.controller.search.pricing.air import Air, Terms, air_of
+from dafee.controller.search.pricing.far_field import FarField, FarSide, far_side, where_faint
+from dafee.controller.search.pricing.questions import Facts, Questions, facts_of
 from dafee.controller.transport.agents import Agents
 
 
 @dataclass
 class Batch:
-    air: Levels
+    levels: Levels
     """[lane, link]"""
     reports: Floats | None = None
-    """[(signal, interference), lane, link], until the lanes move again."""
+    """[link, (signal, interference), lane], until the lanes move again."""
+
+    def widen(self, links: int) -> None:
+        """Make room for links that have joined."""
+        self.levels = widened(self.levels, links)
+        if self.reports is not None:
+            self.reports = widened(self.reports, links, axis=0)
+
+
+def silent_batches(lanes: int, links: int) -> list[Batch]:
+    return [Batch(np.zeros((lanes, links), np.uint8)) for _ in range(2)]
 
 
 class Lanes:
-    def __init__(self, problem: Problem, agents: Agents, channel: Ints, search: Ints) -> None:
-        """Each lane has a channel and belongs to a search, whose lanes share the radios."""
-        self.problem, self.agents, self.channel, self.search = problem, agents, channel, search
-        self._questions = Questions(agents)
+    """The rounds of one iteration."""
 
-    def silent_batches(self) -> list[Batch]:
-        return [Batch(np.zeros((len(self.channel), self.problem.links), np.uint8)) for _ in "ab"]
+    def __init__(
+        self, problem: Problem, agents: Agents, channel: Ints, group: Ints, pulse: Pulse
+    ) -> None:
+        """Each lane has a channel and belongs to a group, whose lanes share the radios."""
+        self.problem, self.agents, self.channel, self.group = problem, agents, channel, group
+        self._pulse, self._questions = pulse, Questions(problem, agents, channel)
+        self._far: FarField | None = None
+        self._faint = FarField.none(problem.network)
 
-    def round(self, number: int, batches: list[Batch], terms: Terms) -> Bools:
-        """Measure batch `number % 2` and move the other, whose changed lanes are returned."""
+    def air(self, batch: Batch) -> Air:
+        return air_of(self.problem, batch.levels, self.channel, self.group, self._pulse)
+
+    def round(self, number: int, batches: list[Batch], air: Air, terms: Terms) -> None:
+        """Measure batch `number % 2`, and move the other, whose air is given."""
         measured, moving = batches[number % 2], batches[1 - number % 2]
-        network, model = self.problem.network, self.problem.model
-        talk = np.zeros((len(self.channel), len(network.radios)), np.uint8)
-        lane, link = np.nonzero(measured.air)
-        talk[lane, network.tx[link]] = measured.air[lane, link]
+        network, sent = self.problem.network, Patterns.of(measured.levels[:, None])
+        talk = np.zeros((len(network.radios), len(self.channel)), np.uint16)
+        talk[network.tx[sent.link], sent.pattern] = sent.level
         listens, questions = self.agents.listens(self.channel, talk, number), {}
-        occupancy = Occupancy(model, moving.air, self.channel, self.search)
         if moving.reports is not None:
-            barred = terms._replace(toll=np.where(occupancy.blocked(), np.inf, terms.toll))
-            questions = self._questions.ask(
-                moving.air, self.channel, barred, moving.reports, number
-            )
+            if self._far is None:
+                self._far = self._far_field(air, terms, moving.reports)
+                self._faint = where_faint(self.agents, self._far)
+            far, air = self._far, air._replace(faint=self._faint)
+            facts = facts_of(self.problem, air, terms, moving.reports, far)
+            questions = self._questions.ask(air, terms, moving.reports, facts, far, number)
         replies = self.agents.transport.exchange(
             {r: Round(number, listens.get(r), questions.get(r)) for r in listens | questions}
         )
         measured.reports, moving.reports = self.agents.reports(replies, number), None
-        if not questions:
-            return np.zeros(len(self.channel), bool)
-        return occupancy.admit(self._questions.moves(replies, number), terms)
+        if questions:
+            admit(
+                self.problem.model, air, terms, self._questions.moves(replies, number), self._pulse
+            )
+
+    def _far_field(self, air: Air, terms: Terms, reports: Floats) -> FarField:
+        problem, network, far = (
+            self.problem,
+            self.problem.network,
+            FarField.none(self.problem.network),
+        )
+        if not self.agents.reach_is_limited:
+            return far
+
+        def spread(facts: Facts, values: Floats, inward: bool) -> FarSide:
+            kind, end = air.kind[facts.lane], network.tx if inward else network.rx
+            mean = np.zeros(far.noise.rest.shape)
+            np.add.at(mean, (kind, end[facts.link]), values / np.bincount(air.kind)[kind])
+            return far_side(self.agents, mean, self._pulse, inward=inward)
+
+        # Averaged over the lanes, one link's high bonus would silence the whole network.
+        terms = terms._replace(bonus=0 * terms.bonus)
+        facts = facts_of(problem, air, terms, reports, far)
+        power = network.phy.power[air.levels[facts.lane, facts.link]]
+        far = far._replace(noise=spread(facts, power, inward=True))
+        facts = facts_of(problem, air, terms, reports, far)
+        return far._replace(harm=spread(facts, facts.slope, inward=False))

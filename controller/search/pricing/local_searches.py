@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from dafee.common.arrays import Floats, Ints, Levels
+from dafee.common.arrays import Floats, Ints, Levels, widened
 from dafee.controller.lp.pattern_lp import Solution
 from dafee.controller.model.problem import Prices, Problem
-from dafee.controller.search.pricing.admission import Terms
-from dafee.controller.search.pricing.lanes import Batch, Lanes
+from dafee.controller.runtime.clock import Pulse
+from dafee.controller.search.pricing.air import Terms
+from dafee.controller.search.pricing.lanes import Batch, Lanes, silent_batches
 from dafee.controller.transport.agents import Agents
 
 RELAXED_LANES = 64
@@ -37,6 +38,15 @@ class SearchState:
     smoothed: list[Prices]
     """For the relaxation, then for the master."""
 
+    def widen(self, links: int) -> None:
+        """Make room for links that have joined."""
+        for batch in self.batches:
+            batch.widen(links)
+        self.smoothed = [
+            Prices(widened(p.link, links), widened(p.toll, links), p.energy_weight)
+            for p in self.smoothed
+        ]
+
 
 @dataclass(frozen=True)
 class Harvest:
@@ -48,16 +58,22 @@ class Harvest:
 
 
 class LocalSearches:
-    def __init__(self, problem: Problem, agents: Agents, state: SearchState | None) -> None:
+    """The searches during one iteration."""
+
+    def __init__(
+        self, problem: Problem, agents: Agents, state: SearchState | None, pulse: Pulse
+    ) -> None:
         self.problem = problem
         wholes = max(2, WHOLE_LANES // problem.channels)
         channel = np.resize(problem.network.kind_channel, RELAXED_LANES)
         channel = np.append(channel, np.tile(np.arange(problem.channels), wholes))
         search = np.repeat(np.arange(RELAXED_LANES, RELAXED_LANES + wholes), problem.channels)
-        self._lanes = Lanes(problem, agents, channel, np.append(np.arange(RELAXED_LANES), search))
+        self._lanes = Lanes(
+            problem, agents, channel, np.append(np.arange(RELAXED_LANES), search), pulse
+        )
         shape = (2, RELAXED_LANES + wholes)
         self.state = state or SearchState(
-            self._lanes.silent_batches(), np.full(shape, -1), np.zeros(shape), []
+            silent_batches(len(channel), problem.links), np.full(shape, -1), np.zeros(shape), []
         )
 
     def smooth(self, relaxed: Solution, master: Solution) -> None:
@@ -68,7 +84,7 @@ class LocalSearches:
         self.state.smoothed = now
 
     def round(self, number: int, relaxed: Solution, master: Solution, rng: Generator) -> Harvest:
-        state, search, moving = self.state, self._lanes.search, 1 - number % 2
+        state, search, moving = self.state, self._lanes.group, 1 - number % 2
         self._restart(number % 2, relaxed, master, rng)
         steps = state.steps[moving]
 
@@ -80,24 +96,26 @@ class LocalSearches:
         spread = NOISE * rng.random(len(steps))[search[fresh], None]
         price[fresh] *= np.exp(spread * rng.standard_normal((len(fresh), self.problem.links)))
 
-        terms = Terms(price, toll, np.zeros(self.problem.links), master.prices.energy_weight)
-        changed = self._lanes.round(number, state.batches, terms)
-        moved = np.bincount(search, changed) > 0
+        terms = Terms.fixed(price, toll, master.prices.energy_weight)
+        air = self._lanes.air(state.batches[moving])
+        before = air.levels.copy()
+        self._lanes.round(number, state.batches, air, terms)
+        moved = np.bincount(search, (before != air.levels).any(axis=1)) > 0
         ended = (steps < 0) | (steps >= MAX_STEPS) | (~moved & (steps > 0))
         state.steps[moving] = np.where(ended, -1, steps + 1)
-        lanes, wholes = self._split(state.batches[moving].air)
+        lanes, wholes = self._split(state.batches[moving].levels)
         single = np.flatnonzero(moved[:RELAXED_LANES])
         return Harvest(lanes[single], self._lanes.channel[single], wholes[moved[RELAXED_LANES:]])
 
     def _restart(self, batch: int, relaxed: Solution, master: Solution, rng: Generator) -> None:
         """Start each ended search from a thinned pattern that its program is using."""
-        air, ended = self.state.batches[batch].air, self.state.steps[batch] < 0
+        air, ended = self.state.batches[batch].levels, self.state.steps[batch] < 0
         starts = (relaxed.levels[:, 0], master.levels)
         parts = zip(self._split(air), np.split(ended, [RELAXED_LANES]), starts, strict=True)
         for searches, which, patterns in parts:
             searches[which] = patterns[rng.integers(len(patterns), size=which.sum())]
-        lanes = np.flatnonzero(ended[self._lanes.search])
-        dropped = THINNING * rng.random(len(ended))[self._lanes.search[lanes], None]
+        lanes = np.flatnonzero(ended[self._lanes.group])
+        dropped = THINNING * rng.random(len(ended))[self._lanes.group[lanes], None]
         air[lanes] *= rng.random((len(lanes), self.problem.links)) > dropped
         self.state.blend[batch, ended] = rng.random(ended.sum())
         self.state.steps[batch, ended] = 0

@@ -1,85 +1,213 @@
 """Turn duals and reports into each transmitter's question, and the answers into moves."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from dafee.common.arrays import Floats, Ints, Levels
-from dafee.common.messages import FLOAT, INDEX, Propose, Reply, pack, unpack
-from dafee.controller.runtime.kernels import kernel
-from dafee.controller.search.pricing.admission import Terms
+from dafee.common.arrays import Floats, Ints
+from dafee.common.messages import FLOAT, INDEX, RIVALS, Propose, Reply, pack, unpack
+from dafee.common.physics import rate
+from dafee.controller.model.channel import Model, link_gain, rate_at
+from dafee.controller.model.gains import gain_between
+from dafee.controller.model.problem import Problem
+from dafee.controller.runtime.kernels import inlined, kernel
+from dafee.controller.search.pricing.admission import Moves
+from dafee.controller.search.pricing.air import Air, Terms, listed, weigh_harm, worth
+from dafee.controller.search.pricing.far_field import FarField
 from dafee.controller.transport.agents import Agents, on_duty
+
+DEPTH = 4
+"""How many transmissions of a lane a sender hears about one by one. It gets the sum of the rest."""
+
+
+class Facts(NamedTuple):
+    """About each transmission on the air, in order of receiver."""
+
+    start: Ints
+    """Of each node's transmissions, and one past the last."""
+    lane: Ints
+    link: Ints
+    price: Floats
+    cost: Floats
+    signal: Floats
+    interference: Floats
+    utility: Floats
+    slope: Floats
+    """The utility that it loses for each unit of further interference."""
+
+
+class _Senders(NamedTuple):
+    node: Ints
+    first_link: Ints
+    links: Ints
+    first_hearer: Ints
+    hearers: Ints
+
+
+class _Sheets(NamedTuple):
+    """The arrays of all questions, as in `Propose`. All but `own` start with the sender."""
+
+    own: Floats
+    others: Floats
+    hearers: Ints
+    harm: Floats
+    filled: Ints
+    """[sender, lane]: the rows of `others`."""
+
+
+def facts_of(problem: Problem, air: Air, terms: Terms, reports: Floats, far: FarField) -> Facts:
+    network, (lane, i) = problem.network, listed(air)
+    order = np.argsort(network.rx[air.link[lane, i]], kind="stable")
+    lane, i = lane[order], i[order]
+    link = air.link[lane, i].astype(int)
+    signal = reports[link, 0, lane].astype(float)
+    interference = reports[link, 1, lane] + far.noise.rest[air.kind[lane], network.rx[link]]
+    mbps, disturbed = (rate(network.phy, signal / (1 + interference) / more) for more in (1, 1.1))
+    price = terms.price[lane, link] + terms.sag[link] * mbps / 2
+    price += terms.bonus[link] * np.clip(1 + terms.lacking[link] / (mbps + 1e-30), 0, 1) ** 2
+    paid = terms.toll[lane, link] + terms.energy_weight * network.phy.draw_w[air.levels[lane, link]]
+    slope = price * (mbps - disturbed) / (0.1 * (1 + interference))
+    slopes = np.zeros(air.link.shape)
+    slopes[lane, i] = slope
+    weigh_harm(problem.model, air, slopes)
+    paid += air.harm[lane, link]
+    start = np.searchsorted(network.rx[link], np.arange(len(network.radios) + 1))
+    return Facts(start, lane, link, price, paid, signal, interference, price * mbps - paid, slope)
 
 
 class Questions:
-    def __init__(self, agents: Agents) -> None:
-        self._agents = agents
-        network = agents.network
-        # [sender, link]: the index of the link's receiver among the sender's hearers, or -1.
-        self._hearer = np.full((len(agents.senders), len(network.tx)), -1, np.int32)
-        for row, place in zip(self._hearer, agents.senders, strict=True):
-            near = np.isin(network.rx, place.hearers) & (network.tx != place.node)
-            row[near] = np.searchsorted(place.hearers, network.rx[near])
-        # Links are sorted by their transmitter.
-        self._first_link = np.array([place.links_out[0] for place in agents.senders])
-        self._spans = [slice(s.links_out[0], s.links_out[-1] + 1) for s in agents.senders]
+    def __init__(self, problem: Problem, agents: Agents, channel: Ints) -> None:
+        self._problem, self._places, self._channels = problem, agents.senders, pack(channel, INDEX)
+        links, hearers = [p.links_out for p in self._places], [p.hearers for p in self._places]
+        self._senders = _Senders(
+            np.array([place.node for place in self._places]),
+            np.cumsum([0, *map(len, links)]), np.concatenate(links),
+            np.cumsum([0, *map(len, hearers)]), np.concatenate(hearers),
+        )  # fmt: skip
 
     def ask(
-        self, air: Levels, channel: Ints, terms: Terms, reports: Floats, turn: int
+        self, air: Air, terms: Terms, reports: Floats, facts: Facts, far: FarField, turn: int
     ) -> dict[str, Propose]:
         """One question for each sender."""
-        signal, interference = reports
-        own = np.array([terms.price.T, terms.toll.T, interference.T, air.T], FLOAT)
-        on = np.nonzero(air)
-        cost = terms.toll[on] + terms.energy_weight * self._agents.network.phy.draw_w[air[on]]
-        facts = np.array([terms.price[on], cost, signal[on], interference[on]], FLOAT)
-        lane, link = np.array(on)
-        deepest = np.bincount(lane, minlength=1).max() + 1
-        others, hearers = (
-            np.empty((4, deepest, len(air)), FLOAT),
-            np.empty((deepest, len(air)), INDEX),
+        senders, count, lanes = self._senders, len(self._places), len(air.size)
+        sheets = _Sheets(
+            own=np.zeros((len(senders.links), 4 + RIVALS, lanes), FLOAT),
+            others=np.zeros((count, DEPTH, 4, lanes), FLOAT),
+            hearers=np.zeros((count, DEPTH, lanes), INDEX),
+            harm=np.ascontiguousarray(far.harm.rest.T[senders.node][:, air.kind], FLOAT),
+            filled=np.zeros((count, lanes), np.int8),
         )
-        channels, questions = pack(channel, INDEX), {}
-        for place, hearer, span in zip(
-            self._agents.senders, self._hearer, self._spans, strict=True
-        ):
-            depth = _stack_nearby(hearer, lane, link, facts, others, hearers)
-            arrays = (
-                own[:, span].tobytes(),
-                others[:, :depth].tobytes(),
-                hearers[:depth].tobytes(),
+        radio_price = self._radio_prices(air, facts)
+        _fill(self._problem.model, air, terms, reports, facts, far, radio_price, senders, sheets)
+        depths, first = sheets.filled.max(axis=1).clip(1).tolist(), senders.first_link.tolist()
+        return {
+            on_duty(place, turn): Propose(
+                self._channels,
+                terms.energy_weight,
+                sheets.own[first[s] : first[s + 1]].tobytes(),
+                sheets.others[s, : depths[s]].tobytes(),
+                sheets.hearers[s, : depths[s]].tobytes(),
+                sheets.harm[s].tobytes(),
             )
-            questions[on_duty(place, turn)] = Propose(channels, terms.energy_weight, *arrays)
-        return questions
+            for s, place in enumerate(self._places)
+        }
 
-    def moves(self, replies: Mapping[str, Reply], turn: int) -> Ints:
-        """The proposals that promise a gain, best first, as rows of (lane, link, level)."""
-        senders = self._agents.senders
-        answers = b"".join([replies[on_duty(place, turn)].proposal for place in senders])
-        gain, link, level = unpack(answers, len(senders), 3, -1).swapaxes(0, 1)
-        sender, lane = offered = np.nonzero(gain)
-        moves = np.column_stack([lane, self._first_link[sender] + link[offered], level[offered]])
-        return moves.astype(np.int64)[np.argsort(-gain[offered], kind="stable")]
+    def moves(self, replies: Mapping[str, Reply], turn: int) -> Moves:
+        """The proposals that promise a gain, best first."""
+        answers = b"".join([replies[on_duty(place, turn)].proposal for place in self._places])
+        gain, link, level = unpack(answers, len(self._places), 3, -1).swapaxes(0, 1)
+        sender, lane = np.divmod(np.flatnonzero(gain > 0), gain.shape[1])
+        order = np.argsort(-gain[sender, lane], kind="stable")
+        sender, lane = at = sender[order], lane[order]
+        chosen = self._senders.links[self._senders.first_link[sender] + link[at].astype(int)]
+        return Moves(lane, chosen, level[at].astype(int), gain[at].astype(float))
+
+    def _radio_prices(self, air: Air, facts: Facts) -> Floats:
+        """[node, group]: where a node has no radio left, what its weakest one earns."""
+        network, lanes = self._problem.network, len(air.size)
+        ends = np.concatenate([network.tx[facts.link], network.rx[facts.link]])
+        used, which = np.unique(ends * lanes + np.tile(facts.lane, 2), return_inverse=True)
+        node, lane = np.divmod(used, lanes)
+        price = np.where(air.tuned >= network.radio_counts, np.inf, 0).T.copy()
+        earned = np.bincount(which, np.tile(facts.utility, 2)).clip(0)
+        np.minimum.at(price, (node, air.group[lane]), earned)
+        return price
 
 
 @kernel
-def _stack_nearby(
-    hearer: Ints, lane: Ints, link: Ints, facts: Floats, others: Floats, hearers: Ints
-) -> int:
-    """Stack the facts of the transmissions that one sender can disturb under their lanes, which
-    come in order. Returns the depth of the stack."""
-    for row in range(len(hearers)):
-        for column in range(hearers.shape[1]):
-            hearers[row, column] = 0
-            for fact in range(4):
-                others[fact, row, column] = 0
-    depth, row = 1, 0
-    for i in range(len(link)):
-        row *= i > 0 and lane[i] == lane[i - 1]
-        if hearer[link[i]] >= 0:
-            hearers[row, lane[i]] = hearer[link[i]]
-            for fact in range(4):
-                others[fact, row, lane[i]] = facts[fact, i]
-            row += 1
-            depth = max(depth, row)
-    return depth
+def _fill(
+    model: Model, air: Air, terms: Terms, reports: Floats, facts: Facts, far: FarField,
+    radio_price: Floats, senders: _Senders, sheets: _Sheets,
+) -> None:  # fmt: skip
+    for sender in range(len(senders.node)):
+        for row in range(senders.first_link[sender], senders.first_link[sender + 1]):
+            link = senders.links[row]
+            _fill_link(model, air, terms, reports, far, radio_price, link, sheets.own[row])
+            if not model.multi_receive:
+                _offer_the_receiver(model, air, facts, link, sheets.own[row])
+        _fill_others(model, air, facts, senders, sender, sheets)
+
+
+@inlined
+def _fill_link(
+    model: Model, air: Air, terms: Terms, reports: Floats, far: FarField, radio_price: Floats,
+    link: int, own: Floats,
+) -> None:  # fmt: skip
+    tx, rx = model.tx[link], model.rx[link]
+    for lane in range(len(air.size)):
+        level, toll = air.levels[lane, link], terms.toll[lane, link]
+        for node in (tx, rx):
+            if not air.touching[lane, node]:
+                toll += radio_price[node, air.group[lane]]
+        step = -terms.step[link] if level else terms.step[link]
+        own[0, lane] = worth(terms, lane, link, 0.0, step) / step
+        own[1, lane] = toll
+        own[2, lane] = reports[link, 1, lane] + far.noise.rest[air.kind[lane], rx]
+        own[3, lane] = level
+
+
+@inlined
+def _offer_the_receiver(model: Model, air: Air, facts: Facts, link: int, own: Floats) -> None:
+    """Where another node has the link's receiver, the link may take its place.
+
+    The sender counts the harm that it does to that transmission. The toll is about what is left.
+    """
+    for j in range(facts.start[model.rx[link]], facts.start[model.rx[link] + 1]):
+        lane, other = facts.lane[j], facts.link[j]
+        if other != link:
+            mine = (
+                link_gain(model, air.kind[lane], link, link) * model.power[air.levels[lane, other]]
+            )
+            mbps = rate_at(model, facts.signal[j] / (1 + facts.interference[j] + mine))
+            own[1, lane] += max(facts.price[j] * mbps - facts.cost[j], 0.0)
+            own[2, lane] = facts.interference[j]
+
+
+@inlined
+def _fill_others(
+    model: Model, air: Air, facts: Facts, senders: _Senders, sender: int, sheets: _Sheets
+) -> None:
+    """Stack the transmissions that a sender disturbs under their lanes, the nearest first."""
+    node, first = senders.node[sender], senders.first_hearer[sender]
+    others, filled = sheets.others[sender], sheets.filled[sender]
+    for index in range(senders.first_hearer[sender + 1] - first):
+        hearer = senders.hearers[first + index]
+        for j in range(facts.start[hearer], facts.start[hearer + 1]):
+            lane, row = facts.lane[j], filled[facts.lane[j]]
+            if model.tx[facts.link[j]] == node:
+                continue
+            if row == len(others):
+                gain = gain_between(model.gains, air.kind[lane], node, hearer)
+                sheets.harm[sender, lane] += min(gain * facts.slope[j], 1e30)
+                continue
+            sheets.hearers[sender, row, lane] = index
+            others[row, 0, lane], others[row, 1, lane] = facts.price[j], facts.cost[j]
+            others[row, 2, lane], others[row, 3, lane] = facts.signal[j], facts.interference[j]
+            filled[lane] += 1
+            if row < RIVALS:
+                rival = facts.link[j]
+                for k in range(senders.first_link[sender], senders.first_link[sender + 1]):
+                    gain = link_gain(model, air.kind[lane], rival, senders.links[k])
+                    if model.rx[rival] != model.rx[senders.links[k]]:
+                        sheets.own[k, 4 + row, lane] = gain * model.power[air.levels[lane, rival]]

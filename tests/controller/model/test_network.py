@@ -4,7 +4,7 @@ import pytest
 from networks import random_network, square
 
 from dafee.common import load_scenario
-from dafee.common.network import build_network
+from dafee.controller.model.network import build_network
 from dafee.controller.model.problem import pose
 
 

@@ -1,0 +1,150 @@
+"""End-to-end traffic, and its paths.
+
+Flows between the same two nodes are one flow here. Those with a common end, such as a gateway,
+share one tree of shortest paths.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from dafee.common.arrays import Bools, Floats, Ints
+from dafee.controller.model.network import Network
+from dafee.controller.runtime.clock import Pulse, steady
+
+LINKS_PER_PULSE = 4_000_000
+"""Trees × the links of their network."""
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Path i belongs to flow[i], and has the links from start[i] to start[i + 1]."""
+
+    flow: Ints = field(default_factory=lambda: np.zeros(0, int))
+    start: Ints = field(default_factory=lambda: np.zeros(1, int))
+    link: Ints = field(default_factory=lambda: np.zeros(0, int))
+
+    def __len__(self) -> int:
+        return len(self.flow)
+
+    @property
+    def path(self) -> Ints:
+        """The path of each entry of `link`."""
+        return np.repeat(np.arange(len(self)), np.diff(self.start))
+
+    def lengths(self, length: Floats) -> Floats:
+        return np.bincount(self.path, length[self.link], len(self)).astype(float)
+
+    def loads(self, mbit: Floats, links: int) -> Floats:
+        return np.bincount(self.link, mbit[self.path], links).astype(float)
+
+    def only(self, kept: Bools) -> "Paths":
+        start = np.append(0, np.cumsum(np.diff(self.start)[kept]))
+        return Paths(self.flow[kept], start, self.link[kept[self.path]])
+
+    def including(self, more: "Paths") -> tuple["Paths", Ints]:
+        """These paths followed by the new ones among `more`, and the index of each of `more`."""
+        index = {key: i for i, key in enumerate(self._keys())}
+        at = np.array([index.setdefault(key, len(index)) for key in more._keys()], int)
+        new = more.only(at >= len(self))
+        start = np.append(self.start, self.start[-1] + new.start[1:])
+        return Paths(np.append(self.flow, new.flow), start, np.append(self.link, new.link)), at
+
+    def _keys(self) -> list[bytes]:
+        return [self.link[a:b].tobytes() for a, b in pairwise(self.start.tolist())]
+
+
+@dataclass(frozen=True)
+class _Trees:
+    """Shortest paths from some roots, and the flows that they serve."""
+
+    flows: Ints
+    root: Ints
+    """For each of those flows, its row below."""
+    leaf: Ints
+    """Its other end."""
+    backward: bool
+    """Whether the roots are targets."""
+    distance: Floats
+    before: Ints
+    """Both [root, node]."""
+
+
+class Flows:
+    """Each method takes a network, which may have only some of the scenario's links."""
+
+    def __init__(self, network: Network) -> None:
+        index, rows = network.node_index, network.scenario.flows
+        self.stated = np.array([i for i, row in enumerate(rows) if row.megabits], int)
+        """The scenario's flows that carry anything."""
+        ends = np.array([[index[end] for end in rows[i].pair] for i in self.stated], int)
+        pairs, self.merged_into = np.unique(ends.reshape(-1, 2), axis=0, return_inverse=True)
+        self.merged_into = self.merged_into.ravel()
+        self.source, self.target = pairs.T
+        self.stated_mbit = np.array([rows[i].megabits for i in self.stated], float)
+        self.mbit = np.bincount(self.merged_into, self.stated_mbit).astype(float)
+        shared = (np.bincount(end)[end] for end in (self.source, self.target))
+        self._backward = next(shared) < next(shared)
+
+    def __len__(self) -> int:
+        return len(self.mbit)
+
+    def distances(self, network: Network, length: Floats, pulse: Pulse = steady) -> Floats:
+        """The length of each flow's shortest path, which is infinite if it has none."""
+        distances = np.zeros(len(self))
+        for trees in self._trees(network, length, pulse):
+            distances[trees.flows] = trees.distance[trees.root, trees.leaf]
+        return distances
+
+    def shortest(self, network: Network, length: Floats, pulse: Pulse = steady) -> Paths:
+        """A shortest path for each flow, in order. Of equal ones, it is the quickest."""
+        quick = 1 / network.fastest_mbps
+        length = length + 1e-9 * quick * ((length.sum() or 1) / quick.sum())
+        flow, link = [np.zeros(0, int)], [np.zeros(0, int)]
+        for trees in self._trees(network, length, pulse):
+            flows, root, node = trees.flows, trees.root, trees.leaf
+            while len(flows):
+                before = trees.before[root, node]
+                going = before >= 0
+                flows, root, node, before = (part[going] for part in (flows, root, node, before))
+                flow.append(flows)
+                link.append(
+                    network.links_between(*((node, before) if trees.backward else (before, node)))
+                )
+                node = before
+        flows, links = np.concatenate(flow), np.concatenate(link)
+        order = np.lexsort((links, flows))
+        start = np.searchsorted(flows[order], np.arange(len(self) + 1))
+        return Paths(np.arange(len(self)), start, links[order])
+
+    def needed_lengths(self, network: Network, length: Floats, pulse: Pulse = steady) -> Floats:
+        """Lower lengths under which no flow's shortest path is shorter."""
+        needed = np.zeros(len(length))
+        for trees in self._trees(network, length, pulse):
+            furthest = np.zeros(len(trees.distance))
+            np.maximum.at(furthest, trees.root, trees.distance[trees.root, trees.leaf])
+            potential = np.minimum(trees.distance, furthest[:, None])
+            rise = potential[:, network.rx] - potential[:, network.tx]
+            needed = np.maximum(needed, (-rise if trees.backward else rise).max(axis=0))
+        return needed
+
+    def _trees(self, network: Network, length: Floats, pulse: Pulse) -> Iterator[_Trees]:
+        nodes = len(network.radios)
+        step = LINKS_PER_PULSE // (len(length) + 10 * nodes) + 1
+        for backward in np.unique(self._backward).tolist():
+            way = slice(None, None, -1 if backward else 1)
+            ends = (network.tx.astype(np.int32), network.rx.astype(np.int32))[way]
+            graph = sparse.csr_array((length, ends), shape=(nodes, nodes))  # zeros stay as edges
+            flows = np.flatnonzero(self._backward == backward)
+            near, far = (self.source[flows], self.target[flows])[way]
+            roots, root = np.unique(near, return_inverse=True)
+            for first in range(0, len(roots), step):
+                pulse()
+                found = sparse.csgraph.dijkstra(
+                    graph, indices=roots[first : first + step], return_predecessors=True
+                )
+                served = (root >= first) & (root < first + step)
+                yield _Trees(flows[served], root[served] - first, far[served], backward, *found)

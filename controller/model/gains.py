@@ -1,0 +1,119 @@
+"""The signal-to-noise ratio at full power between any two nodes, in memory linear in the file."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dafee.common.arrays import Floats, Ints
+from dafee.common.physics import DEAF, linear
+from dafee.common.scenario import Scenario
+from dafee.controller.runtime.kernels import inlined
+
+MAX_TABLE = 4_500_000
+"""Up to this many gains are worked out once and looked up."""
+
+
+class Gains(NamedTuple):
+    """Channels with equal gains are of one kind. `gains_between` and `gain_between` read this."""
+
+    position_m: Floats
+    """[node, axis]"""
+    at_one_metre: float
+    exponent: float
+    itself: float
+    keys: Ints
+    """Of the listed gains, in order: (layer · nodes + from) · nodes + to. Layer 0 holds the rows
+    for all channels, and layer 1 + k those of kind k."""
+    listed: Floats
+    table: Floats
+    """[kind, from, to], or empty."""
+
+
+def gains_of(scenario: Scenario) -> tuple[Ints, Gains]:
+    """The kind of each channel, and the gains."""
+    nodes, budget_db = len(scenario.nodes), scenario.max_power_dbm - scenario.noise_dbm
+    index = {node.id: i for i, node in enumerate(scenario.nodes)}
+    rows: dict[int | None, list[tuple[int, float]]] = {None: []}
+    for row in scenario.gains:
+        pair = index[row.source] * nodes + index[row.target]
+        rows.setdefault(row.channel, []).append((pair, row.gain_db))
+    kinds: dict[frozenset[tuple[int, float]], int] = {}
+    kind = [kinds.setdefault(frozenset(rows.get(c, ())), len(kinds)) for c in scenario.channel_ids]
+    layers = enumerate([rows[None], *kinds])
+    listed = sorted((i * nodes**2 + pair, db) for i, layer in layers for pair, db in layer)
+    law, duplex = scenario.path_loss, scenario.full_duplex
+    gains = Gains(
+        position_m=np.array([node.position_m for node in scenario.nodes], float),
+        at_one_metre=float(linear(budget_db - law.reference_db)) if law else 0.0,
+        exponent=float(law.exponent) if law else 0.0,
+        itself=float(linear(budget_db + duplex.self_interference_db)) if duplex else DEAF,
+        keys=np.array([key for key, _ in listed], np.int64),
+        listed=linear(np.array([db for _, db in listed], float) + budget_db),
+        table=np.zeros((0, 0, 0)),
+    )
+    if len(kinds) * nodes**2 <= MAX_TABLE:
+        grid = np.ogrid[: len(kinds), :nodes, :nodes]
+        gains = gains._replace(table=gains_between(gains, *grid))
+    return np.array(kind), gains
+
+
+def listed_pairs(gains: Gains) -> tuple[Ints, Ints]:
+    nodes = len(gains.position_m)
+    return np.divmod(np.unique(gains.keys % nodes**2), nodes)
+
+
+def gains_between(gains: Gains, kind: Any, a: Any, b: Any) -> Floats:
+    """From nodes a to nodes b. The three indices are broadcast."""
+    gain: Floats
+    if gains.table.size:
+        gain = gains.table[kind, a, b]
+        return gain
+    nodes = len(gains.position_m)
+    squared_m = sum((axis[a] - axis[b]) ** 2 for axis in gains.position_m.T)
+    gain = gains.at_one_metre * np.maximum(squared_m, 1) ** (-gains.exponent / 2) + 0 * kind
+    for layer in (0, 1 + kind) if gains.keys.size else ():
+        key = (layer * nodes + a) * nodes + b
+        at = np.minimum(np.searchsorted(gains.keys, key), len(gains.keys) - 1)
+        gain = np.where(gains.keys[at] == key, gains.listed[at], gain)
+    return np.where(a == b, gains.itself, gain)
+
+
+@inlined
+def gain_between(gains: Gains, kind: int, a: int, b: int) -> float:
+    """The same for one pair, in compiled code."""
+    if gains.table.size:
+        return float(gains.table[kind, a, b])
+    if a == b:
+        return gains.itself
+    if gains.keys.size:
+        nodes = len(gains.position_m)
+        for layer in (1 + kind, 0):
+            at = _find(gains.keys, (layer * nodes + a) * nodes + b)
+            if at >= 0:
+                return float(gains.listed[at])
+    squared_m = 0.0
+    for axis in range(3):
+        apart_m = gains.position_m[a, axis] - gains.position_m[b, axis]
+        squared_m += apart_m * apart_m
+    return gains.at_one_metre / _raised(max(squared_m, 1.0), gains.exponent)
+
+
+@inlined
+def _find(keys: Ints, key: int) -> int:
+    low, high = 0, len(keys) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
+    return low if keys[low] == key else -1
+
+
+@inlined
+def _raised(squared_m: float, exponent: float) -> float:
+    """The distance to that power. Whole exponents are several times as fast by multiplying."""
+    whole = int(exponent)
+    if whole != exponent:
+        return float(squared_m ** (exponent / 2))
+    raised = np.sqrt(squared_m) if whole & 1 else 1.0
+    for _ in range(whole >> 1):
+        raised *= squared_m
+    return float(raised)

@@ -1,0 +1,114 @@
+"""The prices that steer a frame: the method of multipliers, on what each link is short of.
+
+Rates here are summed over the slots, so a link needs its megabits × slots / length.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from dafee.common.arrays import Floats
+from dafee.controller.model.problem import Problem
+from dafee.controller.search.frame.state import FrameState
+from dafee.controller.search.pricing.air import Air, Terms, listed
+
+MARGIN = 0.2
+"""Shaping aims this many transmissions above a link's need. Trimming takes the surplus back."""
+CUSHION = 0.2
+"""The same for tightening, so that faint interference does not undo it."""
+FEW = 4
+"""A link's price is never more sensitive than if it had this many transmissions."""
+PACE = 0.3
+"""How fast a multiplier follows its link's shortfall."""
+HEAT = 0.03
+"""The first spread of the noise on the prices. It falls with the root of the age."""
+MARKUP = 10
+"""The frame grows longer once a link's time is worth this many times its full draw. That rises
+with the age, so that a frame that cannot meet its aim comes to care for airtime alone."""
+FIRST_BONUS = 0.3
+"""A share of the multiplier."""
+
+
+@dataclass(frozen=True)
+class Service:
+    """What a frame gives each link."""
+
+    mbps: Floats
+    step: Floats
+    """The rate of one usual transmission."""
+
+    @classmethod
+    def of(cls, problem: Problem, airs: list[Air]) -> "Service":
+        mbps, count = np.zeros((2, problem.links))
+        for air in airs:
+            at = listed(air)
+            mbps += np.bincount(air.link[at], air.mbps[at], problem.links)
+            count += np.bincount(air.link[at], minlength=problem.links)
+        lowest = problem.network.phy.draw_w[1] / problem.solo_price
+        return cls(mbps, (mbps + 0.8 * np.minimum(lowest, problem.fastest_mbps)) / (count + 1))
+
+
+def need_mbps(problem: Problem, state: FrameState, mbit: Floats) -> Floats:
+    return mbit * state.slots(problem) / state.length_s
+
+
+def fit_length(
+    problem: Problem, state: FrameState, service: Service, mbit: Floats, aim_s: float
+) -> None:
+    """Make the frame as short as its dearest links can bear, but no shorter than `aim_s`."""
+    markup = state.multiplier * problem.fastest_mbps / problem.network.phy.draw_w[-1] * (mbit > 0)
+    weight = state.multiplier * markup
+    served = np.maximum(service.mbps - MARGIN * service.step, 0.1 * service.step)
+    balanced_s = state.slots(problem) * (weight @ mbit) / (weight @ served)
+    wish_s = balanced_s * (markup.max() / (MARKUP * state.maturity**0.7)) ** 0.05
+    state.length_s = max(aim_s, float(np.clip(wish_s, 0.8 * state.length_s, 1.1 * state.length_s)))
+
+
+def shaping_terms(
+    problem: Problem, state: FrameState, service: Service, need: Floats, rng: Generator
+) -> Terms:
+    """Prices follow the shortfalls. Noise sets the slots apart, and lets them leave local optima."""
+    terms, short = _terms(state, service, need)
+    followed = state.multiplier * np.exp(PACE * short.clip(-1, 1))
+    state.multiplier = np.where(
+        need > 0, np.maximum(followed, problem.solo_price / 2), state.multiplier
+    )
+    noise = rng.standard_normal(terms.price.shape, np.float32)
+    return terms._replace(price=terms.price * np.exp(HEAT / np.sqrt(state.maturity) * noise))
+
+
+def tightening_terms(state: FrameState, service: Service, need: Floats) -> Terms:
+    """The multipliers stand still. All bonuses grow, and fast for as long as a link is short."""
+    grown = np.where(service.mbps < need, 1.8, 1) * state.bonus if state.tightened else 0
+    state.bonus = np.maximum(grown, FIRST_BONUS * 1.1**state.tightened * state.multiplier) * (
+        need > 0
+    )
+    terms = _terms(state, service, need)[0]
+    return terms._replace(price=terms.price.copy(), bonus=state.bonus)
+
+
+def _terms(state: FrameState, service: Service, need: Floats) -> tuple[Terms, Floats]:
+    """The gradient of the augmented Lagrangian, and each link's relative shortfall."""
+    w, step, shape = state.multiplier * (need > 0), service.step, state.batches[0].levels.shape
+    target = np.maximum(need + MARGIN * step, step)
+    scale = np.maximum(target, FEW * step)
+    short = (target - service.mbps) / scale
+    price = np.broadcast_to(np.maximum(w * (1 + short), 0), shape)
+    lacking = need + CUSHION * step - service.mbps
+    return Terms(price, np.zeros(shape), 1.0, w / scale, lacking, 0 * w, step), short
+
+
+def price_slopes(problem: Problem, state: FrameState, service: Service, mbit: Floats) -> Floats:
+    """How much each link's price rises for one more megabit."""
+    return state.multiplier / np.maximum(
+        mbit, FEW * service.step * state.length_s / state.slots(problem)
+    )
+
+
+def deadline_price_w(problem: Problem, state: FrameState) -> float:
+    """The mean utility of a slot, which is what one more second would save."""
+    worth_j = state.multiplier @ state.routes.loads(problem)
+    draw_w = problem.network.phy.draw_w
+    drawn_w = sum(draw_w[batch.levels[batch.levels > 0]].sum() for batch in state.batches)
+    return max(float(worth_j / state.length_s - drawn_w / state.slots(problem)), 0.0)
