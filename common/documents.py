@@ -15,7 +15,7 @@ import msgspec.inspect
 from msgspec import Raw
 
 from dafee.common.errors import InputError, quoted
-from dafee.common.files import read_text
+from dafee.common.files import MAX_BYTES, read_text
 
 T = TypeVar("T")
 FORMAT = 1
@@ -51,9 +51,11 @@ def located(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
+def read_document(
+    path: Path, encoding: str | None = None, limit: int = MAX_BYTES
+) -> dict[str, Any]:
     """The top-level table of a JSON or TOML file."""
-    text = read_text(path, encoding)
+    text = read_text(path, encoding, limit)
     with located(path):
         return parse_document(text, is_json=path.suffix.lower() == ".json")
 
@@ -142,7 +144,7 @@ def to_json(record: object) -> bytes:
     """JSON with a line for each key and each list item, which reads and diffs well."""
     lines, json_of = [], msgspec.json
     for key, value in json_of.decode(json_of.encode(record), type=dict[str, Raw]).items():
-        if memoryview(value)[:2] == b"[{":
+        if bytes(memoryview(value)[:2]) == b"[{":
             items = (
                 json_of.format(item, indent=0) for item in json_of.decode(value, type=list[Raw])
             )

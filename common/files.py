@@ -22,28 +22,28 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     """The content of a file, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
             chunks = iter(lambda: stream.read(2**20), b"")
-            data = b"".join(itertools.islice(chunks, MAX_BYTES // 2**20 + 1))
+            data = b"".join(itertools.islice(chunks, limit // 2**20 + 1))
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip data is damaged ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: holds more than the limit of {MAX_BYTES >> 20} MiB")
+    if len(data) > limit:
+        raise InputError(f"{path}: holds more than the limit of {limit >> 20} MiB")
     return data
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
+def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -> str:
     """The text of a file, with Unix line ends.
 
     Unicode is recognised. A legacy code page cannot be told from another, so it has to be named.
     """
-    data = read_bytes(path)
+    data = read_bytes(path, limit)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive; save the table as CSV")
     encoding = _marked_encoding(data) or encoding or "utf-8"

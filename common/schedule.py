@@ -12,6 +12,8 @@ from dafee.common.scenario import Directed, with_text_ids
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 Objective = Literal["energy", "airtime"]
 Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
+MAX_BYTES = 512 * 2**20
+"""A schedule has about 100 bytes for each link in each slot."""
 
 
 class Transmission(Directed, kw_only=True, frozen=True, forbid_unknown_fields=False):
@@ -70,7 +72,7 @@ class Schedule(Struct, kw_only=True, frozen=True):
 
 def load_schedule(path: str | os.PathLike[str], *, encoding: str | None = None) -> Schedule:
     """Read a `schedule.json`. Keys that other programs have added are passed over."""
-    data = read_document(Path(path), encoding)
+    data = read_document(Path(path), encoding, MAX_BYTES)
     with located(path):
         check_format(data)
         slots = data.get("slots")

@@ -53,28 +53,25 @@ def encode_state(state: State) -> bytes:
     return msgspec.msgpack.encode(state, enc_hook=_from_numpy)
 
 
-def decode_state(data: bytes) -> State:
+def decode_state(data: bytes, keep_patterns: bool) -> State:
+    """`keep_patterns` is for the first layout, which had a master for every network."""
     fields = msgspec.msgpack.decode(data)
     if "counters" not in fields:
-        fields = _from_flat(fields)
+        fields = _from_flat(fields, keep_patterns)
     return msgspec.convert(fields, State, dec_hook=_to_numpy)
 
 
-def _from_flat(old: dict[str, Any]) -> dict[str, Any]:
-    """The first checkpoints held every part's fields side by side."""
+def _from_flat(old: dict[str, Any], keep_patterns: bool) -> dict[str, Any]:
+    """The first layout held every part's fields side by side. Its frame and searches start anew."""
     proof = {key: old["proof"][key] for key in ("energy_j", "airtime_s")}
-    # The rows have since changed order, so the basis is lost. Old frames and searches start anew.
-    pools = {
-        name: old[name] | {"basic_columns": None, "basic_rows": None}
-        for name in ("master", "relaxation")
-    }
-    return {
-        "lost_radios": old["lost_radios"],
-        "counters": old,
-        "in_play": _from_numpy(np.arange(old["master"]["levels"][1][2])),
-        "proof": proof,
-        "columns": pools | {"algorithm2": old},
-    }
+    new = {"lost_radios": old["lost_radios"], "counters": old, "proof": proof}
+    if keep_patterns:
+        # Its rows had another order and it had no paths, so the first phase finds a basis again.
+        afresh = dict.fromkeys(("basic_columns", "basic_rows", "horizon_s"))
+        pools = {name: old[name] | afresh for name in ("master", "relaxation")}
+        _, (_, _, links), _ = old["master"]["levels"]
+        new |= {"in_play": _from_numpy(np.arange(links)), "columns": pools | {"algorithm2": old}}
+    return new
 
 
 def _from_numpy(value: Any) -> Any:

@@ -13,7 +13,9 @@ from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import settings_from
+from dafee.controller.best_of import best_of
 from dafee.controller.checkpoint import State, decode_state, encode_state
+from dafee.controller.column_generation import master_pays
 from dafee.controller.loop import Loop
 from dafee.controller.model.problem import check_traffic, pose
 from dafee.controller.run_folder import RunFolder
@@ -65,7 +67,9 @@ class Run:
         self.clock.limit_s = self.settings.time_limit
         self.state, self._earlier_s = State(), 0.0
         if self.folder and (checkpoint := self.folder.checkpoint):
-            self.state, self._earlier_s = decode_state(checkpoint.state), checkpoint.elapsed_s
+            small = master_pays(self._problem.with_all_links(), warm=True)
+            self.state = decode_state(checkpoint.state, small or self.settings.learner == "mood")
+            self._earlier_s = checkpoint.elapsed_s
         self.result: Schedule | None = None
         """The best schedule when the run ended, however it ended."""
         self.on_compile: Callable[[], None] = lambda: None
@@ -135,8 +139,8 @@ class Run:
                         self._save(loop)
                     loop.explore()
         finally:
-            self._save(loop)
-        return loop.schedule()
+            result = self._save(loop)
+        return result
 
     def _remember(self, loop: Loop) -> None:
         raps = loop.new_raps()
@@ -145,22 +149,25 @@ class Run:
             if not self.state.counters.cut_short:
                 self.folder.snapshot(encode_state(self.state), self.elapsed_s)
 
-    def _save(self, loop: Loop) -> None:
+    def _save(self, loop: Loop) -> Schedule:
         began_s, self.result = self.clock.elapsed_s, loop.schedule()
         if self.folder:
+            if self.folder.earlier:
+                self.result = best_of(self.folder.earlier, self.result, self.settings.gap)
             self._log_events()
-            self.folder.log(loop.new_raps())
             self.folder.save(self.result)
         cost_s = self.clock.elapsed_s - began_s
         self._next_save_s = began_s + max(SAVE_EVERY_S, cost_s / SAVING_SHARE)
+        return self.result
 
     def _compiling(self) -> None:
         self.on_compile()
         self.clock.pulse()
 
     def _report(self, loop: Loop) -> None:
-        progress = loop.progress(self.elapsed_s)
+        progress, raps = loop.progress(self.elapsed_s), loop.new_raps()
         if self.folder:
+            self.folder.log(raps)
             self.folder.describe(self.settings, loop.problem.network.pairs)
             self.folder.log([progress])
             self._log_events()

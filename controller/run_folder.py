@@ -17,7 +17,7 @@ from dafee.common.files import replace_file
 from dafee.common.records import Event, Progress, Rap
 from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario, load_scenario
-from dafee.common.schedule import Schedule
+from dafee.common.schedule import Schedule, load_schedule
 from dafee.common.settings import Settings, settings_from
 
 _LOGS = {Rap: "raps.jsonl", Progress: "progress.jsonl", Event: "events.jsonl"}
@@ -52,6 +52,8 @@ class RunFolder:
             self.close()
             raise InputError(f"{path}: another controller is using this folder") from None
         self.checkpoint: Checkpoint | None = None
+        self.earlier: Schedule | None = None
+        """The result that a resumed run had."""
         self._described: list[tuple[str, str]] | None = None
 
     def __enter__(self) -> Self:
@@ -93,6 +95,8 @@ class RunFolder:
         if stored.exists() and load_scenario(stored) != scenario:
             raise InputError(f"{self.path}: was made from another scenario; see {stored}")
         self.checkpoint = self._read_checkpoint()
+        if stored.exists() and (self.path / "schedule.json").exists():
+            self.earlier = load_schedule(self.path / "schedule.json")
 
     def begin(self, scenario: Scenario, settings: Settings, links: list[tuple[str, str]]) -> None:
         """Clear an overwritten run, or cut the logs back to the checkpoint."""

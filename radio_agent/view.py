@@ -92,6 +92,7 @@ def read_air(view: View, round_number: int, asked: Propose) -> Air:
     others = unpack(asked.others, len(hearer), 4, lanes)
     gain = view.gain_out.take(channel * np.intp(view.gain_out.shape[1]) + hearer)
     return Air(
-        round_number, channel, asked.energy_weight, own[:, 0], own[:, 1], own[:, 2], own[:, 3], own[:, 4:],
+        round_number, channel, asked.energy_weight,
+        own[:, 0], own[:, 1], own[:, 2], own[:, 3], own[:, 4:],
         others[:, 0], others[:, 1], others[:, 2], others[:, 3], gain, unpack(asked.harm, lanes),
     )  # fmt: skip

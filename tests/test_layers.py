@@ -33,8 +33,8 @@ def test_imports_run_one_way(package):
 
 GROUPS_MAY_IMPORT = {
     "runtime": set(),
-    "transport": set(),
     "model": {"runtime"},
+    "transport": {"runtime", "model"},
     "lp": {"runtime", "model"},
     "proof": {"runtime", "model", "lp"},
     "search": {"runtime", "model", "lp", "transport"},

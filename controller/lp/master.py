@@ -36,7 +36,7 @@ class Master(PatternLP):
         self.entered.append((source, patterns[taken], at))
 
     def offer_solo_patterns(self, pulse: Pulse = steady) -> None:
-        """Each link alone, at its thriftiest and at its fastest. Together they carry any traffic."""
+        """Each link alone, at its thriftiest and at its fastest. These carry any traffic."""
         problem = self.problem
         for thrifty in (True, False):
             for links in np.array_split(np.arange(problem.links), problem.links // 500 + 1):

@@ -1,8 +1,10 @@
 """The linear program over a growing set of patterns, which the master and the relaxation share.
 
-Rows: time rows, one for each flow, then one for each link. Columns: the airtime, the paths, then the
-patterns. Paths are generated here, by shortest paths under the duals. HiGHS has absolute tolerances, so time is counted in
-`unit_s`, energy in closed forms, and a link's traffic in the time it takes at its fastest.
+Rows: time rows, one for each flow, then one for each link. Columns: the airtime, the paths, then
+the patterns. Paths are generated here, as shortest paths under the duals.
+
+HiGHS has absolute tolerances, so time is counted in `unit_s`, energy in closed forms, and a link's
+traffic in the time it takes at its fastest.
 """
 
 import hashlib

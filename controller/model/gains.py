@@ -64,10 +64,8 @@ def listed_pairs(gains: Gains) -> tuple[Ints, Ints]:
 
 def gains_between(gains: Gains, kind: Any, a: Any, b: Any) -> Floats:
     """From nodes a to nodes b. The three indices are broadcast."""
-    gain: Floats
     if gains.table.size:
-        gain = gains.table[kind, a, b]
-        return gain
+        return np.asarray(gains.table[kind, a, b], float)
     nodes = len(gains.position_m)
     squared_m = sum((axis[a] - axis[b]) ** 2 for axis in gains.position_m.T)
     gain = gains.at_one_metre * np.maximum(squared_m, 1) ** (-gains.exponent / 2) + 0 * kind

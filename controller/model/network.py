@@ -84,7 +84,7 @@ class Network:
 
     @property
     def radio_shares(self) -> tuple[float, float]:
-        """How much of a radio a transmission takes, at the least, at its sender and its receiver."""
+        """The least share of a radio that a transmission takes at its sender and its receiver."""
         if self.scenario.multi_receive:
             return (1.0, 0.0)
         return (0.5, 0.5) if self.scenario.full_duplex else (1.0, 1.0)

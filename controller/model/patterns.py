@@ -77,12 +77,13 @@ class Patterns:
         distinct, which = np.unique(np.ravel_multi_index(columns, shape), return_inverse=True)
         pairs, ids, radios = network.pairs, network.scenario.channel_ids, network.radios
         tx, rx = network.tx.tolist(), network.rx.tolist()
+        rows = np.transpose(np.unravel_index(distinct, shape)).tolist()
         sent = [
             Transmission(
                 source=pairs[link][0], from_radio=radios[tx[link]][a], channel=ids[channel],
                 target=pairs[link][1], to_radio=radios[rx[link]][b], power_level=level,
             )
-            for link, channel, level, a, b in np.transpose(np.unravel_index(distinct, shape)).tolist()
+            for link, channel, level, a, b in rows
         ]  # fmt: skip
         every = [sent[i] for i in which.tolist()]
         start = np.searchsorted(self.pattern, np.arange(self.count + 1)).tolist()

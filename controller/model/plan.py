@@ -26,7 +26,7 @@ class Routes:
 
     @classmethod
     def in_shares(cls, problem: Problem, paths: Paths, share: Floats) -> "Routes":
-        """Each flow exactly, split in proportion to `share`. Paths with next to none are dropped."""
+        """Each flow exactly, split in proportion to `share`. Slivers are dropped."""
         paths, share = paths.only(share > 1e-9), share[share > 1e-9]
         whole = np.bincount(paths.flow, share, len(problem.flows))
         return cls(paths, problem.flows.mbit[paths.flow] * share / whole[paths.flow])

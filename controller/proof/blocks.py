@@ -21,7 +21,7 @@ MAX_LINKS = 800
 def try_larger_blocks(
     problem: Problem, plan: Plan, prices: Prices, settings: Settings, clock: Clock, proof: Proof
 ) -> None:
-    """Column generation for the next size of block, from a plan that meets any deadline in force."""
+    """Column generation for the next size of block, from a plan that meets the deadline."""
     if problem.links > MAX_LINKS:
         proof.blocks = Outcome.TOO_HARD
         return

@@ -6,7 +6,7 @@ import re
 import pytest
 from networks import square, traffic, write
 
-from dafee.common import InputError, files, load_scenario
+from dafee.common import InputError, load_scenario
 from dafee.common.documents import serialise
 
 NODES = square()["nodes"]
@@ -27,7 +27,7 @@ NODES = square()["nodes"]
         ({"nodes": [*NODES, NODES[0]]}, 'nodes[4]: the id "a" is repeated'),
         ({"nodes": [*NODES, {"id": "e"}]}, 'nodes[4]: "e" needs x_m and y_m'),
         ({"nodes": [*NODES, {"id": "e\n"}]}, "cannot be printed"),
-        ({"nodes": NODES * 2000}, "nodes: expected a list of length <= 5000"),
+        ({"nodes": NODES * 6000}, "nodes: expected a list of length <= 20000"),
         ({"format": 2, "novelty": 1}, "format 2 is newer than format 1"),
         ({"channels": [1, 1]}, "repeats an id"),
         ({"radios": True}, "radios: expected a whole number, not true"),
@@ -68,10 +68,9 @@ def test_broken_files(tmp_path, name, content, message):
         load_scenario(tmp_path / name)
 
 
-def test_the_size_limit_counts_unpacked_bytes(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "MAX_BYTES", 2**20)
-    (tmp_path / "bomb.json").write_bytes(gzip.compress(b" " * 2**21))
-    with pytest.raises(InputError, match="limit of 1 MiB"):
+def test_the_size_limit_counts_unpacked_bytes(tmp_path):
+    (tmp_path / "bomb.json").write_bytes(gzip.compress(b" " * 2**20) * 129)
+    with pytest.raises(InputError, match="limit of 128 MiB"):
         load_scenario(tmp_path / "bomb.json")
 
 

@@ -7,10 +7,10 @@ import pytest
 from msgspec.structs import replace
 from networks import random_network, square, write
 from processes import dafee, iterations, start, wait_until
+from stages import frame_only, frame_then_master
 
 from dafee.common import ClusterError, InputError, load_scenario, load_schedule
 from dafee.controller import run, run_folder
-from dafee.controller.search.pricing import frame
 from dafee.deploy import solve
 from dafee.workbench.generate import generate
 
@@ -32,16 +32,15 @@ def logs(folder):
     return [line | {"elapsed_s": 0} for line in lines], (folder / "raps.jsonl").read_text()
 
 
-@pytest.mark.parametrize("iteration", [0, 2, 7])
-@pytest.mark.parametrize("kind", ["pricing", "mood", "frame", "flows"])
+@pytest.mark.parametrize("iteration", [0, 2, 4, 7])
+@pytest.mark.parametrize("kind", ["pricing", "mood", "flows", "frame", "frame, then master"])
 def test_a_resumed_run_is_the_unbroken_run(tmp_path, monkeypatch, kind, iteration):
     scenario, options = generate(12, 1), {"seed": 4, "gap": 0, "max_rounds": 60}
     if kind == "mood":
         options |= {"learner": "mood", "mood": {"tl1": 1}, "max_rounds": 150, "certify": False}
-    elif kind == "frame":
-        monkeypatch.setattr(frame, "MIN_LINKS", 1)
-        monkeypatch.setattr(frame, "ROUNDS", 30)
-        monkeypatch.setattr(frame, "STOPS", (10, 20, 30))
+    elif kind.startswith("frame"):
+        (frame_only if kind == "frame" else frame_then_master)(monkeypatch)
+        scenario, options["max_rounds"] = generate(20, 1, gateways=2), 70
     elif kind == "flows":
         scenario, options["certify"] = replace(random_network(1, flows=True), deadline_s=0.1), False
     whole = solve(scenario, out=tmp_path / "whole", **options)
@@ -87,6 +86,7 @@ def test_after_the_log_hits_the_end_of_the_disk(tmp_path):
 def test_a_failed_save_leaves_the_last_one(tmp_path, monkeypatch):
     scenario = load_scenario(square())
     monkeypatch.setattr(run, "SAVE_EVERY_S", 0)
+    monkeypatch.setattr(run, "SAVING_SHARE", 1)
 
     def fill_disk(progress):
         def fail(_):
@@ -100,6 +100,17 @@ def test_a_failed_save_leaves_the_last_one(tmp_path, monkeypatch):
     monkeypatch.undo()
     assert load_schedule(tmp_path / "schedule.json").rounds == 8
     assert solve(scenario, out=tmp_path, resume=True) == solve(scenario, certify=False)
+
+
+@pytest.mark.parametrize("checkpoint", ["kept", "deleted"])
+def test_the_best_schedule_and_bound_survive_a_short_resume(tmp_path, checkpoint):
+    scenario = generate(12, 1)
+    first = solve(scenario, out=tmp_path)
+    if checkpoint == "deleted":
+        (tmp_path / "checkpoint.bin").unlink()
+    again = solve(scenario, out=tmp_path, resume=True, time_limit=1e-6)
+    assert replace(again, rounds=0) == replace(first, rounds=0)
+    assert load_schedule(tmp_path / "schedule.json") == again
 
 
 def test_what_resume_refuses(tmp_path):

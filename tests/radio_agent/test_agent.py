@@ -11,8 +11,9 @@ from dafee.common import load_scenario, verify, wire
 from dafee.common.messages import MoodState, Play, Round, strategy_at, strategy_count
 from dafee.common.settings import Settings
 from dafee.controller.model.problem import Prices, pose
-from dafee.controller.search.pricing import lanes
-from dafee.controller.search.pricing.admission import Terms
+from dafee.controller.runtime.clock import steady
+from dafee.controller.search.pricing.air import Terms
+from dafee.controller.search.pricing.lanes import Lanes, silent_batches
 from dafee.controller.transport.agents import Agents
 from dafee.deploy import solve
 from dafee.deploy.in_process import Calls
@@ -21,7 +22,10 @@ from dafee.radio_agent.agent import Agent
 
 
 def agents_of(scenario, **settings):
-    return Agents(pose(scenario).network, Settings(**settings), Calls(lambda: None))
+    problem = pose(scenario)
+    agents = Agents(problem.traffic.network, Settings(**settings), Calls(steady))
+    agents.assign(problem.network, np.arange(problem.links))
+    return agents
 
 
 def test_a_setup_holds_no_gain_between_two_other_nodes():
@@ -53,16 +57,17 @@ def test_an_agent_loads_nothing_heavy():
 def test_pricing_ends_where_no_single_link_can_do_better(seed):
     scenario = random_network(seed)
     problem, rng = pose(scenario), np.random.default_rng(seed)
-    board = lanes.Lanes(problem, agents_of(scenario), np.arange(2), np.arange(2))
-    price, batches = rng.uniform(0.001, 0.01, (2, problem.links)), board.silent_batches()
+    board = Lanes(problem, agents_of(scenario), np.arange(2), np.arange(2), steady)
+    price, batches = rng.uniform(0.001, 0.01, (2, problem.links)), silent_batches(2, problem.links)
     for number in range(30):
-        board.round(number, batches, Terms(price, 0 * price, 0 * price[0], 1.0))
+        moving = board.air(batches[1 - number % 2])
+        board.round(number, batches, moving, Terms.fixed(price, 0 * price, 1.0))
 
     def utility(pattern):
         mbps = problem.rates(pattern[None])[0]
         return problem.utilities(pattern, mbps, Prices(price, 0 * price, 1.0)).sum()
 
-    air = batches[0].air
+    air = batches[0].levels
     assert utility(air) > 0
     for lane, link in np.argwhere(air):
         for level in range(4):

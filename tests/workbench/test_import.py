@@ -76,7 +76,7 @@ def test_a_legacy_code_page_has_to_be_named(imported):
         ("a,45,7\nb,46.5,8\n", "--units"),
         ("id,x,y\na,7.001,45.001\nb,7.002,45.002\n", "--units"),
         ("id,lat,lon\na,145,7\nb,145,7.001\n", "no latitude"),
-        ("id,x,y\n" + "a,1,2\n" * 5001, "limit of 5,000 nodes"),
+        ("id,x,y\n" + "a,1,2\n" * 20_001, "limit of 20,000 nodes"),
         ("id,x,y\n" + "\n" * 100_001, "limit of 100,000 lines"),
         ("id,x,y\na,0,0\nb,900000,0\n", "in reach"),
         ("id,x,y\n" + "," * 100_001, "line 2: longer than"),

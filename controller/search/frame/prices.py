@@ -68,7 +68,7 @@ def fit_length(
 def shaping_terms(
     problem: Problem, state: FrameState, service: Service, need: Floats, rng: Generator
 ) -> Terms:
-    """Prices follow the shortfalls. Noise sets the slots apart, and lets them leave local optima."""
+    """Prices follow the shortfalls. Noise sets the slots apart, and out of local optima."""
     terms, short = _terms(state, service, need)
     followed = state.multiplier * np.exp(PACE * short.clip(-1, 1))
     state.multiplier = np.where(

@@ -1,10 +1,10 @@
-"""From a frame to a plan: stretch it if a link is short, and end transmissions that have sent enough."""
+"""From a frame to a plan: stretch it if a link is short, and end what has sent enough."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from dafee.common.arrays import Floats, Ints
+from dafee.common.arrays import Bools, Floats, Ints
 from dafee.controller.model.patterns import Patterns
 from dafee.controller.model.plan import Plan, Routes
 from dafee.controller.model.problem import Problem
@@ -112,7 +112,7 @@ def _cheapest_ends(shares: Floats, pieces: int) -> Floats:
 
 def _spare(
     problem: Problem, frame: Patterns, seconds: Floats, mbps: Floats, needed: Floats
-) -> Floats:
+) -> Bools:
     """Transmissions that can go altogether."""
     mbit = mbps * seconds[frame.pattern]
     surplus = np.bincount(frame.link, mbit, problem.links) - needed * (1 + 1e-9)

@@ -41,7 +41,9 @@ def admit(model: Model, air: Air, terms: Terms, moves: Moves, pulse: Pulse) -> N
     step = WORK_PER_PULSE // (int(air.size.max()) + 100)
     for first in range(0, len(moves.lane), step):
         pulse()
-        _admit(model, air, terms, Moves(*(part[first : first + step] for part in moves)), changes)
+        _admit(
+            model, air, terms, Moves._make(part[first : first + step] for part in moves), changes
+        )
 
 
 @kernel

@@ -73,8 +73,9 @@ def air_of(problem: Problem, levels: Levels, channel: Ints, group: Ints, pulse: 
     air = Air(
         levels, network.kind[channel], group, first_lane, touching, tuned,
         size=np.bincount(lane, minlength=lanes), link=np.zeros(room, np.int32),
-        signal=np.zeros(room), noise=np.zeros(room), mbps=np.zeros(room), harm=np.zeros(levels.shape, np.float32),
-        gained=np.zeros(problem.links), faint=FarField.none(network),
+        signal=np.zeros(room), noise=np.zeros(room), mbps=np.zeros(room),
+        harm=np.zeros(levels.shape, np.float32), gained=np.zeros(problem.links),
+        faint=FarField.none(network),
     )  # fmt: skip
     at = (lane, np.arange(len(lane)) - np.searchsorted(lane, lane))
     signal, noise = sent.heard(problem.model, pulse)
@@ -129,7 +130,7 @@ def set_level(model: Model, air: Air, terms: Terms, lane: int, link: int, level:
     if not level:
         _count(model, air, lane, link, -1)
         _unlist(air, lane, mine)
-    return gain
+    return float(gain)
 
 
 @inlined

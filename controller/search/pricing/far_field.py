@@ -1,4 +1,4 @@
-"""What lies beyond an agent's neighbourhood. It matters in sum, but differs little between lanes."""
+"""What lies beyond an agent's neighbourhood. It matters in sum, and is alike in all lanes."""
 
 from typing import NamedTuple
 
@@ -52,7 +52,7 @@ def follows(side: FarSide, node: int, other: int) -> bool:
 
 
 def far_side(agents: Agents, mean: Floats, pulse: Pulse, *, inward: bool) -> FarSide:
-    """For each receiver, Σ gain × `mean` over the senders that it does not follow; or the reverse."""
+    """For each receiver, Σ gain × `mean` over the senders it does not follow, or the reverse."""
     places, nodes = agents.receivers if inward else agents.senders, mean.shape[1]
     side = FarSide(np.zeros((nodes, (nodes + 7) // 8), np.uint8), np.zeros(mean.shape))
     others = np.flatnonzero(mean.any(axis=0))

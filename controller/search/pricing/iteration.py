@@ -76,7 +76,7 @@ class InterferencePricing:
         problem, whole = self.problem, self.problem.traffic.network
         if not len(problem.flows):
             return np.zeros(0, int)
-        room = 4 * np.count_nonzero(relaxed.routes.loads(problem)) + 200 - problem.links
+        room = 4 * int(np.count_nonzero(relaxed.routes.loads(problem))) + 200 - problem.links
         solo = whole.solo_price(relaxed.prices.energy_weight, whole.tolls(relaxed.node_price))
-        most = int(min(max(8, problem.links // 8), room))
+        most = min(max(8, problem.links // 8), room)
         return problem.links_that_pay(relaxed.prices.link, solo, most, self.clock.pulse)

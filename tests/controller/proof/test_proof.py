@@ -12,7 +12,7 @@ from dafee.common.verifier import Ether
 from dafee.controller import best_pattern
 from dafee.controller.lp.pattern_lp import Scope
 from dafee.controller.model.problem import Prices, pose
-from dafee.controller.proof import prover
+from dafee.controller.proof import blocks, prover
 from dafee.controller.proof.best_utility import best_utilities, coupling
 from dafee.controller.proof.blocks import partition
 from dafee.controller.runtime.clock import Clock
@@ -63,13 +63,13 @@ def test_full_duplex_and_multi_receive(seed):
 def test_searches_cut_short_and_small_blocks_still_give_valid_bounds(monkeypatch, seed, budget):
     monkeypatch.setattr(prover, "LANE_BUDGET", budget)
     monkeypatch.setattr(prover, "WHOLE_BUDGET", budget)
-    monkeypatch.setattr(prover, "BLOCK_SIZES", (2, 3))
+    monkeypatch.setattr(blocks, "SIZES", (2, 3))
     check_against_brute_force(with_deadline(random_network(seed, flows=seed % 2), 1.02))
 
 
 def test_a_last_long_search_proves_what_the_usual_ones_cannot(monkeypatch):
     monkeypatch.setattr(prover, "LANE_BUDGET", 10)
-    monkeypatch.setattr(prover, "BLOCK_SIZES", (2,))
+    monkeypatch.setattr(blocks, "SIZES", (2,))
     monkeypatch.setattr(prover, "LAST_EFFORT", 1)
     scenario = generate(12, 1)
     weak = solve(scenario)
@@ -99,7 +99,7 @@ def test_the_mood_learner_gets_a_bound_but_no_help():
     mood = {"learner": "mood", "max_rounds": 600}
     result = check_against_brute_force(scenario, **mood)
     assert result.slots == solve(scenario, certify=False, **mood).slots
-    assert result.lower_bound_j > pose(scenario).closed_form_j
+    assert result.lower_bound_j > pose(scenario).traffic.closed_form_j
 
 
 @pytest.mark.parametrize("seed", range(12))

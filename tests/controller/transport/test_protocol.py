@@ -139,7 +139,7 @@ def test_the_controller_outlives_any_message(talk, seed):
     [
         (b"1", "key", lambda reply: wire.encode(0, reply), "late or repeated"),
         (b"1", "key", lambda reply: wire.encode(1, Reply()), ""),
-        (b"1", "key", lambda reply: msgpack.packb([2, {"any": "shape"}]), "version 2"),
+        (b"1", "key", lambda reply: msgpack.packb([9, {"any": "shape"}]), "version 9"),
         (b"1", "key", lambda reply: bytes(wire.MAX_BYTES + 1), "past the limit"),
         (b"2", "key", lambda reply: wire.encode(1, reply), "not said hello"),
         (b"1", "other", lambda reply: wire.encode(1, reply), "not said hello"),
@@ -207,7 +207,7 @@ def test_an_agent_leaves_a_controller_of_another_version():
         (lifeline, held), complaints = os.pipe(), []
         status = pool.submit(serve, ticket, "a/0", lifeline, complaints.append)
         try:
-            router.send_multipart([router.recv_multipart()[0], msgpack.packb([2, "anything"])])
+            router.send_multipart([router.recv_multipart()[0], msgpack.packb([9, "anything"])])
             assert status.result(60) == TURNED_AWAY
         finally:
             os.close(held)
@@ -216,4 +216,4 @@ def test_an_agent_leaves_a_controller_of_another_version():
 
 
 def test_messages_are_plain_versioned_msgpack():
-    assert msgpack.unpackb(wire.encode(7, Round(3))) == [1, 7, ["round", 3, None, None, None]]
+    assert msgpack.unpackb(wire.encode(7, Round(3))) == [2, 7, ["round", 3, None, None, None]]
