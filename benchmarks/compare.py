@@ -17,6 +17,7 @@ import rivals
 from msgspec.structs import replace
 from rivals import Trace
 from rounds import round_cost
+from tables import header, row
 
 from dafee.common import Scenario, load_scenario
 from dafee.deploy import solve
@@ -56,16 +57,6 @@ def energy_row(scenario: Scenario, chosen: dict[str, Callable[[Scenario], Trace]
             cell += f" ({seconds:.1f} s, {seconds / reached[0]:.1f}×)" if reached[0] else ""
         cells.append(cell)
     return [f"{best:.5g} J", *cells]
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*cells: str) -> None:
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
 
 
 def main() -> None:

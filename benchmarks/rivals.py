@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from dafee.common import Scenario
 from dafee.common.arrays import Levels
-from dafee.controller.lp.master import Master, solo_patterns
+from dafee.controller.lp.master import Master
 from dafee.controller.lp.pattern_lp import empty_pool
 from dafee.controller.model.channel import clash
 from dafee.controller.model.problem import Prices, Problem, pose
@@ -28,7 +28,7 @@ SCIP_CALL_S = 2.0
 def column_generation(scenario: Scenario, pricer: Pricer, limit_s: float) -> Trace:
     clock, problem, rng = Clock(limit_s), pose(scenario), np.random.default_rng(0)
     master = Master(problem, empty_pool(problem.channels, problem.links))
-    master.offer("initial", solo_patterns(problem), None)
+    master.offer_solo_patterns()
     deadline_s, trace = scenario.deadline_s or math.inf, []
     with suppress(Halted):
         while True:
@@ -60,7 +60,7 @@ def fplinq(problem: Problem, prices: Prices, rng: Generator, _: float) -> Levels
     patterns = np.zeros((FPLINQ_STARTS, problem.channels, problem.links), np.uint8)
     free = np.tile(network.radio_counts, (FPLINQ_STARTS, 1))
     for channel in rng.permutation(problem.channels):
-        gain = network.gain[network.kind[channel]][np.ix_(tx, rx)]
+        gain = network.gain(network.kind[channel], tx[:, None], rx)
         own = gain.diagonal()
         gain = np.where(conflict, 10 * own, gain)  # a shared node counts as heavy interference
         np.fill_diagonal(gain, own)
@@ -99,10 +99,10 @@ def scip(problem: Problem, prices: Prices, rng: Generator, left_s: float) -> Lev
                 solver.addCons(quicksum(on[c, i] for i in here) <= 1)
     for c, i in units:
         clock.pulse()
-        gain = network.gain[network.kind[c]] / top
+        gain = network.gain(network.kind[c], tx, rx[i]) / top
         apart = [j for j in links if not {tx[j], rx[j]} & {tx[i], rx[i]}]
-        noise = 1 + quicksum(float(gain[tx[j], rx[i]]) * level[c, j] for j in apart)
-        own = float(gain[tx[i], rx[i]])
+        noise = 1 + quicksum(float(gain[j]) * level[c, j] for j in apart)
+        own = float(gain[i])
         solver.addCons(level[c, i] <= top * on[c, i])
         solver.addCons(nats[c, i] <= math.log1p(own * top) * on[c, i])
         solver.addCons(nats[c, i] <= log(noise + own * level[c, i]) - log(noise))

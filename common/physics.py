@@ -36,7 +36,10 @@ def watts(dbm: float) -> float:
 def rate_mbps(sinr: Any, bandwidth_mhz: float, thresholds: Floats, table_mbps: Floats) -> Any:
     """Equation (2), or the rate table, for one SINR or an array. The controller compiles it."""
     if thresholds.size:
-        return table_mbps[np.searchsorted(thresholds, sinr, side="right")]
+        reached = 0
+        for threshold in thresholds:
+            reached = reached + (sinr >= threshold)
+        return table_mbps[reached]
     return np.log1p(sinr) * (bandwidth_mhz * 1.4426950408889634)
 
 

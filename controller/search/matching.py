@@ -1,6 +1,6 @@
 """The paper's post-processing: a max-weight matching removes radio conflicts."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -9,31 +9,56 @@ from dafee.common.arrays import Floats, Levels
 from dafee.controller.model.network import Network
 
 Edge = tuple[Hashable, Hashable, float]
+FEW_EDGES = 12
 
 
 def max_weight_matching(edges: Sequence[Edge]) -> list[int]:
     """The indices of the heaviest set of edges (radio, radio, utility) that share no radio."""
-    import networkx as nx  # slow to load, and many runs never have a conflict
-
-    useful = [i for i, edge in enumerate(edges) if edge[2] > 0]
-    degree = Counter(radio for i in useful for radio in edges[i][:2])
-    kept, graph = [], nx.Graph()
-    # networkx is exact for integer weights only, and slow, so it gets just the real conflicts.
-    heaviest = max((edges[i][2] for i in useful), default=1.0)
-    vertex = {radio: number for number, radio in enumerate(degree)}
-    for i in sorted(useful, key=lambda i: edges[i][2]):
-        a, b, utility = edges[i]
-        if degree[a] == degree[b] == 1:
-            kept.append(i)
-        else:  # of two parallel edges, the heavier comes last and stays
-            graph.add_edge(vertex[a], vertex[b], weight=1 + int(utility / heaviest * 2**40), i=i)
-    for component in nx.connected_components(graph):
-        part = list(graph.edges(sorted(component), data=True))
-        if any(len(graph[radio]) == len(part) for radio in component):  # a star
-            kept.append(max((data["weight"], data["i"]) for *_, data in part)[1])
-        else:
-            kept += [graph.edges[pair]["i"] for pair in nx.max_weight_matching(nx.Graph(part))]
+    useful = sorted((i for i, edge in enumerate(edges) if edge[2] > 0), key=lambda i: edges[i][2])
+    kept = []
+    for part in _connected_parts(edges, useful):
+        kept += _try_all(edges, part)[1] if len(part) <= FEW_EDGES else _blossom(edges, part)
     return sorted(kept)
+
+
+def _connected_parts(edges: Sequence[Edge], chosen: list[int]) -> list[list[int]]:
+    """The chosen edges, in their order within each part."""
+    parent: dict[Hashable, Hashable] = {}
+
+    def root(radio: Hashable) -> Hashable:
+        while parent.setdefault(radio, radio) != radio:
+            radio = parent[radio]
+        return radio
+
+    for i in chosen:
+        parent[root(edges[i][0])] = root(edges[i][1])
+    parts = defaultdict(list)
+    for i in chosen:
+        parts[root(edges[i][0])].append(i)
+    return list(parts.values())
+
+
+def _try_all(edges: Sequence[Edge], part: list[int]) -> tuple[float, list[int]]:
+    """The weight and the edges of the best matching: with the last edge, or without it."""
+    if not part:
+        return 0.0, []
+    *rest, last = part
+    a, b, utility = edges[last]
+    weight, kept = _try_all(edges, [i for i in rest if not {a, b} & {*edges[i][:2]}])
+    return max((weight + utility, [*kept, last]), _try_all(edges, rest))
+
+
+def _blossom(edges: Sequence[Edge], part: list[int]) -> list[int]:
+    """`part` has its lightest edge first, so that the heavier of two parallel ones stays."""
+    import networkx as nx  # slow to load, and most conflicts are small
+
+    graph, heaviest = nx.Graph(), edges[part[-1]][2]
+    vertex: dict[Hashable, int] = {}
+    for i in part:
+        a, b = (vertex.setdefault(radio, len(vertex)) for radio in edges[i][:2])
+        # networkx is exact for integer weights only.
+        graph.add_edge(a, b, weight=1 + int(edges[i][2] / heaviest * 2**40), i=i)
+    return [graph.edges[pair]["i"] for pair in nx.max_weight_matching(graph)]
 
 
 def fit_radios(network: Network, pattern: Levels, utility: Floats) -> Levels:

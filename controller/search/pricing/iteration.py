@@ -20,7 +20,8 @@ from dafee.controller.search.pricing.local_searches import Harvest, LocalSearche
 from dafee.controller.search.pricing.recombination import assemble, unroll
 from dafee.controller.transport.agents import Agents
 
-ROUNDS_PER_ITERATION = 4
+SMALL = 64
+"""Up to this many links the programs are so quick that they follow every second round."""
 COLUMNS_PER_SOURCE = 40
 UNROLL_EVERY = 3
 
@@ -58,7 +59,8 @@ class InterferencePricing:
         self.state.searches = searches.state
         searches.smooth(relaxed, at)
         found: list[Harvest] = []
-        while len(found) < ROUNDS_PER_ITERATION and counters.may_play(self.settings):
+        rounds = 2 if self.problem.links <= SMALL else 4
+        while len(found) < rounds and counters.may_play(self.settings):
             found.append(searches.round(counters.rounds, relaxed, at, rng))
             counters.rounds += 1
         lanes = np.concatenate([harvest.lanes for harvest in found])

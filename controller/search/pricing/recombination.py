@@ -127,7 +127,7 @@ def assemble(
     patterns = np.zeros((ASSEMBLIES, problem.channels, problem.links), np.uint8)
     stock = _Stock(
         network.kind[channels], start, link, lanes[lane, link], network.tx[link], network.rx[link],
-        utility[lane, link],
+        utility[lane, link], utility.clip(0).sum(axis=1),
     )  # fmt: skip
     touched = np.zeros((ASSEMBLIES, problem.channels, len(network.radios)), bool)
     free = np.tile(network.radio_counts, (ASSEMBLIES, 1))
@@ -145,6 +145,8 @@ class _Stock(NamedTuple):
     tx: Ints
     rx: Ints
     utility: Floats
+    whole: Floats
+    """Each lane's utility if it gets all its radios."""
 
 
 @kernel
@@ -178,8 +180,8 @@ def _vacate(levels: Levels, touched: Bools, free: Ints) -> None:
 def _best_lane(stock: _Stock, kind: int, free: Ints, offset: int, looked_at: int) -> int:
     best, best_worth = -1, 0.0
     for k in range(offset, offset + looked_at):
-        lane, worth = k % len(stock.kind), 0.0
-        if stock.kind[lane] == kind:
+        lane, worth = k - len(stock.kind) if k >= len(stock.kind) else k, 0.0
+        if stock.whole[lane] > best_worth and stock.kind[lane] == kind:
             for j in range(stock.start[lane], stock.start[lane + 1]):
                 if free[stock.tx[j]] and free[stock.rx[j]]:
                     worth += stock.utility[j]

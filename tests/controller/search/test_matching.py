@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from dafee.controller.search import matching
 from dafee.controller.search.matching import max_weight_matching
 
 
@@ -12,7 +13,9 @@ def weight_if_matching(edges):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_against_every_subset(seed):
+@pytest.mark.parametrize("few_edges", [0, 12])
+def test_against_every_subset(monkeypatch, seed, few_edges):
+    monkeypatch.setattr(matching, "FEW_EDGES", few_edges)
     rng, scale = random.Random(seed), 10.0 ** (seed - 15)
     edges = [(*rng.sample(range(9), 2), scale * rng.uniform(-0.2, 1)) for _ in range(8)]
     subsets = (s for size in range(5) for s in itertools.combinations(edges, size))

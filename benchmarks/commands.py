@@ -1,0 +1,134 @@
+"""Time the whole `dafee solve` command against an earlier commit, and against fixed routes.
+
+    python benchmarks/commands.py SCENARIO... [--against COMMIT] [--repeats N] [OPTION...]
+
+Other options, such as --time-limit, go to `dafee solve`. Both commits use this environment's
+libraries. "Fixed routes" turns each flow into demands along its path of least energy.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+from tables import header, row
+
+from dafee.common import load_scenario
+from dafee.common.documents import to_json
+from dafee.common.scenario import Traffic
+from dafee.controller.model.plan import Routes
+from dafee.controller.model.problem import pose
+
+ROOT = Path(__file__).parents[1]
+DAFEE = [sys.executable, "-P", "-m", "dafee.workbench.cli"]
+
+
+class Totals(Struct):
+    energy_j: float
+    lower_bound_j: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    totals: Totals | None
+    seconds: float
+    first_valid_s: float | None
+    peak_mb: float
+
+
+def solve(code: Path, scenario: Path, options: list[str]) -> Outcome:
+    """`code` holds a folder named dafee."""
+    with tempfile.TemporaryDirectory() as out:
+        started = time.perf_counter()
+        process = subprocess.Popen(
+            [*DAFEE, "solve", scenario, "--out", out, *options],
+            env=os.environ | {"PYTHONPATH": str(code)},
+            stdout=subprocess.DEVNULL,
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - started, status
+        if status:
+            return Outcome(None, seconds, None, usage.ru_maxrss / 1000)
+        # A child inherits this process's peak memory, so the schedule is not loaded here.
+        schedule = Path(out, "schedule.json")
+        subprocess.run([*DAFEE, "verify", scenario, schedule], check=True, capture_output=True)
+        totals = msgspec.json.decode(schedule.read_bytes(), type=Totals)
+        lines = map(json.loads, Path(out, "progress.jsonl").read_text().splitlines())
+        first_s = next((line["elapsed_s"] for line in lines if line["energy_j"]), None)
+    return Outcome(totals, seconds, first_s, usage.ru_maxrss / 1000)
+
+
+def with_fixed_routes(path: Path, folder: Path) -> Path | None:
+    scenario = load_scenario(path)
+    if not scenario.flows:
+        return None
+    problem = pose(scenario)
+    loads = Routes.cheapest(problem, problem.solo_price).loads(problem).tolist()
+    demands = tuple(
+        Traffic(source=a, target=b, megabits=megabits)
+        for (a, b), megabits in zip(problem.network.pairs, loads, strict=True)
+        if megabits
+    )
+    (folder / "fixed.json").write_bytes(to_json(replace(scenario, demands=demands, flows=())))
+    return folder / "fixed.json"
+
+
+def report(name: str, method: str, outcomes: list[Outcome], ours: list[Outcome]) -> None:
+    """The time is the median over the seeds. The rest is of the first seed."""
+    seconds, our_seconds = (statistics.median(o.seconds for o in each) for each in (outcomes, ours))
+    first, result, mine = outcomes[0], outcomes[0].totals, ours[0].totals
+    cells = ["no schedule", "", ""]
+    if result:
+        ratio = f", {result.energy_j / mine.energy_j:.3f}×" if mine else ""
+        valid = f"{first.first_valid_s:.1f} s" if first.first_valid_s else ""
+        cells = [
+            f"{result.energy_j:.5g} J{ratio}",
+            f"{1 - result.lower_bound_j / result.energy_j:.2%}",
+            valid,
+        ]
+    took = f"{seconds:.1f} s, {seconds / our_seconds:.2f}×"
+    row(name, method, *cells, took, f"{first.peak_mb:.0f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenarios", nargs="+", type=Path)
+    parser.add_argument("--against", help="a commit of this repository")
+    parser.add_argument("--repeats", type=int, default=1, help="with the seeds 0, 1, ...")
+    arguments, options = parser.parse_known_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        codes = {"this": folder / "this"}
+        codes["this"].mkdir()
+        (codes["this"] / "dafee").symlink_to(ROOT)
+        if commit := arguments.against:
+            codes[commit] = folder / "earlier"
+            clone = codes[commit] / "dafee"
+            subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, clone], check=True)
+            subprocess.run(["git", "-C", clone, "checkout", "--quiet", commit], check=True)
+        for code in codes.values():  # compile first
+            solve(code, ROOT / "workbench/built_in.json", [])
+        header("scenario", "method", "energy", "proven gap", "first valid", "time", "memory")
+        for path in arguments.scenarios:
+            methods = {method: (code, path) for method, code in codes.items()}
+            if fixed := with_fixed_routes(path, folder):
+                methods["fixed routes"] = (codes["this"], fixed)
+            turns = [
+                [solve(*method, [*options, "--seed", str(seed)]) for method in methods.values()]
+                for seed in range(arguments.repeats)
+            ]
+            for i, method in enumerate(methods):
+                report(path.stem, method, [t[i] for t in turns], [t[0] for t in turns])
+
+
+if __name__ == "__main__":
+    main()
