@@ -2,10 +2,24 @@
 
 import numpy as np
 
-from dafee.common.arrays import Floats
+from dafee.common.arrays import Bools, Floats
 from dafee.controller.model.plan import Routes
 from dafee.controller.model.problem import Problem
 from dafee.controller.runtime.clock import Pulse
+
+
+def likely_prices(problem: Problem, price: Floats, busy: Bools) -> Floats:
+    """What each link of the whole network would cost, marked up like the busy links at its ends.
+
+    At their solo prices, idle links would draw the flows apart into slivers.
+    """
+    whole, network = problem.traffic.network, problem.network
+    ends, nodes = np.append(network.tx[busy], network.rx[busy]), len(network.radios)
+    markup = np.log(price / problem.solo_price)[busy].clip(0)
+    total = np.bincount(ends, np.tile(markup, 2), nodes) + 0.1 * markup.mean()
+    usual = total / (np.bincount(ends, minlength=nodes) + 0.1)
+    likely: Floats = problem.traffic.solo_price * np.exp((usual[whole.tx] + usual[whole.rx]) / 2)
+    return likely
 
 
 def shifted(problem: Problem, routes: Routes, price: Floats, slope: Floats, pulse: Pulse) -> Routes:

@@ -19,7 +19,7 @@ from dafee.controller.runtime.clock import Clock
 from dafee.controller.runtime.counters import Counters
 from dafee.controller.search.frame import prices
 from dafee.controller.search.frame.prices import Service
-from dafee.controller.search.frame.routing import shifted
+from dafee.controller.search.frame.routing import likely_prices, shifted
 from dafee.controller.search.frame.state import FrameState
 from dafee.controller.search.frame.trimming import plan_of
 from dafee.controller.search.pricing.air import Terms
@@ -28,6 +28,7 @@ from dafee.controller.search.stage import Standing
 from dafee.controller.transport.agents import Agents
 
 ROUNDS_PER_ITERATION = 8
+ROUNDS_PER_ROUTING = 4
 PLAN_SPACING = 1.4
 """Each plan comes at this many times the age of the last."""
 MAX_TIGHTENING = 48
@@ -35,7 +36,7 @@ GIVE = 0.003
 """The growth of the frame in a round of tightening, once its aim is out of reach."""
 MAX_AGE = 5000
 SINKING = 0.1
-"""How fast an idle link's price returns to its solo price, so that routes try it again."""
+"""How fast an idle link's price sinks to its likely one, so that routes try it again."""
 
 
 class Frame:
@@ -92,7 +93,8 @@ class Frame:
         mbit, tightening = state.routes.loads(problem), state.tightening
         lanes = self._lanes(mbit)
         airs = [lanes.air(batch) for batch in state.batches]
-        for played in range(ROUNDS_PER_ITERATION):
+        routing = len(problem.flows) and not tightening
+        for played in range(ROUNDS_PER_ROUTING if routing else ROUNDS_PER_ITERATION):
             service = Service.of(problem, airs)
             tight = played and np.all(service.mbps >= prices.need_mbps(problem, state, mbit))
             if (tightening and tight) or not counters.may_play(self.settings):
@@ -133,10 +135,10 @@ class Frame:
 
     def _reroute(self, service: Service, mbit: Floats) -> Ints:
         state, problem, pulse = self.state, self.problem, self.clock.pulse
-        price = state.multiplier + SINKING * (problem.solo_price - state.multiplier) * (mbit == 0)
-        state.multiplier = price
+        likely = likely_prices(problem, state.multiplier, mbit > 0)
+        idle = likely[problem.in_play]
+        idle += (1 - SINKING) * np.maximum(state.multiplier - idle, 0)
+        state.multiplier = price = np.where(mbit > 0, state.multiplier, idle)
         slope = prices.price_slopes(problem, state, service, mbit)
         state.routes = shifted(problem, state.routes, price, slope, pulse)
-        return problem.links_that_pay(
-            price, problem.traffic.solo_price, problem.links // 8 + 8, pulse
-        )
+        return problem.links_that_pay(price, likely, problem.links // 8 + 8, pulse)
