@@ -31,17 +31,21 @@ COLD_WORK = 150_000
 WARM_WORK = 2_000_000
 """Rows² × the transmissions of a usual pattern, which is about what the master costs."""
 BOTTLENECK = 4
-"""Where no more links than this can send at once, on average, the master is sparse at any size."""
+SPARSE_LINKS = 2000
 
 
 def master_pays(problem: Problem, *, warm: bool) -> bool:
-    """Whether the master beats the frame: from the start or, if `warm`, from the frame's plan."""
-    traffic = problem.traffic
-    if traffic.one_at_a_time_s <= BOTTLENECK * traffic.busiest_node_s and problem.links <= 2000:
-        return True
+    """Whether the master beats the frame: from the start or, if `warm`, from the frame's plan.
+
+    It stays sparse where one node holds everything up, or links need not share channels.
+    """
+    traffic, rows = problem.traffic, problem.links + len(problem.flows)
     airtime_s = max(traffic.network.scenario.deadline_s or 0, traffic.busiest_node_s)
     at_once = max(traffic.one_at_a_time_s / airtime_s, 1)
-    return (problem.links + len(problem.flows)) ** 2 * at_once <= (WARM_WORK if warm else COLD_WORK)
+    held_up = traffic.one_at_a_time_s <= BOTTLENECK * traffic.busiest_node_s
+    if problem.links <= SPARSE_LINKS and (held_up or (warm and at_once <= problem.channels)):
+        return True
+    return rows**2 * at_once <= (WARM_WORK if warm else COLD_WORK)
 
 
 class ColumnGeneration:
