@@ -149,7 +149,7 @@ def test_a_low_limit_on_open_files(tmp_path, hard, status):
     def lower():
         resource.setrlimit(resource.RLIMIT_NOFILE, (48, hard))
 
-    done = dafee("run", "--max-rounds", 12, "--no-certify", "--out", tmp_path, preexec_fn=lower)
+    done = dafee("run", "--max-rounds", 20, "--no-certify", "--out", tmp_path, preexec_fn=lower)
     assert (done.returncode, "ulimit -n" in done.stderr) == (status, status == 4)
 
 

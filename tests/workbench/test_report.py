@@ -1,16 +1,19 @@
 """The report in headless Chromium."""
 
+import itertools
 import json
 import shutil
 
 import pytest
-from networks import random_network, square
-from playwright.sync_api import sync_playwright
+from networks import random_network, square, traffic
+from playwright.sync_api import expect, sync_playwright
 from processes import dafee
 
 from dafee.common import InputError, load_scenario
 from dafee.deploy import solve
+from dafee.workbench.generate import generate
 from dafee.workbench.report import render
+from dafee.workbench.report.layout import places_of
 from dafee.workbench.runs import StoredRun
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -77,6 +80,37 @@ def test_a_network_without_positions_that_misses_its_deadline(open_report, tmp_p
     assert "No positions" in page.inner_text("#map-caption")
     assert "infeasible" in page.inner_text("#cards")
     assert page.inner_text("#progress-title").startswith("Airtime")
+
+
+def test_routes_loads_and_zoom(open_report, tmp_path):
+    scenario = generate(30, 1, gateways=2)
+    schedule = solve(scenario, out=tmp_path, max_rounds=30, certify=False)
+    page = open_report(tmp_path)
+    page.click("#loads-switch")
+    expect(page.locator("#loads > g")).to_have_count(len({hop.pair for hop in schedule.routes}))
+    target = [node.id for node in scenario.nodes].index(scenario.flows[3].target)
+    page.click(f'[data-node="{target}"]')
+    route = page.locator('#loads path[stroke="#d55e00"]')
+    expect(route).to_have_count(sum(hop.flow == 3 for hop in schedule.routes))
+
+    whole = page.text_content("#scale")
+    for _ in range(6):
+        page.mouse.wheel(0, -100)
+    expect(page.locator("#scale")).not_to_have_text(whole)
+    expect(page.locator("#dots circle")).not_to_have_count(30)
+    expect(page.locator(f'[data-node="{target}"]')).to_be_visible()
+    for _ in range(3):
+        page.click("#zoom-out")
+    expect(page.locator("#dots circle")).to_have_count(30)
+
+
+def test_a_long_chain_without_positions_is_drawn_in_its_order():
+    ids = [str(i) for i in range(400)]
+    gains = [{"from": a, "to": b, "gain_db": -80} for a, b in itertools.pairwise(ids)]
+    nodes, demands = [{"id": name} for name in ids], traffic(("0", "1", 1))
+    chain = load_scenario(square(path_loss=None, nodes=nodes, gains=gains, demands=demands))
+    along = [x for x, _ in places_of(chain)[0]]
+    assert along in (sorted(set(along)), sorted(set(along), reverse=True))
 
 
 def test_a_run_that_has_no_schedule_yet(open_report, tmp_path):

@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import networkx as nx
-import numpy as np
 
 from dafee.common.errors import InputError, InvalidSchedule
 from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.verifier import Ether, link_loads, verify
+from dafee.workbench.report.layout import places_of
 from dafee.workbench.runs import StoredRun
 
 MAX_EVENTS = 500
@@ -25,7 +24,7 @@ def render(run: StoredRun) -> str:
     data = json.dumps(_data(run), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     page = (_FILES / "page.html").read_text("utf-8")
     script = "".join(
-        (_FILES / f"{part}.js").read_text("utf-8") for part in ("base", "air", "charts")
+        (_FILES / f"{part}.js").read_text("utf-8") for part in ("base", "map", "air", "charts")
     )
     page = page.replace("/*STYLE*/", (_FILES / "style.css").read_text("utf-8"))
     return page.replace("/*SCRIPT*/", script).replace("/*DATA*/", data)
@@ -43,13 +42,14 @@ def _data(run: StoredRun) -> dict[str, Any]:
     scenario, schedule = run.scenario(), run.schedule()
     progress, events = run.lines("progress.jsonl", Progress), run.lines("events.jsonl", Event)
     index = {node.id: i for i, node in enumerate(scenario.nodes)}
-    loads = {demand.pair: 0.0 for demand in scenario.demands}
+    loads, hops = {demand.pair: 0.0 for demand in scenario.demands}, []
     if schedule and schedule.slots:
         _check_slots(run, scenario, schedule)
-        loads = link_loads(scenario, schedule)
-    last, links = progress[-1] if progress else None, run.links()
-    duals = zip(links, last.duals, strict=True) if last and len(last.duals) == len(links) else ()
-    places, to_scale = _places(scenario)
+        loads, hops = link_loads(scenario, schedule), list(schedule.routes)
+    link_index = {pair: i for i, pair in enumerate(loads)}
+    # Links that joined after the last line of progress have no dual yet.
+    duals = zip(run.links(), progress[-1].duals if progress else (), strict=False)
+    places, to_scale = places_of(scenario)
     totals = (
         msgspec.to_builtins(msgspec.structs.replace(schedule, slots=(), routes=()))
         if schedule
@@ -66,7 +66,12 @@ def _data(run: StoredRun) -> dict[str, Any]:
             {"id": node.id, "x": x, "y": y, "radios": scenario.radios_of(node)}
             for node, (x, y) in zip(scenario.nodes, places, strict=True)
         ],
-        "links": [[index[a], index[b]] for a, b in loads],
+        "links": [[index[a], index[b], _short(megabits)] for (a, b), megabits in loads.items()],
+        "hops": [
+            [index[flow.source], index[flow.target], link_index[hop.pair], _short(hop.megabits)]
+            for hop in hops
+            for flow in [scenario.flows[hop.flow]]
+        ],
         "result": totals | {"gap": schedule.gap} if schedule else None,
         "slots": _slots(scenario, schedule, index) if schedule else [],
         "progress": [msgspec.to_builtins(msgspec.structs.replace(p, duals=[])) for p in progress],
@@ -99,7 +104,7 @@ def _slots(scenario: Scenario, schedule: Schedule, index: dict[str, int]) -> lis
                 [
                     index[sent.source], sent.from_radio, index[sent.target], sent.to_radio,
                     channel[sent.channel], sent.power_level, _decibels(1000 * heard.radiated_w),
-                    _decibels(heard.sinr), float(f"{heard.mbps:.4g}"),
+                    _decibels(heard.sinr), _short(heard.mbps),
                 ]
                 for sent, heard in zip(slot.transmissions, ether.receptions(slot), strict=True)
             ],
@@ -108,25 +113,9 @@ def _slots(scenario: Scenario, schedule: Schedule, index: dict[str, int]) -> lis
     ]  # fmt: skip
 
 
+def _short(value: float) -> float:
+    return float(f"{value:.4g}")
+
+
 def _decibels(ratio: float) -> float:
     return round(10 * math.log10(max(ratio, 1e-30)), 1)
-
-
-def _places(scenario: Scenario) -> tuple[list[list[float]], bool]:
-    """Positions, and whether they are real. If not, nodes that hear each other well are near."""
-    if all(node.x_m is not None and node.y_m is not None for node in scenario.nodes):
-        return [list(node.position_m[:2]) for node in scenario.nodes], True
-    graph = nx.Graph()
-    graph.add_nodes_from(node.id for node in scenario.nodes)
-    best = max(gain.gain_db for gain in scenario.gains) if scenario.gains else 0
-    for gain in sorted(scenario.gains, key=lambda gain: gain.gain_db):
-        graph.add_edge(*gain.pair, length=1 + min(best - gain.gain_db, 60) / 60)
-    islands = [min(island) for island in nx.connected_components(graph)]
-    graph.add_edges_from((islands[0], other, {"length": 4}) for other in islands[1:])
-    if len(graph) <= 300:
-        layout = nx.kamada_kawai_layout(graph, weight="length")
-    else:
-        layout = nx.spring_layout(graph, seed=0)
-    points = np.array([layout[node.id] for node in scenario.nodes])
-    points = (points - points.mean(axis=0)) @ np.linalg.svd(points, full_matrices=False)[2].T
-    return points.round(4).tolist(), False

@@ -3,6 +3,7 @@
 const $ = (id) => document.getElementById(id);
 const run = JSON.parse($("data").textContent);
 
+run.links = run.links.map(([from, to, megabits]) => ({ from, to, megabits }));
 let elapsed = 0;
 for (const slot of run.slots) {
   slot.start = elapsed;
@@ -35,7 +36,7 @@ function prefixFor(value) {
 }
 
 function quantity(value, unit, count = 4) {
-  const [factor, prefix] = prefixFor(value);
+  const [factor, prefix] = prefixFor(Number(digits(value, count)));
   return `${digits(value / factor, count)} ${prefix}${unit}`;
 }
 

@@ -47,7 +47,7 @@ function progressChart() {
   for (let tick = Math.ceil(first / stride) * stride; tick <= end; tick += stride) {
     chart.append(svg("text", { x: x(tick), y: bottom + 16, "text-anchor": "middle" }, tick));
   }
-  chart.append(svg("text", { x: (left + width) / 2, y: height - 6, "text-anchor": "middle" }, "master iteration"));
+  chart.append(svg("text", { x: (left + width) / 2, y: height - 6, "text-anchor": "middle" }, "iteration"));
   const plot = chart.appendChild(svg("svg", { width, height: bottom }));
   for (const [key, label, channel, dash, side] of [[value, name, 0, "", -9], [bound, "Proven bound", 6, "6 4", 18]]) {
     const known = points.filter((point) => point[key] != null);
@@ -63,7 +63,7 @@ function progressChart() {
 }
 
 function prices() {
-  const sorted = run.prices.toSorted((a, b) => b.price - a.price);
+  const sorted = run.prices.toSorted((a, b) => b.price - a.price).slice(0, 500);
   const meter = (price) => html("div", { class: "meter", style: `width:${(100 * price) / (sorted[0].price || 1)}%` });
   table("prices", ["Link", "Carries", "One more Mbit", ""], sorted.map((link) => [
     `${link.from} → ${link.to}`, `${digits(link.megabits, 3)} Mbit`, quantity(link.price, inJoules ? "J" : "s", 3),
