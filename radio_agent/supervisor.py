@@ -49,7 +49,8 @@ class Supervisor:
         sources, pending = [woken] if commands is None else [woken, commands], b""
         try:
             for radio in self._tickets:
-                self._fork(radio)
+                if commands is None or not _hung_up(commands):  # thousands take a while
+                    self._fork(radio)
             while self._radio_of or (commands is not None and not self._turned_away):
                 source = select.select(sources, [], [])[0][0]
                 if not (data := os.read(source, 2**16)):
@@ -126,3 +127,9 @@ class Supervisor:
         if self._libc:  # a stopped agent cannot watch the lifeline
             self._libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
             self._libc.prctl(_PR_SET_NAME, b"dafee-agent")
+
+
+def _hung_up(pipe: int) -> bool:
+    poller = select.poll()
+    poller.register(pipe, select.POLLHUP)
+    return bool(poller.poll(0))

@@ -68,6 +68,10 @@ class Traffic:
         return self.network.solo_price()
 
     @cached_property
+    def _solo_distances(self) -> Floats:
+        return self.flows.distances(self.network, self.solo_price)
+
+    @cached_property
     def thriftiest_paths(self) -> Paths:
         return self.flows.shortest(self.network, self.solo_price)
 
@@ -77,7 +81,7 @@ class Traffic:
 
         No bit crosses a link for less than its solo price, whatever the rate table and the draw.
         """
-        return self.cost(self.solo_price)
+        return float(self.solo_price @ self.demand_mbit + self._solo_distances @ self.flows.mbit)
 
     @cached_property
     def one_at_a_time_s(self) -> float:
@@ -100,7 +104,7 @@ class Traffic:
     def stranded(self) -> list[str]:
         """The demands and flows that have no way."""
         scenario, flows = self.network.scenario, self.flows
-        cut_off = np.isinf(flows.distances(self.network, np.ones(len(self.network.tx))))
+        cut_off = np.isinf(self._solo_distances)
         return [
             f"demands[{i}] ({scenario.demands[i].arrow})"
             for i in np.flatnonzero(self.demand_link < 0)

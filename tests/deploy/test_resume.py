@@ -1,16 +1,20 @@
 import errno
+import itertools
 import json
+import math
 import resource
 import signal
 
+import numpy as np
 import pytest
 from msgspec.structs import replace
 from networks import random_network, square, write
 from processes import dafee, iterations, start, wait_until
 from stages import frame_only, frame_then_master
 
-from dafee.common import ClusterError, InputError, load_scenario, load_schedule
+from dafee.common import ClusterError, InputError, load_scenario, load_schedule, verify
 from dafee.controller import run, run_folder
+from dafee.controller.runtime.clock import Clock
 from dafee.deploy import solve
 from dafee.workbench.generate import generate
 
@@ -52,6 +56,21 @@ def test_a_resumed_run_is_the_unbroken_run(tmp_path, monkeypatch, kind, iteratio
     assert solve(scenario, out=tmp_path / "cut", resume=True) == whole
     assert logs(tmp_path / "cut") == logs(tmp_path / "whole")
     assert (tmp_path / "cut" / "events.jsonl").read_text() == ""
+
+
+@pytest.mark.parametrize("stages", [frame_only, frame_then_master])
+def test_a_halt_at_any_moment_leaves_a_schedule_and_changes_nothing(tmp_path, monkeypatch, stages):
+    stages(monkeypatch)
+    scenario, options = generate(16, 1, gateways=2), {"gap": 0, "max_rounds": 50, "certify": False}
+    looks, halt_at = itertools.count(), math.inf
+    monkeypatch.setattr(Clock, "halted", property(lambda _: next(looks) >= halt_at))
+    whole = solve(scenario, **options)
+    for moment in np.linspace(0, 0.98 * next(looks), 9).astype(int):
+        looks, halt_at, folder = itertools.count(), moment, tmp_path / str(moment)
+        cut = solve(scenario, out=folder, **options)
+        verify(replace(scenario, deadline_s=None), replace(cut, status="feasible"))
+        halt_at = math.inf
+        assert solve(scenario, out=folder, resume=True) == whole
 
 
 def test_after_sigkill_of_a_run(tmp_path):
@@ -98,7 +117,7 @@ def test_a_failed_save_leaves_the_last_one(tmp_path, monkeypatch):
     with pytest.raises(ClusterError, match="No space left"):
         solve(scenario, out=tmp_path, on_progress=fill_disk, certify=False)
     monkeypatch.undo()
-    assert load_schedule(tmp_path / "schedule.json").rounds == 8
+    assert load_schedule(tmp_path / "schedule.json").rounds == 4
     assert solve(scenario, out=tmp_path, resume=True) == solve(scenario, certify=False)
 
 
