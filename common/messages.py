@@ -62,6 +62,8 @@ class Setup(Part, frozen=True, tag="setup"):
     """The hearer of each link that starts here."""
     peer_radios: list[Index]
     """How many radios each of those hearers has."""
+    barred: list[tuple[Index, Index]]
+    """Each (link out, channel) that can carry nothing."""
 
 
 class Listen(Part, frozen=True):

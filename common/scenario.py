@@ -54,6 +54,8 @@ class Directed(Record, kw_only=True, frozen=True):
 class Gain(Directed, kw_only=True, frozen=True):
     channel: ChannelId | None = None
     gain_db: Annotated[float, Meta(ge=-1000, le=100)]
+    usable: bool = True
+    """If not, the pair interferes where this row sets its gain, but carries no traffic."""
 
 
 class Traffic(Directed, kw_only=True, frozen=True):

@@ -44,6 +44,7 @@ class Ether:
         for row in scenario.gains:
             self.measured[row.source, row.channel][row.target] = row.gain_db
         self.pairs = {row.pair for row in scenario.gains}
+        self.usable = {(*row.pair, row.channel): row.usable for row in scenario.gains}
 
     def metres(self, a: str, b: str) -> float:
         return math.dist(self.nodes[a].position_m, self.nodes[b].position_m)
@@ -53,6 +54,10 @@ class Ether:
             return False
         reach = self.scenario.range_m or math.inf
         return (a, b) in self.pairs or bool(self.scenario.path_loss and self.metres(a, b) <= reach)
+
+    def is_usable(self, sent: Transmission) -> bool:
+        anywhere = self.usable.get((*sent.pair, None), True)
+        return self.usable.get((*sent.pair, sent.channel), anywhere)
 
     def gains(self, sources: list[str], targets: list[str], channel: int) -> Floats:
         """[source, target], as a ratio of powers. No node is named twice in either list."""
@@ -149,6 +154,8 @@ def _slot_fault(ether: Ether, slot: Slot, lost: set[str]) -> str | None:
             return f"there is no link {sent.arrow}"
         if sent.channel not in scenario.channel_ids:
             return f"there is no channel {sent.channel}"
+        if not ether.is_usable(sent):
+            return f"{sent.arrow} is not usable on channel {sent.channel}"
         if not 0 < sent.power_level < scenario.power_levels:
             return f"power level {sent.power_level} is not in 1..{scenario.power_levels - 1}"
         ends = (("send", sent.source, sent.from_radio), ("receive", sent.target, sent.to_radio))

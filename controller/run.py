@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import msgspec
+import numpy as np
 
 from dafee.common.errors import ClusterError
 from dafee.common.records import Event, Progress
@@ -90,6 +91,24 @@ class Run:
     @property
     def rounds(self) -> int:
         return self.state.counters.rounds
+
+    @property
+    def unhurried_j(self) -> float:
+        """The least energy without a deadline."""
+        return self._problem.traffic.closed_form_j
+
+    @property
+    def full_power_j(self) -> float:
+        """No schedule that sends at full power only takes less: this has no interference."""
+        traffic = self._problem.traffic
+        return float(traffic.network.phy.draw_w[-1]) * traffic.one_at_a_time_s
+
+    def faintest_link(self) -> tuple[tuple[str, str], float]:
+        """Of those that the traffic is likely to need, with its signal-to-noise ratio in dB."""
+        traffic = self._problem.traffic
+        links = np.union1d(np.flatnonzero(traffic.demand_mbit), traffic.thriftiest_paths.link)
+        needed = traffic.network.with_links(links)
+        return needed.pairs[needed.snr.argmin()], float(10 * np.log10(needed.snr.min()))
 
     @property
     def theorem_3_ratio(self) -> float:

@@ -29,7 +29,9 @@ class View:
         self.gain_out: Floats = unpack(setup.gain_out, kinds, len(setup.hearers))[setup.kinds]
         """[channel, hearer]"""
         self.link_gain: Floats = self.gain_out[:, setup.links_out].T
-        """[link out, channel]"""
+        """[link out, channel], or 0 where the link is not usable."""
+        for link, channel in setup.barred:
+            self.link_gain[link, channel] = 0
         wanted = np.array(setup.links_in, int)[:, None] == np.arange(len(setup.talkers))
         self._sorter = (
             np.hstack([wanted, ~wanted]).reshape(2 * len(wanted), wanted.shape[1]).astype(FLOAT)

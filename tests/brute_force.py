@@ -34,6 +34,11 @@ def gain(scenario, a, b, channel):
     return 10 ** (-scenario.path_loss.reference_db / 10) / metres**scenario.path_loss.exponent
 
 
+def usable(scenario, link, channel):
+    rows = {row.channel: row.usable for row in scenario.gains if row.pair == link}
+    return rows.get(channel, rows.get(None, True))
+
+
 def may_share(scenario, on):
     senders, receivers = Counter(a for a, _ in on), Counter(b for _, b in on)
     return (
@@ -50,7 +55,7 @@ def channel_patterns(scenario, links, channel):
     patterns = []
     for levels in itertools.product(range(scenario.power_levels), repeat=len(links)):
         on = {link: level * step_w for link, level in zip(links, levels, strict=True) if level}
-        if not may_share(scenario, on):
+        if not may_share(scenario, on) or not all(usable(scenario, x, channel) for x in on):
             continue
         mbps = np.zeros(len(links))
         for a, b in on:

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dafee.common.errors import quoted
 from dafee.common.records import Progress
 from dafee.common.schedule import Schedule
 from dafee.controller.run import Run
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress as Bar
 
 LINE_EVERY_S = 1.0
+FAINT_DB = -30
 
 
 class Display:
@@ -45,6 +47,13 @@ class Display:
         sizes = ", ".join(counted(count, noun) for count, noun in parts if count)
         name = "".join(filter(str.isprintable, scenario.name)) or "scenario"
         print(f"{name}: {sizes}; {len(scenario.radio_names())} radios, {where}", flush=True)
+        (a, b), snr_db = run.faintest_link()
+        if snr_db < FAINT_DB and not scenario.rates:
+            print(
+                f"Warning: at full power, {quoted(a)} -> {quoted(b)} is {-snr_db:.0f} dB below the "
+                "noise, where no real radio works; check its gain or its length.",
+                file=sys.stderr,
+            )
 
     def show(self, progress: Progress) -> None:
         if progress.energy_j is None:
@@ -105,6 +114,9 @@ def summary(run: Run, schedule: Schedule, folder: Path) -> str:
             rows["Energy"] += f" (lower bound {schedule.lower_bound_j:.6g} J)"
             limit = f" of the {deadline_s:g} s deadline" if deadline_s else " (no deadline)"
             rows["Airtime"] = airtime + limit
+            if deadline_s and schedule.energy_j <= run.unhurried_j * (1 + 1e-6):
+                rows["Airtime"] += ", which changes nothing: more time would save no energy"
+            rows["Saving"] = _saving(schedule.energy_j, run.full_power_j)
     if run.settings.learner == "mood":
         rows["Theorem 3"] = (
             f"at most {run.theorem_3_ratio:.6g} times the optimum, assuming that no pattern "
@@ -119,6 +131,13 @@ def summary(run: Run, schedule: Schedule, folder: Path) -> str:
     rows["Files"] = f"{shlex.quote(str(folder))} (schedule.json, raps.jsonl, progress.jsonl)"
     rows["Report"] = f"dafee report {shlex.quote(str(folder))}"
     return "\n".join(["", *(f"{label:<11} {text}" for label, text in rows.items())])
+
+
+def _saving(energy_j: float, full_power_j: float) -> str:
+    if (saved := 1 - energy_j / full_power_j) < 0.001:
+        return f"none proven against full power, which takes at least {full_power_j:.6g} J"
+    share = math.floor(1000 * saved) / 10
+    return f"{share:g} % or more against full power, which takes at least {full_power_j:.6g} J"
 
 
 def rounded_up(value: float, digits: int = 4) -> float:

@@ -14,6 +14,7 @@ class Model(NamedTuple):
     kind: Ints
     tx: Ints
     rx: Ints
+    signal: Floats
     radios: Ints
     power: Floats
     draw_w: Floats
@@ -27,8 +28,8 @@ class Model(NamedTuple):
 def model_of(network: Network) -> Model:
     scenario = network.scenario
     return Model(
-        network.gains, network.kind, network.tx, network.rx, network.radio_counts, *network.phy,
-        scenario.full_duplex is not None, scenario.multi_receive,
+        network.gains, network.kind, network.tx, network.rx, network.signal, network.radio_counts,
+        *network.phy, scenario.full_duplex is not None, scenario.multi_receive,
     )  # fmt: skip
 
 
@@ -83,4 +84,4 @@ def fill_sinr(
                 if j != i:
                     heard += link_gain(model, kind, link[j], link[i]) * model.power[level[j]]
             noise[i] = heard
-            signal[i] = link_gain(model, kind, link[i], link[i]) * model.power[level[i]]
+            signal[i] = model.signal[kind, link[i]] * model.power[level[i]]

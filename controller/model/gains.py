@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dafee.common.arrays import Floats, Ints
+from dafee.common.arrays import Bools, Floats, Ints
 from dafee.common.physics import DEAF, linear
 from dafee.common.scenario import Scenario
 from dafee.controller.runtime.kernels import inlined
@@ -25,6 +25,7 @@ class Gains(NamedTuple):
     """Of the listed gains, in order: (layer · nodes + from) · nodes + to. Layer 0 holds the rows
     for all channels, and layer 1 + k those of kind k."""
     listed: Floats
+    usable: Bools
     table: Floats
     """[kind, from, to], or empty."""
 
@@ -33,22 +34,23 @@ def gains_of(scenario: Scenario) -> tuple[Ints, Gains]:
     """The kind of each channel, and the gains."""
     nodes, budget_db = len(scenario.nodes), scenario.max_power_dbm - scenario.noise_dbm
     index = {node.id: i for i, node in enumerate(scenario.nodes)}
-    rows: dict[int | None, list[tuple[int, float]]] = {None: []}
+    rows: dict[int | None, list[tuple[int, float, bool]]] = {None: []}
     for row in scenario.gains:
         pair = index[row.source] * nodes + index[row.target]
-        rows.setdefault(row.channel, []).append((pair, row.gain_db))
-    kinds: dict[frozenset[tuple[int, float]], int] = {}
+        rows.setdefault(row.channel, []).append((pair, row.gain_db, row.usable))
+    kinds: dict[frozenset[tuple[int, float, bool]], int] = {}
     kind = [kinds.setdefault(frozenset(rows.get(c, ())), len(kinds)) for c in scenario.channel_ids]
     layers = enumerate([rows[None], *kinds])
-    listed = sorted((i * nodes**2 + pair, db) for i, layer in layers for pair, db in layer)
+    listed = sorted((i * nodes**2 + row[0], *row[1:]) for i, layer in layers for row in layer)
     law, duplex = scenario.path_loss, scenario.full_duplex
     gains = Gains(
         position_m=np.array([node.position_m for node in scenario.nodes], float),
         at_one_metre=float(linear(budget_db - law.reference_db)) if law else 0.0,
         exponent=float(law.exponent) if law else 0.0,
         itself=float(linear(budget_db + duplex.self_interference_db)) if duplex else DEAF,
-        keys=np.array([key for key, _ in listed], np.int64),
-        listed=linear(np.array([db for _, db in listed], float) + budget_db),
+        keys=np.array([row[0] for row in listed], np.int64),
+        listed=linear(np.array([row[1] for row in listed], float) + budget_db),
+        usable=np.array([row[2] for row in listed], bool),
         table=np.zeros((0, 0, 0)),
     )
     if len(kinds) * nodes**2 <= MAX_TABLE:
@@ -66,19 +68,31 @@ def gains_between(gains: Gains, kind: Any, a: Any, b: Any) -> Floats:
     """From nodes a to nodes b. The three indices are broadcast."""
     if gains.table.size:
         return np.asarray(gains.table[kind, a, b], float)
-    nodes = len(gains.position_m)
     squared_m = sum((axis[a] - axis[b]) ** 2 for axis in gains.position_m.T)
-    gain = gains.at_one_metre * np.maximum(squared_m, 1) ** (-gains.exponent / 2) + 0 * kind
+    by_law = gains.at_one_metre * np.maximum(squared_m, 1) ** (-gains.exponent / 2) + 0 * kind
+    return np.where(a == b, gains.itself, _listed_or(by_law, gains.listed, gains, kind, a, b))
+
+
+def signals_between(gains: Gains, kind: Any, a: Any, b: Any) -> Floats:
+    """The same for a link's own signal, which is 0 where the link is not usable."""
+    gain = gains_between(gains, kind, a, b)
+    if not gains.usable.all():
+        gain = gain * _listed_or(True, gains.usable, gains, kind, a, b)
+    return gain
+
+
+def _listed_or(value: Any, listed: Any, gains: Gains, kind: Any, a: Any, b: Any) -> Any:
+    nodes = len(gains.position_m)
     for layer in (0, 1 + kind) if gains.keys.size else ():
         key = (layer * nodes + a) * nodes + b
         at = np.minimum(np.searchsorted(gains.keys, key), len(gains.keys) - 1)
-        gain = np.where(gains.keys[at] == key, gains.listed[at], gain)
-    return np.where(a == b, gains.itself, gain)
+        value = np.where(gains.keys[at] == key, listed[at], value)
+    return value
 
 
 @inlined
 def gain_between(gains: Gains, kind: int, a: int, b: int) -> float:
-    """The same for one pair, in compiled code."""
+    """`gains_between` for one pair, in compiled code."""
     if gains.table.size:
         return float(gains.table[kind, a, b])
     if a == b:

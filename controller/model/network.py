@@ -15,7 +15,13 @@ from dafee.common.arrays import Floats, Ints
 from dafee.common.errors import InputError
 from dafee.common.physics import Phy, phy_of, rate
 from dafee.common.scenario import Scenario, radio_name
-from dafee.controller.model.gains import Gains, gains_between, gains_of, listed_pairs
+from dafee.controller.model.gains import (
+    Gains,
+    gains_between,
+    gains_of,
+    listed_pairs,
+    signals_between,
+)
 
 MAX_LINKS = 2_000_000
 
@@ -95,9 +101,16 @@ class Network:
         return sending * node_price[self.tx] + receiving * node_price[self.rx]
 
     @cached_property
+    def signal(self) -> Floats:
+        """[kind, link]: the signal-to-noise ratio at full power, or 0 where it is not usable."""
+        kinds = range(len(self.kind_channel))
+        return np.array([signals_between(self.gains, kind, self.tx, self.rx) for kind in kinds])
+
+    @cached_property
     def snr(self) -> Floats:
-        """Of each link, at full power on its best channel."""
-        return self.best_gain(self.tx, self.rx)
+        """The same on each link's best channel."""
+        best: Floats = self.signal.max(axis=0)
+        return best
 
     @cached_property
     def fastest_mbps(self) -> Floats:

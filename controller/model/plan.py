@@ -71,7 +71,8 @@ class Plan:
     def completed(
         cls, problem: Problem, patterns: Patterns, seconds: Floats, routes: Routes, mbps: Floats
     ) -> "Plan":
-        """The same, given a rate that each transmission reaches."""
+        """The same, given a rate that each transmission reaches. Those with none are dropped."""
+        patterns, mbps = patterns.only(mbps > 0), mbps[mbps > 0]
         needed = routes.loads(problem)
         carried = np.bincount(patterns.link, mbps * seconds[patterns.pattern], problem.links)
         short = np.flatnonzero(carried < needed * (1 - 1e-8))

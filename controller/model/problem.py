@@ -184,9 +184,8 @@ class Problem:
     @cached_property
     def solo_mbps(self) -> Floats:
         """[kind, link, level]: the rate without interference."""
-        network = self.network
-        gain = network.gain(np.arange(len(network.kind_channel))[:, None], network.tx, network.rx)
-        mbps: Floats = rate(network.phy, gain[:, :, None] * network.phy.power)
+        phy = self.network.phy
+        mbps: Floats = rate(phy, self.network.signal[:, :, None] * phy.power)
         return mbps
 
     def alone(self, links: Ints, *, thrifty: bool) -> Patterns:

@@ -104,10 +104,7 @@ def bearable_noise(problem: Problem, prices: Prices, link: Ints, channel: Ints) 
     beats stays beaten. A rate table has no such rule: there, more interference needs more power.
     """
     model, phy = problem.model, problem.network.phy
-    signal = (
-        problem.network.gain(model.kind[channel], model.tx[link], model.rx[link])[:, None]
-        * phy.power
-    )
+    signal = model.signal[model.kind[channel], link, None] * phy.power
     price, cost = prices.link[link, None], _costs(problem, prices, link)
     with np.errstate(all="ignore"):
         if len(phy.thresholds):

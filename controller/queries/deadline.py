@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dafee.common.arrays import Ints, Levels
+from dafee.common.arrays import Bools, Ints, Levels
 from dafee.common.scenario import Scenario
 from dafee.controller.model.network import Network
 from dafee.controller.model.plan import Routes
@@ -33,13 +33,18 @@ def _rivals(network: Network, link: int) -> int:
     """A bit for each link that would hear this one at a twentieth of its signal, or the reverse."""
     loud = network.best_gain(network.tx[[link]], network.rx) > network.snr / 20
     loud |= network.best_gain(network.tx, network.rx[[link]]) > network.snr[link] / 20
-    return int.from_bytes(np.packbits(loud, bitorder="little").tobytes(), "little")
+    return _bits(loud)
+
+
+def _bits(flags: Bools) -> int:
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
 
 
 def _greedy_pattern(problem: Problem, order: Ints, rivals: list[int]) -> Levels:
     network = problem.network
     pattern = np.zeros((problem.channels, problem.links), np.uint8)
-    barred, free = [0] * problem.channels, network.radio_counts.tolist()
+    barred = [_bits(problem.solo_mbps[kind, :, -1] == 0) for kind in network.kind]
+    free = network.radio_counts.tolist()
     for link, tx, rx in np.transpose([order, network.tx[order], network.rx[order]]).tolist():
         clear = [channel for channel, bits in enumerate(barred) if not bits >> link & 1]
         if clear and free[tx] and free[rx]:

@@ -171,4 +171,5 @@ def _setup(network: Network, settings: Settings, place: Neighbourhood) -> Setup:
         gain_out=pack(np.minimum(network.gain(kinds, place.node, place.hearers), 1e30)),
         links_out=[hearers[n] for n in peers.tolist()],
         peer_radios=network.radio_counts[peers].tolist(),
+        barred=np.argwhere(network.signal[:, place.links_out][network.kind].T == 0).tolist(),
     )

@@ -36,4 +36,5 @@ def _from_pivots(graph: nx.Graph) -> Floats:
     pivots = np.linspace(0, len(graph) - 1, PIVOTS).astype(int)
     lengths = nx.to_scipy_sparse_array(graph, weight="length")
     squared: Floats = dijkstra(lengths, indices=pivots).T ** 2
-    return squared - squared.mean(axis=1, keepdims=True)
+    squared -= squared.mean(axis=1, keepdims=True)
+    return squared

@@ -50,7 +50,8 @@ class Strategies:
         # heard[i, j]: from transmission j at the receiver of transmission i.
         heard = self.network.gain(self.network.kind[channel], tx, rx[:, None]) * phy.power[level]
         others = (channel == channel[:, None]) & ~np.eye(len(sent), dtype=bool)
-        mbps = rate(phy, heard.diagonal() / (1 + (heard * others).sum(axis=1)))
+        signal = self.network.signal[self.network.kind[channel], link] * phy.power[level]
+        mbps = rate(phy, signal / (1 + (heard * others).sum(axis=1)))
         utility = prices.link[link] * mbps - prices.energy_weight * phy.draw_w[level]
         return self._match(sent, utility.tolist())
 

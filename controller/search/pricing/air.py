@@ -125,7 +125,7 @@ def set_level(model: Model, air: Air, terms: Terms, lane: int, link: int, level:
         air.link[lane, mine], air.mbps[lane, mine] = link, 0.0
         _count(model, air, lane, link, 1)
     air.levels[lane, link] = level
-    air.signal[lane, mine] = link_gain(model, kind, link, link) * model.power[level]
+    air.signal[lane, mine] = model.signal[kind, link] * model.power[level]
     gain += _rerate(model, air, terms, lane, mine)
     if not level:
         _count(model, air, lane, link, -1)

@@ -117,6 +117,8 @@ class LocalSearches:
         lanes = np.flatnonzero(ended[self._lanes.group])
         dropped = THINNING * rng.random(len(ended))[self._lanes.group[lanes], None]
         air[lanes] *= rng.random((len(lanes), self.problem.links)) > dropped
+        network = self.problem.network
+        air[lanes] *= network.signal[network.kind[self._lanes.channel[lanes]]] > 0
         self.state.blend[batch, ended] = rng.random(ended.sum())
         self.state.steps[batch, ended] = 0
 

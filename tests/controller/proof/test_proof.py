@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 from networks import random_network, square
+from stages import frame_only
 
-from dafee.common import InputError, load_scenario, verify
+from dafee.common import InputError, InvalidSchedule, load_scenario, verify
 from dafee.common.schedule import Slot
 from dafee.common.verifier import Ether
 from dafee.controller import best_pattern
@@ -46,6 +47,22 @@ def test_rate_tables_power_draw_and_flows_in_any_mix(seed):
     mix = {"rates": seed & 1, "draw": seed & 2, "flows": seed & 4}
     scenario = with_deadline(random_network(seed, **mix), 1.02 if seed & 8 else 1.2)
     assert check_against_brute_force(scenario).status == "optimal"
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_link_that_is_not_usable_on_its_best_channel_still_interferes(monkeypatch, seed):
+    free = random_network(seed, rates=seed & 1, flows=seed & 2)
+    best = {row.pair: row for row in sorted(free.gains, key=lambda row: row.gain_db)}
+    barred = [*list(best.values())[::2], best[free.demands[0].pair]]
+    gains = tuple(replace(row, usable=row not in barred) for row in free.gains)
+    scenario = with_deadline(replace(free, gains=gains), 1.05)
+    assert check_against_brute_force(scenario).status == "optimal"
+    with pytest.raises(InvalidSchedule, match="is not usable on channel"):
+        verify(replace(scenario, deadline_s=None), solve(replace(free, rates=None)))
+    mood = {"learner": "mood", "mood": {"random_initial": True}, "objective": "airtime"}
+    verify(replace(scenario, deadline_s=None), solve(scenario, max_rounds=100, **mood))
+    frame_only(monkeypatch)
+    check_against_brute_force(with_deadline(scenario, 1.2), max_rounds=100)
 
 
 @pytest.mark.parametrize("seed", range(9))
