@@ -47,7 +47,7 @@ def cost(read: Callable[[Path], object], path: Path) -> tuple[float, float]:
 
 def importing(path: Path) -> None:
     with suppress(InputError):  # the last case is past the limit
-        import_file(path, None, Choices(), None)
+        import_file(path, Choices())
 
 
 def main() -> None:

@@ -5,8 +5,9 @@ import json
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -63,16 +64,26 @@ def read_document(
 def parse_document(text: str, is_json: bool = False) -> dict[str, Any]:
     if not text.strip():
         raise InputError("the file is empty")
-    is_json = is_json or text.lstrip().startswith("{")
-    try:
-        data = json.loads(text, object_pairs_hook=_table) if is_json else tomllib.loads(text)
-    except RecursionError:
-        raise InputError("nested too deeply (the limit is a few hundred levels)") from None
-    except ValueError as error:
-        raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+    if is_json or text.lstrip().startswith("{"):
+        data = parse_json(text)
+    else:
+        data = _parsed(tomllib.loads, text, "TOML")
     if not isinstance(data, dict):
         raise InputError("expected a table of keys at the top level")
     return data
+
+
+def parse_json(text: str) -> Any:
+    return _parsed(partial(json.loads, object_pairs_hook=_table), text, "JSON")
+
+
+def _parsed(parse: Callable[[str], Any], text: str, what: str) -> Any:
+    try:
+        return parse(text)
+    except RecursionError:
+        raise InputError("nested too deeply (the limit is a few hundred levels)") from None
+    except ValueError as error:
+        raise InputError(f"not valid {what}: {error}") from None
 
 
 def _table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -39,13 +39,20 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -> str:
-    """The text of a file, with Unix line ends.
+    data = read_bytes(path, limit)
+    try:
+        return decoded(data, encoding)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def decoded(data: bytes, encoding: str | None) -> str:
+    """Text with Unix line ends.
 
     Unicode is recognised. A legacy code page cannot be told from another, so it has to be named.
     """
-    data = read_bytes(path, limit)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: this is a workbook or an archive; save the table as CSV")
+        raise InputError("this is a workbook or an archive, where text is expected")
     encoding = _marked_encoding(data) or encoding or "utf-8"
     try:
         text = data.decode(encoding)
@@ -54,11 +61,11 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}: line {line}: byte 0x{data[error.start]:02x} is not {encoding} text; save the "
-            "file as UTF-8, or name its code page with --encoding (such as cp1252)"
+            f"line {line}: byte 0x{data[error.start]:02x} is not {encoding} text; save the file as "
+            "UTF-8, or name its code page with --encoding (such as cp1252)"
         ) from None
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file")
+        raise InputError("this is not a text file")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 

@@ -22,8 +22,10 @@ def imported(tmp_path):
         (tmp_path / "net").write_bytes(content if isinstance(content, bytes) else content.encode())
         (tmp_path / "demands").write_text(demands or "")
         table = tmp_path / "demands" if demands else None
-        scenario, survey = import_file(tmp_path / "net", table, Choices(**choices), encoding)
-        read.notes = survey.notes()
+        scenario, survey = import_file(
+            tmp_path / "net", Choices(**choices), encoding, demands=table
+        )
+        read.notes = survey.report()
         return scenario
 
     return read

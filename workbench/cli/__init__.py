@@ -11,7 +11,7 @@ import typer
 
 from dafee.common.errors import DafeeError
 from dafee.common.release import RELEASE
-from dafee.workbench.cli import deploying, exchanging, files, searching, studying
+from dafee.workbench.cli import deploying, exporting, files, importing, searching, studying
 
 app = typer.Typer(
     add_completion=False,
@@ -22,7 +22,7 @@ app = typer.Typer(
 )
 for command in (
     searching.run, searching.solve, studying.report, files.verify, files.generate,
-    exchanging.import_, exchanging.export, studying.sweep, studying.reproduce,
+    importing.import_, exporting.export, studying.sweep, studying.reproduce,
     searching.controller, searching.agent,
 ):  # fmt: skip
     app.command(command.__name__.rstrip("_"))(command)

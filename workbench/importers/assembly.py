@@ -1,91 +1,82 @@
 """From a survey to a scenario that runs: add a radio, gains and traffic, and note each guess."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from scipy.spatial import KDTree
+import msgspec
 
-from dafee.common.errors import InputError
+from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario, load_scenario
 from dafee.controller.queries import check_traffic
-from dafee.workbench.generate import random_demands
-from dafee.workbench.importers.presets import PRESETS
-from dafee.workbench.importers.survey import Choices, Pair, Survey
+from dafee.deploy import solve
+from dafee.workbench.display import rounded_up
+from dafee.workbench.importers.presets import PRESETS, Preset
+from dafee.workbench.importers.propagation import Propagation, best_usable_db, propagation_of
+from dafee.workbench.importers.reach import Reach
+from dafee.workbench.importers.survey import Survey, listed
+from dafee.workbench.importers.traffic import hub_traffic, random_traffic
 
-USUAL_EXPONENT = 3.0
-NEAREST = 8
-"""Random demands go to one of this many nearest neighbours."""
-USUAL_DEMANDS = 20
-LISTED_ONLY_M = 0.001
-"""A range that leaves only the listed links."""
+AIRTIME_ROUNDS = 240
+"""Of the search behind `deadline_factor`. Rounds, not seconds, so that an import repeats."""
 
 
-def assemble(survey: Survey, chosen: Choices, name: str) -> Scenario:
-    radio = _radio(survey, chosen)
-    preset = PRESETS[chosen.preset or survey.preset]
-    weakest_db = min(preset.sensitivity_dbm.values()) - radio["max_power_dbm"]
-    data = {"name": name[:200], "deadline_s": chosen.deadline_s, **radio, "nodes": survey.nodes}
-    place = {n["id"]: (n["x_m"], n["y_m"], n["z_m"]) for n in survey.nodes if "x_m" in n}
-    unmeasured = sorted(set(survey.links) - {(row["from"], row["to"]) for row in survey.gains})
-    reach_m = 0.0
-    if place:
-        exponent = _exponent(survey, chosen, place, -weakest_db - preset.reference_db)
-        data["path_loss"] = {"exponent": exponent, "reference_db": preset.reference_db}
-        data["range_m"] = LISTED_ONLY_M
-        if not survey.gains and not survey.links:
-            reach_m = (
-                math.floor(10 ** ((-weakest_db - preset.reference_db) / (10 * exponent) + 1)) / 10
-            )
-            data["range_m"] = max(reach_m, LISTED_ONLY_M)
-            survey.assumed.append(f"links reach {reach_m:g} m, where the lowest rate ends")
-        lengths = [max(math.dist(place[a], place[b]), 1) for a, b in unmeasured]
-        by_law = [-preset.reference_db - 10 * exponent * math.log10(m) for m in lengths]
-        gains_db = [round(max(gain_db, weakest_db + 1), 2) for gain_db in by_law]
-        if raised := sum(gain_db < weakest_db + 1 for gain_db in by_law):
-            survey.assumed.append(f"{raised} links too long for that just get the lowest rate")
-    else:
-        top_db = max(preset.sensitivity_dbm.values()) - radio["max_power_dbm"] + 3
-        gains_db = [top_db] * len(unmeasured)
-        if unmeasured:
-            survey.assumed.append(
-                f"with no positions, an edge has a gain of {top_db:g} dB, enough for the top rate; "
-                "nodes with no edge between them do not interfere"
-            )
-    rows = zip(unmeasured, gains_db, strict=True)
-    gains = [row for row in survey.gains if row.get("channel") in (None, *radio["channels"])]
-    data["gains"] = gains + [{"from": a, "to": b, "gain_db": gain_db} for (a, b), gain_db in rows]
-
-    usable = {(g["from"], g["to"]) for g in data["gains"] if g["gain_db"] >= weakest_db}
-    if not survey.traffic:
-        _invent_traffic(
-            survey, chosen, sorted(usable or _near_pairs(place, reach_m)), preset.sensitivity_dbm
-        )
-    data |= {"demands": [], "flows": []}
-    for row in survey.traffic:
-        a, b = row["from"], row["to"]
-        direct = (a, b) in usable or (reach_m and math.dist(place[a], place[b]) <= reach_m)
-        data["demands" if direct and not chosen.flows else "flows"].append(row)
-    if data["flows"] and not chosen.flows:
-        survey.assumed.append(
-            f"demands with no direct link ({len(data['flows'])}) are routed as flows"
-        )
-    scenario = load_scenario(data)
+def assemble(survey: Survey, name: str) -> Scenario:
+    _check_choices(survey)
+    _drop_the_unplaced(survey)
+    preset, radio = _radio(survey)
+    propagation = _island(survey, preset, radio)
+    nodes = [{"id": node} | keys for node, keys in survey.nodes.items()]
+    data = {"name": name[:200], "deadline_s": survey.chosen.deadline_s, **radio, "nodes": nodes}
+    scenario = load_scenario(data | propagation.keys | _traffic(survey, preset, propagation.reach))
     if scenario.flows:
         check_traffic(scenario)
+    if factor := survey.chosen.deadline_factor:
+        shortest = solve(scenario, objective="airtime", certify=False, max_rounds=AIRTIME_ROUNDS)
+        deadline_s = float(f"{rounded_up(factor * (shortest.airtime_s or 0)):.4g}")
+        scenario = msgspec.structs.replace(scenario, deadline_s=deadline_s)
+        survey.notes.assumed.append(
+            f"the deadline is {deadline_s:g} s: {factor:g} times the shortest airtime found, "
+            f"{shortest.airtime_s:.4g} s"
+        )
     return scenario
 
 
-def _radio(survey: Survey, chosen: Choices) -> dict[str, Any]:
-    name = chosen.preset or survey.preset
+def _check_choices(survey: Survey) -> None:
+    chosen = survey.chosen
+    if chosen.deadline_s and chosen.deadline_factor:
+        raise InputError("give --deadline-s or --deadline-factor, not both")
+    if unmet := chosen.columns.keys() - survey.notes.columns_met:
+        raise InputError(f"--column: there is no column {listed(sorted(unmet))}")
+
+
+def _drop_the_unplaced(survey: Survey) -> None:
+    """Positions are needed unless every link is measured, or no node has one."""
+    placed = [name for name, node in survey.nodes.items() if "x_m" in node]
+    unplaced = [name for name, node in survey.nodes.items() if "x_m" not in node]
+    if unplaced and (placed or not (survey.gains or survey.links)):
+        needed = survey.links or not survey.gains
+        fate = "they are left out" if needed else "only measured pairs interfere"
+        survey.notes.warnings.append(f"no position (or 0, 0) for {listed(unplaced)}, so {fate}")
+        if needed:
+            survey.keep_only(placed)
+    if len(survey.nodes) < 2:
+        raise InputError("there are fewer than two nodes with a position or a link")
+
+
+def _radio(survey: Survey) -> tuple[Preset, dict[str, Any]]:
+    chosen, name = survey.chosen, survey.chosen.preset or survey.preset
     preset = PRESETS[name]
     powers = (chosen.max_power_dbm, survey.max_power_dbm, preset.max_power_dbm)
+    power_dbm = next(dbm for dbm in powers if dbm is not None)
+    channels = list(chosen.channels or survey.channels or preset.channels)
+    preset = _as_measured(survey, preset, power_dbm, channels)
     radio: dict[str, Any] = {
-        "channels": list(chosen.channels or survey.channels or preset.channels),
+        "channels": channels,
         "bandwidth_mhz": preset.bandwidth_mhz,
         "noise_dbm": preset.noise_dbm,
         "radios": chosen.radios or preset.radios,
-        "max_power_dbm": next(dbm for dbm in powers if dbm is not None),
+        "max_power_dbm": power_dbm,
         "power_levels": 8,
     }
     if not chosen.shannon:
@@ -93,49 +84,75 @@ def _radio(survey: Survey, chosen: Choices) -> dict[str, Any]:
         radio["rates"] = [{"sinr_db": dbm - preset.noise_dbm, "mbps": mbps} for mbps, dbm in table]
         radio["power_draw"] = preset.power_draw
     model = "Shannon rates, radiated energy only" if chosen.shannon else "its rates and power draw"
-    survey.assumed += [
+    survey.notes.assumed += [
         f"radio preset {name} (--preset), with {model}; noise {preset.noise_dbm:g} dBm",
-        f"transmit power up to {radio['max_power_dbm']:g} dBm (--max-power-dbm), in 8 levels",
-        f"channels {', '.join(map(str, radio['channels']))} (--channels); "
+        f"transmit power up to {power_dbm:g} dBm (--max-power-dbm), in 8 levels",
+        f"channels {', '.join(map(str, channels))} (--channels); "
         f"radios for each node that gives none: {radio['radios']} (--radios)",
     ]
-    return radio
+    return preset, radio
 
 
-def _exponent(survey: Survey, chosen: Choices, place: dict[str, Any], budget_db: float) -> float:
-    """The usual exponent, or a lower one if most nodes could not reach their neighbours with it."""
-    exponent, why = chosen.exponent or USUAL_EXPONENT, ""
-    if survey.links:
-        typical_m = np.quantile([math.dist(place[a], place[b]) for a, b in survey.links], 0.9)
-    else:
-        points = list(place.values())
-        typical_m = np.median(KDTree(points).query(points, min(4, len(points)))[0][:, -1])
-    if not chosen.exponent and 10 * exponent * math.log10(max(typical_m, 1)) > budget_db:
-        exponent = max(2.0, math.floor(budget_db / math.log10(max(typical_m, 2))) / 10)
-        why = f", lowered from {USUAL_EXPONENT:g} since neighbours are {typical_m:.0f} m apart"
-    survey.assumed.append(f"path loss with exponent {exponent:g} (--exponent){why}")
-    return exponent
+def _as_measured(survey: Survey, preset: Preset, power_dbm: float, channels: list[int]) -> Preset:
+    """Each rate needs the SINR that it did, so the noise moves with the sensitivity."""
+    usual_dbm, shift_db = min(preset.sensitivity_dbm.values()), 0.0
+    if survey.sensitivity_dbm is not None:
+        gains = {key: db for key, db in survey.gains.items() if key[2] in (None, *channels)}
 
+        def parts(dbm: float) -> int:
+            links = best_usable_db(gains, survey, dbm - power_dbm)
+            return Reach(list(survey.nodes), links, {}, 0).count_parts()
 
-def _near_pairs(place: dict[str, Any], reach_m: float) -> set[Pair]:
-    if not reach_m:
-        return set()
-    ids, points = list(place), list(place.values())
-    nearest = KDTree(points).query(points, NEAREST + 1, distance_upper_bound=reach_m)[1]
-    pairs = {(ids[a], ids[b]) for a, row in enumerate(nearest) for b in row if a != b < len(ids)}
-    return pairs | {(b, a) for a, b in pairs}
-
-
-def _invent_traffic(
-    survey: Survey, chosen: Choices, links: list[Pair], rates: dict[float, float]
-) -> None:
-    if not links:
-        raise InputError(
-            "no two nodes are in reach; check the units, or try --max-power-dbm or --exponent"
+        dbm, fewest = survey.sensitivity_dbm, parts(usual_dbm)
+        while dbm > usual_dbm and parts(dbm) > fewest:  # no node loses its last good link
+            dbm = math.ceil(dbm) - 1
+        shift_db = dbm - usual_dbm
+        survey.notes.assumed.append(
+            f"the sensitivity is {dbm:g} dBm, under which the measured signals deliver too little; "
+            f"the preset has {usual_dbm:g} dBm"
         )
-    count = chosen.random_demands or min(USUAL_DEMANDS, len(links))
-    megabits = max(rates) / 4
-    survey.traffic = random_demands(links, count, megabits, np.random.default_rng(chosen.seed))
-    survey.assumed.append(
-        f"{count} random demands of about {megabits:g} Mbit (--random-demands or --demands)"
-    )
+    noise_dbm = preset.noise_dbm + shift_db if survey.noise_dbm is None else survey.noise_dbm
+    shift_db = max(shift_db, noise_dbm - preset.noise_dbm)
+    table = {mbps: dbm + shift_db for mbps, dbm in preset.sensitivity_dbm.items()}
+    return replace(preset, noise_dbm=noise_dbm, sensitivity_dbm=table)
+
+
+def _island(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Propagation:
+    """The whole network, or the part that was asked for."""
+    whole, island = propagation_of(survey, preset, radio), survey.chosen.island
+    parts = whole.reach.parts
+    if island and (island > len(parts) or len(parts[island - 1]) < 2):
+        linked = sum(len(part) > 1 for part in parts)
+        raise InputError(f"--island {island}: the network has {linked} parts with links")
+    if island and len(parts) > 1:
+        survey.notes.leave_out(len(survey.nodes) - len(parts[island - 1]), "nodes in other parts")
+        survey.keep_only(parts[island - 1])
+        reach, kept = whole.reach, survey.nodes.keys()
+        gains = [row for row in whole.keys["gains"] if {row["from"], row["to"]} <= kept]
+        links = {pair: db for pair, db in reach.listed_db.items() if pair[0] in kept}
+        return Propagation(
+            whole.keys | {"gains": gains}, Reach(list(kept), links, reach.place, reach.range_m)
+        )
+    if len(parts) > 1:
+        survey.notes.warnings.append(whole.reach.parts_in_words())
+    return whole
+
+
+def _traffic(survey: Survey, preset: Preset, reach: Reach) -> dict[str, Any]:
+    chosen = survey.chosen
+    megabits = chosen.megabits or max(preset.sensitivity_dbm) / 4
+    demands, flows = [], hub_traffic(survey, reach, megabits)
+    if not survey.traffic and (chosen.random_demands or not flows):
+        survey.traffic = random_traffic(survey, reach, megabits)
+    routed = []
+    for row in survey.traffic:
+        direct = reach.is_link(row["from"], row["to"]) and not chosen.flows
+        (demands if direct else routed).append(row)
+    pairs = [(row["from"], row["to"]) for row in routed if row["megabits"]]
+    for (a, b), has_path in zip(pairs, reach.has_path(pairs), strict=True):
+        if not has_path:
+            why = reach.parts_in_words((a, b))
+            raise InputError(f"no path leads from {quoted(a)} to {quoted(b)}: {why}")
+    if routed and not chosen.flows:
+        survey.notes.assumed.append(f"demands with no direct link ({len(routed)}) become flows")
+    return {"demands": demands, "flows": routed + flows}

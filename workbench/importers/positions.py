@@ -1,117 +1,156 @@
-"""Tables of positions, in metres or in degrees."""
+"""Nodes, and their positions in metres or in degrees."""
 
-from dataclasses import replace
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from dafee.common.arrays import Floats
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import MAX_NODES
+from dafee.workbench.importers.cells import is_number, place
+from dafee.workbench.importers.columns import Columns
 from dafee.workbench.importers.geography import to_metres
-from dafee.workbench.importers.survey import Choices, Survey
-from dafee.workbench.importers.tables import Table, as_id, is_number, read_table
+from dafee.workbench.importers.survey import Survey, listed
+from dafee.workbench.importers.tables import Table
+from dafee.workbench.importers.vocabulary import is_degrees
+
+ROLES = ("id", "x", "y", "z", "latitude", "longitude", "radios", "unit")
+NO_HEIGHT = (-9999, -999, -32768)
+"""What GIS tools write for a height that they lack."""
+Measures = dict[str, dict[str, Any]]
 
 
-def _in_metres(*names: str) -> str:
-    return " ".join(name + unit for name in names for unit in ("", "m", "metres", "meters"))
+def has_axes(roles: set[str]) -> bool:
+    return {"x", "y"} <= roles or {"latitude", "longitude"} <= roles
 
 
-ALIASES = {
-    "id": "id nodeid moteid node mote name nodename hostname host label site station ap",
-    "x": _in_metres("x", "xlocation", "xpos", "posx", "xposition", "xcoord", "easting", "east"),
-    "y": _in_metres("y", "ylocation", "ypos", "posy", "yposition", "ycoord", "northing", "north"),
-    "z": _in_metres("z", "zlocation", "zpos", "height", "altitude", "alt", "elevation"),
-    "latitude": "lat latitude latdeg latitudedeg",
-    "longitude": "lon lng long longitude londeg longitudedeg",
-    "radios": "radios radiocount numradios nradios numberofradios interfaces",
-}
-MEASURES = ("x", "y", "z", "latitude", "longitude", "radios")
-
-
-def read(text: str, chosen: Choices) -> Survey:
-    table = read_table(
-        text, ALIASES, lambda has: {"x", "y"} <= has or {"latitude", "longitude"} <= has
+def add_nodes(survey: Survey, table: Table, fixed: Mapping[str, int] = {}) -> None:
+    """A node for each row. Those without a position stay, unplaced."""
+    columns = Columns(table, ROLES, survey, fixed)
+    if "id" not in columns.of:
+        _find_ids(columns)
+    if not has_axes(set(columns.of)):
+        columns.stop_at(columns.like("lat|lon|lng|latlo?ng?|wkt"), "a position", "x, y, lat or lon")
+    columns.note_the_rest(
+        columns.like("dbm?|dbi|gain|(tx)?power|range|noise|floor|pos|position|z|height|altitude")
     )
-    if len(table.rows) > MAX_NODES:
-        raise InputError(f"has {len(table.rows):,} rows, past the limit of {MAX_NODES:,} nodes")
-    if len(table.rows) < 2:
-        raise InputError("this is no K7 trace, meshviewer.json, GraphML, or table of two positions")
-    survey = Survey("a table of positions", [])
-    if not table.column:
-        table = _guess_columns(table, survey)
-    survey.leave_out(table.title_rows, "title rows")
-    survey.ignore_columns(table.unknown_columns)
-    if "id" not in table.column:
-        survey.assumed.append("ids are the row numbers, from 1: there is no id column")
-
-    axes = axes_of(set(table.column))
-    measures = table.numbers(MEASURES, chosen.decimal)
-    line_of: dict[str, int] = {}
-    for number, (row, measured) in enumerate(zip(table.rows, measures, strict=True), 1):
-        name = as_id(table.cell(row, "id")) if "id" in table.column else str(number)
-        if missing := [role for role in axes if role not in measured] + ["id"] * (not name):
-            raise InputError(f"line {row[0]}: there is no {missing[0]}; fill it in or drop the row")
-        if line_of.setdefault(name, row[0]) != row[0]:
-            raise InputError(f"line {row[0]}: the id {quoted(name)} is on line {line_of[name]} too")
-    place(survey, dict(zip(line_of, measures, strict=True)), chosen, labelled=table.labelled)
-    return survey
-
-
-def axes_of(roles: set[str]) -> tuple[str, str]:
-    return ("latitude", "longitude") if {"latitude", "longitude"} <= roles else ("x", "y")
+    measures: Measures = {}
+    first_at: dict[str, int | str] = {}
+    for number, (where, record) in enumerate(columns.records(), 1):
+        if number > MAX_NODES:
+            raise InputError(f"has more rows than the limit of {MAX_NODES:,} nodes")
+        name = record.get("id", "") if "id" in columns.of else str(number)
+        if not name:
+            raise InputError(f"{place(where)}: there is no id; fill it in or drop the row")
+        if name in measures:
+            again = f"the id {quoted(name)} is on {place(first_at[name])} too"
+            raise InputError(f"{place(where)}: {again}")
+        for one, other in (("x", "y"), ("latitude", "longitude")):
+            if (one in record) != (other in record) and {one, other} <= columns.of.keys():
+                lacking = other if one in record else one
+                raise InputError(
+                    f"{place(where)}: there is no {lacking}; fill it in or drop the row"
+                )
+        measures[name], first_at[name] = record, where
+    unit = columns.of["x"].unit if "x" in columns.of else ""
+    unit = next((record["unit"] for record in measures.values() if "unit" in record), unit)
+    units = ("lonlat" if is_degrees(unit) else "metres") if unit else None
+    put_in_place(survey, measures, units, labelled=bool(table.names))
 
 
-def place(
-    survey: Survey, measures: dict[str, dict[str, float]], chosen: Choices, labelled: bool = True
+def _find_ids(columns: Columns) -> None:
+    """A column that tells all rows apart, and holds neither measures nor prose."""
+    prose = columns.like("notes?|comments?|descr.*|remarks?|owner|type|date|time.*|floor")
+    for column in sorted(columns.unread, key=lambda column: not column.name):
+        values = columns.values(column)
+        distinct = all(values) and len(set(values)) == len(values)
+        counts = all(map(str.isdecimal, values))
+        if column in prose or not distinct or (not counts and any(map(is_number, values))):
+            continue
+        if not counts or column.index == 0 or column in columns.like(".*id|no|nr|number|index"):
+            columns.take("id", column)
+            name = quoted(column.name) if column.name else "the unnamed column"
+            columns.survey.notes.warnings.append(f"the ids are {name} (--column NAME=id)")
+            return
+    columns.survey.notes.warnings.append("ids are the row numbers, from 1 (--column NAME=id)")
+
+
+def put_in_place(
+    survey: Survey, measures: Measures, units: str | None = None, labelled: bool = True
 ) -> None:
-    """Fill in the survey's nodes from each one's measures, which all hold both axes."""
-    axes = axes_of(set.intersection(*map(set, measures.values())))
-    points = np.array([[measured[axis] for axis in axes] for measured in measures.values()])
-    units = "latlon" if axes[0] == "latitude" else chosen.units or _guess_units(points, labelled)
+    """Fill in the survey's nodes. `units` is what the file says of x and y."""
+    for name, measured in measures.items():
+        survey.nodes[name] = {"radios": measured["radios"]} if "radios" in measured else {}
+    geographic = any({"latitude", "longitude"} <= m.keys() for m in measures.values())
+    axes = ("latitude", "longitude") if geographic else ("x", "y")
+    placed = [name for name, m in measures.items() if all(axis in m for axis in axes)]
+    if not placed:
+        return
+    points = np.array([[measures[name][axis] for axis in axes] for name in placed])
+    if not np.all(abs(points) <= 1e9):
+        raise InputError(
+            f"{quoted(placed[abs(points).max(axis=1).argmax()])} is infinitely far away"
+        )
+    fixed = points.any(axis=1) | (abs(points).max() < 1)
+    units = "latlon" if geographic else survey.chosen.units or units
+    units = units or _guess_units(points, fixed, labelled, survey)
     if units == "metres":
-        survey.assumed.append("positions are in metres")
-    else:
-        points = points[:, ::-1] if units == "lonlat" else points
-        for name, (lat, lon) in zip(measures, points.tolist(), strict=True):
-            if abs(lat) > 90 or abs(lon) > 360:
-                raise InputError(f"{quoted(name)}: {lat:g}, {lon:g} is no latitude and longitude")
-        points = to_metres(points)
-        order = "longitude and latitude" if units == "lonlat" else "latitude and longitude"
-        survey.assumed.append(f"positions are {order} in degrees, now metres from a central node")
-    for (name, measured), (x, y) in zip(measures.items(), points.tolist(), strict=True):
-        node: dict[str, Any] = {"id": name, "x_m": x, "y_m": y, "z_m": measured.get("z", 0.0)}
-        survey.nodes.append(node | ({"radios": measured["radios"]} if "radios" in measured else {}))
+        survey.notes.assumed.append("positions are in metres")
+    else:  # a receiver with no fix reports 0, 0
+        placed = [name for name, has_fix in zip(placed, fixed, strict=True) if has_fix]
+        points = _from_degrees(points[fixed], placed, units, survey)
+    points = np.column_stack([points, _heights(points, placed, measures, survey)])
+    for name, (x, y, z) in zip(placed, points.tolist(), strict=True):
+        survey.nodes[name] |= {"x_m": x, "y_m": y, "z_m": z}
     if shared := len(points) - len(np.unique(points, axis=0)):
-        survey.assumed.append(f"nodes on the point of another ({shared}) are 1 m from it")
+        survey.notes.assumed.append(f"nodes on the point of another ({shared}) are 1 m from it")
 
 
-def _guess_units(points: Floats, labelled: bool) -> str:
+def _from_degrees(points: Floats, names: list[str], units: str, survey: Survey) -> Floats:
+    points = points[:, ::-1] if units == "lonlat" else points
+    for name, (lat, lon) in zip(names, points.tolist(), strict=True):
+        if abs(lat) > 90 or abs(lon) > 360:
+            raise InputError(f"{quoted(name)}: {lat:g}, {lon:g} is no latitude and longitude")
+    order = "longitude and latitude" if units == "lonlat" else "latitude and longitude"
+    survey.notes.assumed.append(f"positions are {order} in degrees, now metres from a central node")
+    return to_metres(points)
+
+
+def _heights(points: Floats, names: list[str], measures: Measures, survey: Survey) -> Floats:
+    """A missing one is the nearest node's, since 0 may lie deep under the ground."""
+    heights = np.array([measures[name].get("z", math.nan) for name in names])
+    known = np.isfinite(heights) & ~np.isin(heights, NO_HEIGHT)
+    if not known.any():
+        return np.zeros(len(names))
+    if not known.all():
+        heights[~known] = heights[known][KDTree(points[known]).query(points[~known])[1]]
+        lacking = listed(names[i] for i in np.flatnonzero(~known))
+        survey.notes.warnings.append(
+            f"no height or altitude for {lacking}: took the nearest node's"
+        )
+    return heights
+
+
+def _guess_units(points: Floats, fixed: Any, labelled: bool, survey: Survey) -> str:
     """No radio network is under half a metre wide, or over five degrees."""
+    off_grid = np.all(points[fixed] % 1 != 0) and fixed.sum() > 1
+    points = points[fixed] if off_grid and np.ptp(points[fixed], axis=0).max() < 0.5 else points
     width, (first, second) = np.ptp(points, axis=0).max(), abs(points).max(axis=0)
     if width > 5 or min(first, second) > 90 or max(first, second) > 180:
         return "metres"
     if width < 0.5 and not labelled:
+        if max(first, second) <= 90:
+            survey.notes.warnings.append(
+                "latitude is taken to come first; if longitude does, add --units lonlat"
+            )
         return "latlon" if first <= 90 else "lonlat"
-    if labelled and (width >= 0.5 or max(first, second) <= 2 * width):
+    whole_metres = width >= 0.5 and not np.any(points % 0.5)
+    if labelled and (whole_metres or max(first, second) <= 3 * width):
         return "metres"
     raise InputError(
         f"the positions span only {width:.3g}, so they could be metres or degrees; "
         "add --units metres, --units latlon or --units lonlat"
     )
-
-
-def _guess_columns(table: Table, survey: Survey) -> Table:
-    (line, first), width = table.rows[0], max(len(cells) for _, cells in table.rows)
-    needs = "name the columns in a header: id, then x and y in metres, or lat and lon"
-    if not 2 <= width <= 5 or not any(map(is_number, first)):
-        raise InputError(f"line {line}: cannot tell what {quoted(first)} stands for; {needs}")
-    leading = [as_id(cells[0]) for _, cells in table.rows]
-    if width > 2 and any(is_number(cell) and not cell.isdigit() for cell in leading):
-        raise InputError(f"the first column could hold ids or coordinates; {needs}")
-    roles = ("x", "y") if width == 2 else ("id", "x", "y", "z", "radios")[:width]
-    words = {"x": "first coordinate", "y": "second coordinate", "z": "height in metres"}
-    survey.assumed.append(
-        f"no header, so the columns are {', '.join(words.get(r, r) for r in roles)}"
-    )
-    return replace(table, column={role: i for i, role in enumerate(roles)})

@@ -1,5 +1,6 @@
 """What a reader has learnt from a file, and what the user has chosen."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
@@ -10,6 +11,8 @@ from dafee.common.errors import quoted
 from dafee.common.scenario import Positive, Radios
 
 Pair = tuple[str, str]
+LinkChannel = tuple[str, str, int | None]
+"""None stands for all channels."""
 
 
 class Choices(Record, kw_only=True, frozen=True):
@@ -21,47 +24,87 @@ class Choices(Record, kw_only=True, frozen=True):
     radios: Radios | None = None
     max_power_dbm: Annotated[float, Meta(ge=-100, le=100)] | None = None
     exponent: Annotated[float, Meta(ge=1, le=10)] | None = None
+    min_pdr: Annotated[float, Meta(ge=0, le=1)] = 0.8
+
     deadline_s: Positive | None = None
+    deadline_factor: Annotated[float, Meta(ge=1, le=1e6)] | None = None
     random_demands: Annotated[int, Meta(ge=1)] | None = None
+    sinks: tuple[str | int, ...] = ()
+    gateways: tuple[str | int, ...] = ()
+    megabits: Positive | None = None
     flows: bool = False
     seed: Annotated[int, Meta(ge=0)] = 0
+
+    format: str | None = None
+    columns: dict[str, str] = {}  # noqa: RUF012  (msgspec copies it)
+    sheet: str | None = None
     units: Literal["metres", "latlon", "lonlat"] | None = None
     decimal: Literal["point", "comma"] | None = None
-    island: Annotated[int, Meta(ge=0)] = 1
+    both_ways: bool = False
+    link_types: tuple[str, ...] = ()
+    island: Annotated[int, Meta(ge=0)] | None = None
+
+
+@dataclass
+class Notes:
+    warnings: list[str] = field(default_factory=list)
+    """Guesses that may well be wrong."""
+    assumed: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    columns_met: set[str] = field(default_factory=set)
+    """The keys of `Choices.columns` that some table had."""
+
+    def leave_out(self, count: int, what: str) -> None:
+        if count:
+            self.left_out.append(f"{what}: {count:,}")
 
 
 @dataclass
 class Survey:
-    kind: str
-    nodes: list[dict[str, Any]]
-    """Rows of a scenario."""
-    gains: list[dict[str, Any]] = field(default_factory=list)
-    """Measured ones, as rows of a scenario."""
+    chosen: Choices
+    notes: Notes = field(default_factory=Notes)
+    kind: str = ""
+    nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Each one's keys in a scenario, but for its id."""
+    gains: dict[LinkChannel, float] = field(default_factory=dict)
+    """Measured ones, in dB."""
     links: list[Pair] = field(default_factory=list)
-    """Known to work, with no gain measured."""
+    """Known to exist, with no gain measured."""
+    lossy: set[LinkChannel] = field(default_factory=set)
+    """Those of either kind that deliver too little."""
     traffic: list[dict[str, Any]] = field(default_factory=list)
+    positions_are_for_show: bool = False
     preset: str = "802.11g"
     channels: list[int] | None = None
     max_power_dbm: float | None = None
-    assumed: list[str] = field(default_factory=list)
-    left_out: list[str] = field(default_factory=list)
+    noise_dbm: float | None = None
+    sensitivity_dbm: float | None = None
+    range_m: float | None = None
 
-    def leave_out(self, count: int, what: str) -> None:
-        if count:
-            self.left_out.append(f"{count:,} {what}")
+    def keep_only(self, ids: Collection[str]) -> None:
+        """Drop the other nodes, with their links and their traffic."""
+        kept, demands = set(ids), len(self.traffic)
+        self.nodes = {name: node for name, node in self.nodes.items() if name in kept}
+        self.gains = {key: db for key, db in self.gains.items() if kept.issuperset(key[:2])}
+        self.links = [pair for pair in self.links if kept.issuperset(pair)]
+        self.traffic = [row for row in self.traffic if {row["from"], row["to"]} <= kept]
+        if dropped := demands - len(self.traffic):
+            self.notes.warnings.append(f"demands that go with the nodes left out: {dropped:,}")
 
-    def ignore_columns(self, names: list[str]) -> None:
-        if names:
-            self.left_out.append(
-                f"{', '.join(map(quoted, names[:20]))}: not a name that dafee reads"
-            )
+    def report(self) -> str:
+        notes, lines = self.notes, [f"Read as {self.kind}."]
+        sections = {
+            "Assumed": notes.assumed,
+            "Left out": notes.left_out,
+            "Warnings": notes.warnings,
+        }
+        for title, some in sections.items():
+            bullet = "!" if some is notes.warnings else "-"
+            lines += [f"{title}:"] * bool(some) + [f"  {bullet} {n}" for n in dict.fromkeys(some)]
+        return "\n".join(lines)
 
-    def notes(self) -> str:
-        sections = (("Assumed:", self.assumed), ("Left out:", self.left_out))
-        lines = [
-            line
-            for title, notes in sections
-            if notes
-            for line in (title, *(f"  - {n}" for n in notes))
-        ]
-        return "\n".join([f"Read as {self.kind}.", *lines])
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    every = list(names)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(map(quoted, every[:most])) + more

@@ -1,39 +1,104 @@
-"""Tables of demands."""
+"""Traffic: from a table of demands, to sinks and from gateways, or at random."""
 
-from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from dafee.common.errors import InputError, quoted
-from dafee.workbench.importers.survey import Choices, Survey
-from dafee.workbench.importers.tables import as_id, is_number, read_table
+from dafee.common.scenario import MAX_DEMANDS
+from dafee.workbench.generate import random_demands
+from dafee.workbench.importers.cells import Grid, as_id, is_number, place
+from dafee.workbench.importers.columns import Columns
+from dafee.workbench.importers.reach import Reach
+from dafee.workbench.importers.survey import Survey, listed
+from dafee.workbench.importers.tables import bare_table, labelled_table
 
-_ALIASES = {
-    "from": "from source src sender tx transmitter origin fromnode fromid",
-    "to": "to target dst dest destination receiver rx tonode toid",
-    # "MB" and "Mb" differ only in case, so neither is taken.
-    "megabits": "megabits mbit mbits demandmbit trafficmbit volumembit demand traffic volume",
-}
+USUAL_DEMANDS = 20
+_ROLES = ("from", "to", "megabits")
 
 
-def read_traffic(text: str, survey: Survey, chosen: Choices) -> None:
-    table = read_table(text, _ALIASES, lambda roles: len(roles) == 3)
-    if not table.column:
-        cells = table.rows[0][1] if table.rows else []
-        if max((len(row[1]) for row in table.rows), default=0) != 3 or not is_number(cells[-1]):
-            raise InputError(f"expected the columns from, to and megabits, not {quoted(cells)}")
-        table = replace(table, column={role: i for i, role in enumerate(_ALIASES)})
-    survey.assumed.append("the demands' sizes are in megabits")
-    survey.leave_out(table.title_rows, "title rows above the demands")
-    survey.ignore_columns(table.unknown_columns)
-    known, survey.traffic = {node["id"] for node in survey.nodes}, []
-    for row, measured in zip(table.rows, table.numbers(["megabits"], chosen.decimal), strict=True):
-        ends = {end: as_id(table.cell(row, end)) for end in ("from", "to")}
-        for end, name in ends.items():
-            if name not in known:
+def read_traffic(grids: list[Grid], survey: Survey) -> None:
+    columns, rows = _columns(grids, survey), []
+    unit = columns.of["megabits"].unit
+    if "unit" not in columns.of:
+        survey.notes.assumed.append(f"the demands' sizes are in {unit or 'megabits'}")
+    if unit.lower() in ("kb", "mb", "gb"):
+        survey.notes.warnings.append(
+            f"{unit} is taken to count {'bytes' if 'B' in unit else 'bits'}"
+        )
+    for count, (where, record) in enumerate(columns.records()):
+        row = {role: record.get(role, "") for role in _ROLES}
+        if count >= MAX_DEMANDS:
+            raise InputError(f"has more than the limit of {MAX_DEMANDS:,} demands")
+        for end in ("from", "to"):
+            if row[end] not in survey.nodes:
                 raise InputError(
-                    f"line {row[0]}: {end} is {quoted(name)}, which is no imported node"
+                    f"{place(where)}: {end} is {quoted(row[end])}, which is no imported node; "
+                    f"they are named like {listed(survey.nodes, 3)}"
                 )
-        if ends["from"] == ends["to"] or measured.get("megabits", -1) < 0:
-            raise InputError(f"line {row[0]}: a demand needs two nodes, and megabits of 0 or more")
-        survey.traffic.append(ends | measured)
-    if not survey.traffic:
+        if row["from"] == row["to"] and not row["megabits"]:
+            continue  # the diagonal of a traffic matrix
+        if row["from"] == row["to"] or record.get("megabits", -1) < 0:
+            raise InputError(f"{place(where)}: a demand needs two nodes, and megabits of 0 or more")
+        rows.append(row)
+    if not rows:
         raise InputError("there are no demands under the header")
+    survey.notes.leave_out(len(survey.traffic), "demands of the network's file, for --demands")
+    survey.traffic = rows
+
+
+def _columns(grids: list[Grid], survey: Survey) -> Columns:
+    if table := labelled_table(grids, survey, lambda roles: {"from", "to"} <= roles):
+        columns = Columns(table, (*_ROLES, "unit"), survey)
+        if "megabits" not in columns.of:
+            columns.stop_at(columns.unread[-1:], "the size", "megabits, kB, MB or another unit")
+            raise InputError("the demands need a column of megabits")
+        columns.stop_at(
+            columns.like("direction|(bi)?directional|.*units?"), "part of a demand", "unit"
+        )
+        columns.note_the_rest(columns.like("count|packets|times|repeats?|period|interval|duration"))
+        return columns
+    table = bare_table(grids, survey)
+    first = rows[0] if (rows := table.sample()) else []
+    if max(map(len, rows), default=0) != 3 or not is_number(first[-1].split(" ")[0]):
+        raise InputError(f"expected the columns from, to and megabits, not {quoted(first)}")
+    return Columns(table, (), survey, {role: i for i, role in enumerate(_ROLES)})
+
+
+def hub_traffic(survey: Survey, reach: Reach, megabits: float) -> list[dict[str, Any]]:
+    """Every other node sends to its nearest sink, and gets from its nearest gateway."""
+    rows, chosen = [], survey.chosen
+    for noun, given in (("sink", chosen.sinks), ("gateway", chosen.gateways)):
+        if not (hubs := list(dict.fromkeys(as_id(str(hub)) for hub in given))):
+            continue
+        if unknown := [hub for hub in hubs if hub not in survey.nodes]:
+            known = listed(survey.nodes, 3)
+            raise InputError(f"--{noun}: there is no node {listed(unknown)}; they are like {known}")
+        nearest = reach.nearest(hubs, towards=noun == "sink")
+        if not nearest:
+            raise InputError(f"no node has a path to or from a {noun}; {reach.parts_in_words()}")
+        if cut_off := [name for name in survey.nodes if name not in nearest and name not in hubs]:
+            survey.notes.warnings.append(
+                f"no traffic for {listed(cut_off)}, which cannot reach a {noun}"
+            )
+        ends = ("from", "to") if noun == "sink" else ("to", "from")
+        rows += [dict(zip(ends, pair, strict=True), megabits=megabits) for pair in nearest.items()]
+        survey.notes.assumed.append(
+            f"{len(nearest):,} nodes each have {megabits:g} Mbit (--megabits) {ends[1]} their "
+            f"nearest {noun}"
+        )
+    return rows
+
+
+def random_traffic(survey: Survey, reach: Reach, megabits: float) -> list[dict[str, Any]]:
+    if not (links := reach.short_links()):
+        remedy = "--min-pdr" if survey.lossy else "--exponent"
+        raise InputError(
+            f"no two nodes are in reach; check the units, or try --max-power-dbm or {remedy}"
+        )
+    count = survey.chosen.random_demands or min(USUAL_DEMANDS, len(links))
+    survey.notes.assumed.append(
+        f"{count} random demands of about {megabits:g} Mbit (--sink, --gateway, --demands or "
+        "--random-demands)"
+    )
+    return random_demands(links, count, megabits, np.random.default_rng(survey.chosen.seed))

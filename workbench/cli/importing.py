@@ -1,0 +1,102 @@
+"""The command that brings networks in."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from dafee.common.documents import convert, serialise
+from dafee.common.errors import InputError, quoted
+from dafee.workbench.cli.options import Encoding, Overwrite, refuse_existing, write_new
+
+
+def import_(
+    file: Annotated[
+        Path, Argument(help="A table of positions or links, a trace, a graph or a map.")
+    ],
+    out: Annotated[Path, Option(help="The scenario to write, .json or .toml.")],
+    positions: Annotated[Path | None, Option(help="Positions for a file of links.")] = None,
+    sink: Annotated[
+        list[str] | None, Option(help="Every other node sends to its nearest. May be repeated.")
+    ] = None,
+    gateway: Annotated[
+        list[str] | None, Option(help="Every other node gets from its nearest. May be repeated.")
+    ] = None,
+    megabits: Annotated[
+        float | None, Option(help="For each node. [default: a quarter second at the top rate]")
+    ] = None,
+    demands: Annotated[Path | None, Option(help="A table of from, to, megabits.")] = None,
+    random_demands: Annotated[int | None, Option(help="Invent this many. [default: 20]")] = None,
+    seed: Annotated[int, Option(help="For the random demands.")] = 0,
+    flows: Annotated[bool, Option("--flows", help="Let dafee route all traffic.")] = False,
+    deadline_s: Annotated[float | None, Option(help="Carry all traffic within this time.")] = None,
+    deadline_factor: Annotated[
+        float | None, Option(help="Or within this many times the shortest airtime found.")
+    ] = None,
+    preset: Annotated[str | None, Option(help="802.11a, 802.11g or 802.15.4.")] = None,
+    shannon: Annotated[
+        bool, Option("--shannon", help="The paper's model: Shannon rates, no fixed power draw.")
+    ] = False,
+    channels: Annotated[str | None, Option(help="Channel ids, such as 11,15,20.")] = None,
+    radios: Annotated[int | None, Option(help="For each node that gives none.")] = None,
+    max_power_dbm: Annotated[float | None, Option(help="[default: the preset's]")] = None,
+    exponent: Annotated[float | None, Option(help="Of the path loss. [default: 3]")] = None,
+    min_pdr: Annotated[float, Option(help="A link that delivers less only interferes.")] = 0.8,
+    format: Annotated[
+        str | None, Option(help="Such as positions, links or matrix, if the content leaves doubt.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=MEANING", help="Such as dBm=rssi, 1=x or snr=ignore. May be repeated."
+        ),
+    ] = None,
+    sheet: Annotated[
+        str | None, Option(help="Of a workbook. [default: the first that fits]")
+    ] = None,
+    units: Annotated[str | None, Option(help="Of positions: metres, latlon or lonlat.")] = None,
+    decimal: Annotated[str | None, Option(help="point or comma, if a table leaves doubt.")] = None,
+    both_ways: Annotated[
+        bool, Option("--both-ways", help="Each link works backwards too.")
+    ] = False,
+    link_types: Annotated[str, Option(help="meshviewer: such as wifi,other.")] = "",
+    island: Annotated[
+        int | None,
+        Option(help="Keep one part: 1 is the largest, 0 all. [default: 0; for meshviewer, 1]"),
+    ] = None,
+    encoding: Encoding = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Make a scenario from other people's files. The format is recognised from the content."""
+    if demands and random_demands:
+        raise InputError("give --demands or --random-demands, not both")
+    refuse_existing(out, overwrite)
+    ids = channels.replace(",", " ").split() if channels else None
+    if ids and not all(name.isdecimal() for name in ids):
+        raise InputError(f"--channels takes ids such as 11,15,20, not {quoted(channels)}")
+    if wrong := [text for text in column or () if "=" not in text]:
+        raise InputError(f"--column takes NAME=MEANING, not {quoted(wrong[0])}")
+
+    from dafee.workbench.importers import import_file
+    from dafee.workbench.importers.survey import Choices
+
+    given = {
+        "preset": preset, "shannon": shannon, "channels": ids, "radios": radios, "seed": seed,
+        "max_power_dbm": max_power_dbm, "exponent": exponent, "min_pdr": min_pdr,
+        "deadline_s": deadline_s, "deadline_factor": deadline_factor, "flows": flows,
+        "random_demands": random_demands, "sinks": sink or (), "gateways": gateway or (),
+        "megabits": megabits, "format": format, "sheet": sheet, "units": units, "decimal": decimal,
+        "columns": dict(text.rsplit("=", 1) for text in column or ()), "both_ways": both_ways,
+        "link_types": link_types.replace(",", " ").split(), "island": island,
+    }  # fmt: skip
+    chosen = convert(given, Choices)
+    scenario, survey = import_file(file, chosen, encoding, demands=demands, positions=positions)
+    write_new(out, serialise(scenario, out), overwrite)
+    print(survey.report())
+    sizes = (len(scenario.nodes), len(scenario.demands), len(scenario.flows))
+    print("Wrote {} (nodes: {}, demands: {}, flows: {}).".format(out, *sizes))
+    if scenario.deadline_s is None:
+        print("It has no deadline, so each link will send alone; try --deadline-factor 1.3.")
+    else:
+        print(f"Next: dafee run {shlex.quote(str(out))}")

@@ -1,0 +1,137 @@
+"""Text as rows of cells, and cells as numbers. What could be read in two ways is refused."""
+
+import csv
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from dafee.common.errors import InputError, quoted
+
+MAX_LINES = 5_000_000
+MAX_LINE_LENGTH = 100_000
+_NUMBER = re.compile(r"[+\-−–]?(\d[\d.,'’\xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?°?")
+_WITH_UNIT = re.compile(r"(.*[\d.,])\s*([A-Za-z%°/]+)")
+_PLAIN = re.compile(r"-?\d+(\.\d+)?")
+_GROUPED = r"[+\-−–]?[1-9]\d{0,2}(%s\d{3})+"
+
+Row = tuple[int | str, list[str]]
+"""A line number or another place, and the cells there."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One way to split a file: by a separator, or one of its sheets."""
+
+    rows: Callable[[], Iterator[Row]]
+    """Those that hold anything, without their trailing empty cells."""
+    separator: str = ""
+    sheet: str = ""
+
+
+def place(where: int | str) -> str:
+    return f"line {where}" if isinstance(where, int) else where
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def as_id(cell: str) -> str:
+    """Tools that take ids for numbers write 7 as 7.0, and some store é as e and an accent."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", cell))
+
+
+def as_cell(value: object) -> str:
+    """A value of JSON, a graph or a workbook."""
+    return "" if value is None else str(value).strip()
+
+
+def trimmed(cells: Iterable[str]) -> list[str]:
+    kept = [cell.strip() for cell in cells]
+    while kept and not kept[-1]:
+        kept.pop()
+    return kept
+
+
+def grids_of(text: str) -> list[Grid]:
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"has more than the limit of {MAX_LINES:,} lines")
+    present = [mark for mark in "\t;|," if mark in text[:MAX_LINE_LENGTH]]
+    return [Grid(partial(_rows, text, mark), mark) for mark in (*present, " ")]
+
+
+def _lines(text: str) -> Iterator[str]:
+    for number, match in enumerate(re.finditer(r".*\n|.+", text), 1):
+        if match.end() - match.start() > MAX_LINE_LENGTH:
+            raise InputError(f"line {number}: longer than {MAX_LINE_LENGTH:,} characters")
+        yield match[0]
+
+
+def _rows(text: str, separator: str) -> Iterator[Row]:
+    lines = _lines(text)
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for raw in reader:
+            if cells := trimmed(raw):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: {error}; is a quote left open?") from None
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How a table writes its numbers."""
+
+    mark: str = "."
+    shown_at: int | str | None = None
+    """Where a number left no doubt about the decimal mark."""
+
+    @classmethod
+    def of(cls, rows: Iterable[Row], separator: str, decimal: str | None) -> "Notation":
+        """`rows` have only the cells that hold numbers."""
+        if decimal:
+            return cls("." if decimal == "point" else ",")
+        usual, doubt = "," if separator == ";" else ".", None
+        for where, cells in rows:
+            for cell in cells:
+                if marks := is_number(_split_unit(cell)[0]) and re.findall("[.,]", cell):
+                    last = marks[-1]
+                    if marks.count(last) > 1:
+                        return cls(".,".replace(last, ""), where)
+                    if not re.fullmatch(_GROUPED % re.escape(last), _split_unit(cell)[0]):
+                        return cls(last, where)
+                    if last != usual:
+                        doubt = doubt or f"{place(where)}: {quoted(cell)}"
+        if doubt and separator:
+            raise InputError(
+                f"{doubt} could have decimals or thousands; add --decimal point or --decimal comma"
+            )
+        return cls(usual)
+
+    def read(self, cell: str) -> tuple[float, str]:
+        """The number, and any unit that follows it."""
+        if self.mark == "." and _PLAIN.fullmatch(cell) and len(cell) < 100:
+            return float(cell), ""
+        if cell.lower().lstrip("+-−") in ("inf", "infinity", "∞"):
+            return math.inf, ""
+        number, unit = _split_unit(cell)
+        whole, _, fraction = re.sub("[−–]", "-", number).partition(self.mark)
+        grouped = re.fullmatch(_GROUPED % r"[.,'’\s]", whole)
+        digits = re.sub(r"[.,'’\s]", "", whole) if grouped else whole
+        text = f"{digits}.{fraction}" if self.mark in number else digits
+        if "." not in digits and re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", text):
+            return float(text), unit
+        if self.shown_at and is_number(number):
+            name = "point" if self.mark == "." else "comma"
+            raise InputError(f"is {quoted(cell)}, but {place(self.shown_at)} has a decimal {name}")
+        raise InputError(f"is {quoted(cell)}, which is not a number")
+
+
+def _split_unit(cell: str) -> tuple[str, str]:
+    found = _WITH_UNIT.fullmatch(cell) if len(cell) < 100 else None
+    return (found[1], found[2]) if found else (cell, "")

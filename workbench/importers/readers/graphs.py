@@ -1,0 +1,41 @@
+"""Graphs, whose nodes and edges have attributes like the columns of a table."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from dafee.common.errors import InputError, quoted
+from dafee.workbench.importers.links import add_links
+from dafee.workbench.importers.positions import add_nodes
+from dafee.workbench.importers.survey import Survey
+from dafee.workbench.importers.tables import table_of
+
+Attributes = Mapping[Any, Any]
+Node = tuple[object, Attributes]
+Edge = tuple[object, object, bool, Attributes]
+"""From, to, whether it is directed, and the rest."""
+
+
+def add_graph(survey: Survey, nodes: Iterable[Node], edges: Iterable[Edge]) -> None:
+    described = ((f"node {quoted(name)}", [name], rest) for name, rest in nodes)
+    add_nodes(survey, table_of(described, "id"), {"id": 0})
+    add_edges(survey, edges)
+
+
+def add_edges(survey: Survey, edges: Iterable[Edge]) -> None:
+    rows = [(f"edge {quoted([a, b])}", [a, b, one_way], rest) for a, b, one_way, rest in edges]
+    table = table_of(rows, "from", "to", "directed")
+    add_links(survey, table, {"from": 0, "to": 1, "direction": 2}, is_graph=True)
+    if not all(leading[2] for _, leading, _ in rows):
+        survey.notes.assumed.append(
+            "an undirected edge is a link both ways; its traffic runs from its first node"
+        )
+
+
+def read_networkx(graph: Any, survey: Survey) -> None:
+    survey.kind, directed = "a graph", graph.is_directed()
+    if len(set(map(str, graph))) < len(graph):
+        raise InputError("two nodes have ids that are the same as text")
+    edges = ((a, b, directed, rest) for a, b, rest in graph.edges(data=True))
+    add_graph(survey, graph.nodes(data=True), edges)
+    if survey.traffic and not directed:
+        survey.notes.warnings.append("networkx forgets which end of an undirected edge came first")

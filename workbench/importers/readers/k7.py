@@ -1,0 +1,48 @@
+"""K7 connectivity traces: a line of JSON, then a table with a row for each directed burst."""
+
+from typing import Any
+
+from dafee.common.documents import located, parse_document
+from dafee.common.errors import InputError, quoted
+from dafee.workbench.importers.cells import grids_of
+from dafee.workbench.importers.links import add_links
+from dafee.workbench.importers.survey import Survey
+from dafee.workbench.importers.tables import labelled_table
+
+
+def read(text: str, survey: Survey) -> None:
+    survey.kind, survey.preset, notes = "a K7 trace", "802.15.4", survey.notes
+    about, text = _first_line(text)
+    table = labelled_table(grids_of(text), survey, lambda roles: {"from", "to", "rssi"} <= roles)
+    if table is None:
+        raise InputError("a K7 trace needs the columns src, dst and mean_rssi")
+    stated = about.get("txpower", about.get("tx_power"))
+    try:
+        sent_dbm = float(stated or 0)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"line 1: txpower is {quoted(stated)}, not a number of dBm") from None
+    add_links(survey, table, sent_dbm=sent_dbm)
+    if not survey.gains:
+        raise InputError("no row has a source, a destination and an RSSI")
+    default = ", the measuring tool's default" * (stated is None and not survey.max_power_dbm)
+    notes.assumed.append(f"gain = RSSI − the transmit power, {survey.max_power_dbm:g} dBm{default}")
+    if isinstance(declared := about.get("channels"), list):
+        declared = [channel for channel in declared if type(channel) is int]
+        if survey.channels is None:
+            survey.channels = sorted(set(declared)) or None
+        elif not survey.chosen.channels:
+            notes.leave_out(len({*declared} - {*survey.channels}), "declared channels with no RSSI")
+    if any(channel is None for *_, channel in survey.gains):
+        notes.assumed.append("a link that was measured with no channel has that gain on all")
+    if isinstance(declared := about.get("node_count"), int):
+        notes.leave_out(max(declared - len(survey.nodes), 0), "declared nodes in no usable row")
+
+
+def _first_line(text: str) -> tuple[dict[str, Any], str]:
+    """And the rest, with its line numbers unchanged. A spreadsheet pads the line."""
+    blank = len(text) - len(text.lstrip())
+    line, _, rest = text[blank:].partition("\n")
+    if not line.startswith("{"):
+        return {}, text
+    with located("line 1"):
+        return parse_document(line.rstrip(",;\t ")), text[:blank] + "\n" + rest

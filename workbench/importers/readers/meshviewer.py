@@ -1,0 +1,108 @@
+"""Freifunk's meshviewer.json: a community's nodes, their places, and their links."""
+
+import math
+from collections import Counter
+from collections.abc import Collection
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from dafee.common.documents import convert
+from dafee.common.errors import InputError, quoted
+from dafee.workbench.importers.geography import in_space
+from dafee.workbench.importers.positions import put_in_place
+from dafee.workbench.importers.survey import Survey, listed
+
+MAX_LINK_KM = 50
+
+
+class _Location(Struct):
+    latitude: float | None = None
+    longitude: float | None = None
+
+
+class _Node(Struct):
+    node_id: str | int
+    is_online: bool = True
+    location: _Location | None = None
+
+
+class _Link(Struct):
+    source: str | int
+    target: str | int
+    type: str = "untyped"
+
+
+class _Map(Struct):
+    nodes: list[_Node]
+    links: list[_Link]
+
+
+def read(data: Any, survey: Survey) -> None:
+    survey.kind, notes, found = "a Freifunk meshviewer.json", survey.notes, convert(data, _Map)
+    places = {
+        str(node.node_id): (at.latitude, at.longitude)
+        for node in found.nodes
+        if (at := node.location) and at.latitude is not None and at.longitude is not None
+        if at.latitude or at.longitude
+    }
+    notes.leave_out(len(found.nodes) - len(places), "nodes with no position")
+    graph = _radio_graph(found.links, places, survey)
+    islands = sorted(map(sorted, nx.connected_components(graph)), key=lambda ids: (-len(ids), ids))
+    island = 1 if survey.chosen.island is None else survey.chosen.island
+    if max(island, 1) > len(islands):
+        raise InputError(
+            f"placed nodes and their links form {len(islands)} islands; the links have the types "
+            f"{listed(sorted({link.type for link in found.links}))} (--link-types)"
+        )
+    kept = islands[island - 1] if island else sorted(graph)
+    notes.leave_out(len(places) - len(graph), "placed nodes with no usable link")
+    notes.leave_out(
+        len(graph) - len(kept),
+        f"nodes in {len(islands) - 1} other islands (--island 2 is the second largest, 0 is all)",
+    )
+    survey.chosen = replace(survey.chosen, island=0)  # the choice is made
+    put_in_place(survey, {n: {"latitude": places[n][0], "longitude": places[n][1]} for n in kept})
+    survey.links = sorted(graph.subgraph(kept).to_directed().edges)
+    offline = {str(node.node_id) for node in found.nodes if not node.is_online}.intersection(kept)
+    notes.assumed.append(
+        f"links work both ways, whatever their quality; {len(offline)} nodes are offline"
+    )
+
+
+def _radio_types(links: list[_Link], survey: Survey) -> Collection[str]:
+    """Some map servers cannot tell wifi from cable, and call both "other"."""
+    present = {link.type for link in links}
+    if survey.chosen.link_types or "wifi" in present:
+        return survey.chosen.link_types or ["wifi"]
+    if vague := sorted(present & {"other", "untyped"}):
+        survey.notes.warnings.append(
+            f"no link is of type wifi, so those of type {listed(vague)} are taken, though some may "
+            "be cables (--link-types)"
+        )
+    return vague
+
+
+def _radio_graph(
+    links: list[_Link], places: dict[str, tuple[float, float]], survey: Survey
+) -> nx.Graph:
+    points = dict(zip(places, in_space(np.array([*places.values()]).reshape(-1, 2)), strict=True))
+    graph, dropped, types = nx.Graph(), Counter[str](), _radio_types(links, survey)
+    for link in links:
+        a, b = str(link.source), str(link.target)
+        if link.type not in types:
+            dropped[f"links of type {quoted(link.type)} (--link-types)"] += 1
+        elif a not in points or b not in points:
+            dropped["links with an end that has no position"] += 1
+        elif a == b or graph.has_edge(a, b):
+            dropped["links that repeat a pair"] += 1
+        elif not math.dist(points[a], points[b]) <= 1000 * MAX_LINK_KM:
+            dropped[f"links of over {MAX_LINK_KM} km, so with a misplaced end"] += 1
+        else:
+            graph.add_edge(a, b)
+    for what, count in sorted(dropped.items()):
+        survey.notes.leave_out(count, what)
+    return graph

@@ -1,0 +1,144 @@
+"""Tables of positions or of links, and which of them a table is."""
+
+from itertools import pairwise
+
+from dafee.common.errors import InputError, quoted
+from dafee.workbench.importers.cells import Grid, as_id, is_number
+from dafee.workbench.importers.columns import stated_meaning
+from dafee.workbench.importers.links import add_links
+from dafee.workbench.importers.positions import add_nodes, has_axes
+from dafee.workbench.importers.readers import matrix
+from dafee.workbench.importers.survey import Survey
+from dafee.workbench.importers.tables import Table, bare_table, labelled_table, most_numeric
+from dafee.workbench.importers.vocabulary import meaning_of
+
+
+class NoTable(InputError):
+    """Nothing in the file is like a table that dafee reads."""
+
+
+def read(grids: list[Grid], survey: Survey) -> None:
+    wanted = survey.chosen.format
+    square = matrix.find(most_numeric(grids)) if wanted in (None, "matrix") else None
+    if wanted == "matrix" or (square and square.has_header):
+        matrix.read(square, survey)
+    elif table := labelled_table(grids, survey, lambda roles: bool(_kind(roles, wanted))):
+        read_labelled(table, survey)
+    elif square and square.is_hollow:
+        matrix.read(square, survey)
+    else:
+        _read_bare(bare_table(grids, survey), survey)
+
+
+def _kind(roles: set[str], wanted: str | None) -> str | None:
+    kinds = ["links"] * ({"from", "to"} <= roles) + ["positions"] * has_axes(roles)
+    return next((kind for kind in kinds if wanted != ({"links", "positions"} - {kind}).pop()), None)
+
+
+def read_labelled(table: Table, survey: Survey) -> None:
+    names = [*table.names, *survey.chosen.columns.values()]
+    kind = _kind({m.role for name in names if (m := meaning_of(name))}, survey.chosen.format)
+    if kind is None:
+        raise NoTable(
+            f"has {quoted(table.names)}, but neither x and y, lat and lon, nor from and to"
+        )
+    _read_as(kind, table, {}, survey)
+
+
+def _read_as(kind: str, table: Table, fixed: dict[str, int], survey: Survey) -> None:
+    survey.kind = f"a table of {kind}"
+    (add_links if kind == "links" else add_nodes)(survey, table, fixed)
+
+
+def _read_bare(table: Table, survey: Survey) -> None:
+    rows, wanted = table.sample(), survey.chosen.format
+    stated = {int(k) - 1: v for k, v in survey.chosen.columns.items() if k.isdecimal()}
+    width = max(map(len, rows), default=0)
+    if not stated and wanted != "links":
+        if len(rows) < 2 or width < 2:
+            raise NoTable("this is no table with at least two rows")
+        if width > 5 or not any(map(is_number, rows[0])):
+            raise NoTable(
+                f"cannot tell what {quoted(rows[0])} stands for; name the columns id, x and y, or "
+                "lat and lon, or from, to and gain: in a header, or with --column NAME=MEANING"
+            )
+    given = {meaning.role: i for i, v in stated.items() if (meaning := stated_meaning(v))}
+    kind = wanted or _kind_of_bare(rows, width, set(given), survey)
+    usual = (
+        _link_columns(rows, width) if kind == "links" else _position_columns(rows, width, stated)
+    )
+    free = [i for i in range(width) if i not in stated]
+    alike = [{"gain", "loss", "rssi"}, {"x", "latitude"}, {"y", "longitude"}]
+    taken = set(given).union(*(roles for roles in alike if roles & given.keys()))
+    fixed = dict(zip((role for role in usual if role not in taken), free, strict=False))
+    order = sorted(fixed | given, key=(fixed | given).__getitem__)
+    survey.notes.assumed.append(f"no header, so the columns are {', '.join(order)} (--column N=…)")
+    if not (has_axes(set(order)) if kind == "positions" else {"from", "to"} <= set(order)):
+        raise InputError(f"the columns {', '.join(order)} make no table of {kind}")
+    names = [f"column {i + 1}" for i in range(width)] if stated else []
+    _read_as(kind, Table(names, table.rows, table.separator), fixed, survey)
+
+
+def _kind_of_bare(rows: list[list[str]], width: int, given: set[str], survey: Survey) -> str:
+    """In a table of links, the second column names nodes as the first does."""
+    if given - {"channel", "unit"}:
+        return "links" if given & {"from", "to", "gain", "loss", "rssi", "pdr"} else "positions"
+    full = [row for row in rows if len(row) == width]
+    first, second = ([as_id(row[i]) for row in full] for i in (0, 1))
+    names = not any(is_number(cell) and not cell.isdecimal() for cell in first + second)
+    repeated, shared = len(set(first)) < len(first), set(first) & set(second)
+    levels = [_float(row[-1]) for row in full]
+    named = not any(map(is_number, second))
+    like_losses = len(shared) > 1 and set(second) <= set(first) and min(levels) > 30
+    if names and width in (3, 4) and sum(-200 <= x <= -10 for x in levels) >= 0.9 * len(full):
+        if repeated or shared or named:
+            survey.notes.warnings.append(
+                "each row is taken to be a link with its gain in dB; if that is an RSSI, add "
+                f"--column {width}=rssi; for positions, --format positions"
+            )
+            return "links"
+    elif names and width > 2 and all(map(str.__ne__, first, second)) and (named or like_losses):
+        raise InputError(
+            "the rows could be links or positions; add --format positions, or --format links for "
+            f"from, to and path loss, or --column {width}=MEANING"
+        )
+    return "positions"
+
+
+def _float(cell: str) -> float:
+    try:
+        return float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return 0.0
+
+
+def _link_columns(rows: list[list[str]], width: int) -> list[str]:
+    """Files write a loss with either sign."""
+    level = "loss" if any(_float(row[-1]) > 1 for row in rows) and width > 2 else "gain"
+    return ["from", "to", *["channel"] * (width > 3), level]
+
+
+def _position_columns(rows: list[list[str]], width: int, stated: dict[int, str]) -> list[str]:
+    if width == 2 or (0 in stated and stated[0].lower() not in ("id", "ignore")):
+        return ["x", "y", "z"]
+    if 0 not in stated and _could_be_coordinates(rows, width):
+        raise InputError(
+            "the first column could hold ids or coordinates; add --column 1=id or --column 1=x, "
+            "or --format links if each row is a link"
+        )
+    return ["id", "x", "y", "z", "radios"][stated.get(0, "").lower() == "ignore" :]
+
+
+def _could_be_coordinates(rows: list[list[str]], width: int) -> bool:
+    """Whole numbers are ids if they count up, or if the others cannot be y and a height."""
+    leading = [as_id(row[0]) for row in rows]
+    if not all(map(is_number, leading)):
+        return False
+    if not all(map(str.isdecimal, leading)) or (width == 3 and len(set(leading)) < len(leading)):
+        return True
+    steps = sorted(b - a for a, b in pairwise(sorted(map(_float, leading))))
+    if width > 3 or steps[len(steps) // 2] <= 2:
+        return False
+    second, third = ([_float(row[i]) for row in rows if len(row) > i] for i in (1, 2))
+    wide, high = max(second) - min(second), max(third) - min(third)
+    return not 0 < max(wide, high) < 0.5 and (high <= wide / 3 or "0" in leading)

@@ -1,0 +1,33 @@
+"""TOSSIM's topology: lines of `gain FROM TO DB`, and of `noise NODE DBM SPREAD`."""
+
+import statistics
+
+from dafee.common.errors import InputError, quoted
+from dafee.workbench.importers.cells import Row, grids_of, place
+from dafee.workbench.importers.columns import Columns
+from dafee.workbench.importers.links import add_links
+from dafee.workbench.importers.survey import Survey
+from dafee.workbench.importers.tables import Table, most_numeric
+
+
+def read(text: str, survey: Survey) -> None:
+    survey.kind, survey.preset = "a TOSSIM topology", "802.15.4"
+    grid = most_numeric(grids_of(text))
+    rows: dict[str, list[Row]] = {"gain": [], "noise": []}
+    others = 0
+    for where, cells in grid.rows():
+        if (kind := cells[0].lower()) not in rows:
+            others += 1
+        elif len(cells) == 4 or (kind, len(cells)) == ("noise", 3):
+            rows[kind].append((where, cells))
+        else:
+            raise InputError(
+                f"{place(where)}: {quoted(cells)} should have three values after {kind}"
+            )
+    survey.notes.leave_out(others, "lines that start with neither gain nor noise")
+    gains, noises = (Table([], some.__iter__, grid.separator) for some in rows.values())
+    add_links(survey, gains, {"from": 1, "to": 2, "gain": 3})
+    records = Columns(noises, (), survey, {"rssi": 2}).records()
+    if floors := [record["rssi"] for _, record in records if "rssi" in record]:
+        survey.noise_dbm = round(statistics.median(floors), 2)
+        survey.notes.assumed.append("all nodes have the median of their noise floors")

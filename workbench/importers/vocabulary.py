@@ -1,0 +1,131 @@
+"""The names, units and missing values that every format shares."""
+
+import math
+import re
+from functools import cache
+from typing import NamedTuple
+
+from dafee.common.errors import InputError, quoted
+
+NAMES = {
+    "id": "id nodeid moteid node mote name nodename hostname host label site station ap mac "
+    "macaddress networkaddress address addr eui eui64 ip ipaddress uid uuid sensor sensorid device "
+    "deviceid stationid siteid apid nodenumber",
+    "x": "x easting east",
+    "y": "y northing north",
+    "z": "z height altitude alt elevation",
+    "latitude": "lat latitude",
+    "longitude": "lon lng long longitude",
+    "radios": "radios radiocount numradios nradios numberofradios interfaces",
+    "from": "from source src sender tx transmitter origin node1 nodea",
+    "to": "to target dst dest destination receiver rx node2 nodeb",
+    "direction": "directed direction",
+    "symmetric": "bidirectional symmetric undirected",
+    "channel": "channel chan ch",
+    "gain": "gain pathgain channelgain",
+    "loss": "pathloss loss pl attenuation",
+    "rssi": "rssi rss signal signalstrength signallevel rxpower receivedpower prx",
+    "txpower": "txpower transmitpower transmissionpower ptx",
+    "pdr": "pdr prr delivery deliveryratio packetdeliveryratio packetreceptionratio",
+    "megabits": "demand traffic volume size data amount",
+    "unit": "unit units",
+}
+"""The names of each meaning, the best first."""
+_BEFORE = "(?:mean|avg|average|median|measured|gps|node|link|position|pos|location|loc|coord)?"
+_AFTER = "(?:mean|avg|average|median|coordinate|coord|position|pos|location|loc|value|axis)?"
+_AFTER_AN_END = "(?:node|mote)?(?:id|name|address|addr|mac|ip)?"
+
+_METRES = {"m": 1, "metre": 1, "meter": 1, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048}
+_METRES |= {"kilometre": 1e3, "kilometer": 1e3, "feet": 0.3048}
+_DEGREES = {"deg": 1, "degree": 1, "°": 1, "dd": 1, "wgs84": 1, "rad": 180 / math.pi}
+_PREFIXES = {"": 1, "k": 1e3, "kilo": 1e3, "m": 1e6, "mega": 1e6, "g": 1e9, "giga": 1e9}
+_PREFIXES |= {"ki": 2**10, "mi": 2**20, "gi": 2**30}
+_MEGABITS = {
+    prefix + word: size * bits / 1e6
+    for prefix, size in _PREFIXES.items()
+    for word, bits in (("bit", 1), ("byte", 8), ("b", 1))
+}
+_LEVELS = {"dbm": 1, "db": 1, "mw": 1, "w": 1000}
+_UNITS: dict[str, dict[str, float]] = {
+    "x": _METRES | _DEGREES,
+    "y": _METRES | _DEGREES,
+    "z": {**_METRES},
+    "latitude": _DEGREES,
+    "longitude": _DEGREES,
+    "gain": {"db": 1, "dbm": 1},
+    "loss": {"db": 1},
+    "rssi": {**_LEVELS},
+    "txpower": {**_LEVELS},
+    "pdr": {"%": 0.01, "percent": 0.01, "pct": 0.01},
+    "megabits": _MEGABITS,
+    "radios": {},
+    "channel": {},
+}
+NUMBERS = frozenset(_UNITS)
+"""The meanings that are numbers. Each is read in metres, degrees, dB, dBm, megabits or as is."""
+MISSING = frozenset(
+    ("", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nil")
+)
+
+
+class Meaning(NamedTuple):
+    rank: tuple[int, int]
+    """Of two columns with one meaning, the lower is taken."""
+    role: str
+    unit: str
+
+
+def plain(name: str) -> str:
+    """A name with no spacing or punctuation: "X (m)" is "Xm"."""
+    return re.sub(r"[^\w%°]+|_", "", name)
+
+
+@cache
+def meaning_of(name: str) -> Meaning | None:
+    """A unit in brackets is kept even if it is unknown, so that it is refused and not dropped."""
+    bracketed = re.fullmatch(r"(.*?\w.*?)[(\[]([^()\[\]]+)[)\]]\s*", name[:200])
+    for text in (name[:200], *(bracketed.groups()[:1] if bracketed else ())):
+        word = plain(text)
+        for role, names in NAMES.items():
+            if found := _pattern(role).fullmatch(word):
+                exact = not (found["before"] or found["after"])
+                rank = (not exact, names.split().index(found["name"].lower()))
+                unit = bracketed[2].strip() if bracketed and text != name[:200] else found["unit"]
+                return Meaning(rank, role, unit or "")
+        if len(word) > 1 and _known("megabits", word):
+            return Meaning((0, -1), "megabits", word)
+    return Meaning((2, 0), "rssi", "dBm") if plain(name).lower() == "dbm" else None
+
+
+@cache
+def _pattern(role: str) -> re.Pattern[str]:
+    after = _AFTER_AN_END if role in ("from", "to") else _AFTER
+    names, units = NAMES[role].replace(" ", "|"), "|".join(_UNITS.get(role, ())) or "$^"
+    return re.compile(
+        f"(?P<before>{_BEFORE}?)(?P<name>{names})(?P<after>{after})(?:(?:in)?(?P<unit>(?:{units})s?))?",
+        re.IGNORECASE | re.ASCII,
+    )
+
+
+def _known(role: str, unit: str) -> str | None:
+    word = unit.lower().strip()
+    return next((key for key in (word, word.removesuffix("s")) if key in _UNITS[role]), None)
+
+
+def is_degrees(unit: str) -> bool:
+    return _known("latitude", unit) is not None
+
+
+def converted(value: float, role: str, unit: str) -> float:
+    if (key := _known(role, unit)) is None:
+        rate = role == "megabits" and re.search("(?i)ps|/", unit)
+        advice = "; a demand is a volume, so multiply by its duration" if rate else ""
+        raise InputError(f"{quoted(unit)} is no unit of {role} that dafee knows{advice}")
+    value *= _UNITS[role][key]
+    if role == "megabits" and key.endswith("b"):
+        if unit.islower() and "i" not in key:
+            raise InputError(f"{quoted(unit)} could be bits or bytes; write Mbit or MB")
+        return value * 8 if "B" in unit or "i" in key else value
+    if key in ("mw", "w"):
+        return 10 * math.log10(value) if value > 0 else -math.inf
+    return value
