@@ -155,6 +155,7 @@ def _setup(network: Network, settings: Settings, place: Neighbourhood) -> Setup:
     kinds = np.arange(len(network.kind_channel))[:, None]
     talkers = {node: i for i, node in enumerate(place.talkers.tolist())}
     hearers = {node: i for i, node in enumerate(place.hearers.tolist())}
+    barred = np.argwhere(network.signal[:, place.links_out][network.kind] == 0)
     return Setup(
         radio="",
         seed=settings.seed,
@@ -171,5 +172,5 @@ def _setup(network: Network, settings: Settings, place: Neighbourhood) -> Setup:
         gain_out=pack(np.minimum(network.gain(kinds, place.node, place.hearers), 1e30)),
         links_out=[hearers[n] for n in peers.tolist()],
         peer_radios=network.radio_counts[peers].tolist(),
-        barred=np.argwhere(network.signal[:, place.links_out][network.kind].T == 0).tolist(),
+        barred=[(link, channel) for channel, link in barred.tolist()],
     )

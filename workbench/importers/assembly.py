@@ -141,10 +141,11 @@ def _island(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Propagatio
 def _traffic(survey: Survey, preset: Preset, reach: Reach) -> dict[str, Any]:
     chosen = survey.chosen
     megabits = chosen.megabits or max(preset.sensitivity_dbm) / 4
-    demands, flows = [], hub_traffic(survey, reach, megabits)
+    flows = hub_traffic(survey, reach, megabits)
     if not survey.traffic and (chosen.random_demands or not flows):
         survey.traffic = random_traffic(survey, reach, megabits)
-    routed = []
+    demands: list[dict[str, Any]] = []
+    routed: list[dict[str, Any]] = []
     for row in survey.traffic:
         direct = reach.is_link(row["from"], row["to"]) and not chosen.flows
         (demands if direct else routed).append(row)

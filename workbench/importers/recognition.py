@@ -10,6 +10,7 @@ from dafee.common.documents import located, parse_json
 from dafee.common.errors import InputError, quoted
 from dafee.common.files import decoded, read_bytes
 from dafee.workbench.importers.cells import Grid, grids_of
+from dafee.workbench.importers.columns import stated_meaning
 from dafee.workbench.importers.readers import (
     cooja,
     geojson,
@@ -66,6 +67,8 @@ _BINARY = {
 def read_network(path: Path, encoding: str | None, survey: Survey) -> None:
     if (wanted := survey.chosen.format) and wanted not in FORMATS:
         raise InputError(f"--format: {quoted(wanted)} is none of {', '.join(FORMATS)}")
+    for meaning in survey.chosen.columns.values():
+        stated_meaning(meaning)
     content = _content(path, encoding, survey.chosen.sheet)
     with located(path):
         try:

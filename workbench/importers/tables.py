@@ -1,6 +1,6 @@
 """A table among titles, comments and notes, as people and spreadsheets save it."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -25,7 +25,9 @@ class Table:
         return [cells for _, cells in islice(self.rows(), 2000)]
 
 
-def table_of(records: Iterable[tuple[str, list[object], Mapping[Any, Any]]], *first: str) -> Table:
+def table_of(
+    records: Iterable[tuple[str, Sequence[object], Mapping[Any, Any]]], *first: str
+) -> Table:
     """From each record's place, its values for the `first` columns, and its other attributes."""
     column: dict[str, int] = {}
     rows: list[Row] = []

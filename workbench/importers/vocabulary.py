@@ -83,14 +83,15 @@ def plain(name: str) -> str:
 @cache
 def meaning_of(name: str) -> Meaning | None:
     """A unit in brackets is kept even if it is unknown, so that it is refused and not dropped."""
-    bracketed = re.fullmatch(r"(.*?\w.*?)[(\[]([^()\[\]]+)[)\]]\s*", name[:200])
-    for text in (name[:200], *(bracketed.groups()[:1] if bracketed else ())):
+    name = re.sub(r"(?i)(bit|byte|b)s?[\W_]+(per[\W_]*)?s(ec)?\b", r"\1ps", name[:200])
+    bracketed = re.fullmatch(r"([^(\[]+)[(\[]([^()\[\]]+)[)\]]\s*", name)
+    for text in (name, *(bracketed.groups()[:1] if bracketed else ())):
         word = plain(text)
         for role, names in NAMES.items():
             if found := _pattern(role).fullmatch(word):
                 exact = not (found["before"] or found["after"])
                 rank = (not exact, names.split().index(found["name"].lower()))
-                unit = bracketed[2].strip() if bracketed and text != name[:200] else found["unit"]
+                unit = bracketed[2].strip() if bracketed and text != name else found["unit"]
                 return Meaning(rank, role, unit or "")
         if len(word) > 1 and _known("megabits", word):
             return Meaning((0, -1), "megabits", word)

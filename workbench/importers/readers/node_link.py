@@ -34,7 +34,7 @@ def _node(row: Any, index: int) -> Node:
 
 
 def _edges(data: dict[str, Any], nodes: list[Node], survey: Survey) -> Iterator[Edge]:
-    rows = [_link(row, i) for i, row in enumerate(data.get("links", data.get("edges")))]
+    rows = [_link(row, i) for i, row in enumerate(data["links" if "links" in data else "edges"])]
     known = {as_cell(name): name for name, _ in nodes}
     for name, attributes in nodes:  # NetJSON's links may name any of a node's addresses
         if isinstance(addresses := attributes.get("local_addresses"), list):
