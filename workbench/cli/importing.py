@@ -42,6 +42,9 @@ def import_(
     radios: Annotated[int | None, Option(help="For each node that gives none.")] = None,
     max_power_dbm: Annotated[float | None, Option(help="[default: the preset's]")] = None,
     exponent: Annotated[float | None, Option(help="Of the path loss. [default: 3]")] = None,
+    rssi_power_dbm: Annotated[
+        float | None, Option(help="The transmit power behind RSSIs, where a row gives none.")
+    ] = None,
     min_pdr: Annotated[float, Option(help="A link that delivers less only interferes.")] = 0.8,
     format: Annotated[
         str | None, Option(help="Such as positions, links or matrix, if the content leaves doubt.")
@@ -60,7 +63,7 @@ def import_(
     both_ways: Annotated[
         bool, Option("--both-ways", help="Each link works backwards too.")
     ] = False,
-    link_types: Annotated[str, Option(help="meshviewer: such as wifi,other.")] = "",
+    link_types: Annotated[str, Option(help="Of a graph's links, such as wifi,other.")] = "",
     island: Annotated[
         int | None,
         Option(help="Keep one part: 1 is the largest, 0 all. [default: 0; for meshviewer, 1]"),
@@ -88,7 +91,8 @@ def import_(
         "random_demands": random_demands, "sinks": sink or (), "gateways": gateway or (),
         "megabits": megabits, "format": format, "sheet": sheet, "units": units, "decimal": decimal,
         "columns": dict(text.rsplit("=", 1) for text in column or ()), "both_ways": both_ways,
-        "link_types": link_types.replace(",", " ").split(), "island": island,
+        "link_types": link_types.lower().replace(",", " ").split(), "island": island,
+        "rssi_power_dbm": rssi_power_dbm,
     }  # fmt: skip
     chosen = convert(given, Choices)
     scenario, survey = import_file(file, chosen, encoding, demands=demands, positions=positions)

@@ -14,6 +14,9 @@ MAX_LINES = 5_000_000
 MAX_LINE_LENGTH = 100_000
 _NUMBER = re.compile(r"[+\-−–]?(\d[\d.,'’\xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?°?")
 _WITH_UNIT = re.compile(r"(.*[\d.,])\s*([A-Za-z%°/]+)")
+_ADDRESS = re.compile(r"\d+(\.\d+){3}")
+_AS_FLOAT = re.compile(r"\d+[.,](0|0{4,})|\d(\.\d+)?[eE]\+0\d")
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
 _PLAIN = re.compile(r"-?\d+(\.\d+)?")
 _GROUPED = r"[+\-−–]?[1-9]\d{0,2}(%s\d{3})+"
 
@@ -36,12 +39,15 @@ def place(where: int | str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return bool(_NUMBER.fullmatch(cell)) and not _ADDRESS.fullmatch(cell)
 
 
 def as_id(cell: str) -> str:
-    """Tools that take ids for numbers write 7 as 7.0, and some store é as e and an accent."""
-    return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", cell))
+    """Tools that take ids for numbers write 7 as 7.0 or 7e+00. Some store é as e and an accent."""
+    if _AS_FLOAT.fullmatch(cell):
+        whole = re.split("[.,]", cell)[0]
+        return f"{float(cell):.10g}" if "+" in cell else whole
+    return unicodedata.normalize("NFC", cell)
 
 
 def as_cell(value: object) -> str:
@@ -50,10 +56,14 @@ def as_cell(value: object) -> str:
 
 
 def trimmed(cells: Iterable[str]) -> list[str]:
-    kept = [cell.strip() for cell in cells]
+    kept = [cell.strip() if cell.isascii() else _narrowed(cell.strip()) for cell in cells]
     while kept and not kept[-1]:
         kept.pop()
     return kept
+
+
+def _narrowed(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell) if _FULL_WIDTH.fullmatch(cell) else cell
 
 
 def grids_of(text: str) -> list[Grid]:

@@ -66,9 +66,9 @@ class Columns:
         for (rank, role, unit), i, name in sorted(candidates):
             if role not in self.of:
                 self.of[role], ranks[role] = Column(i, name, unit), rank
-            elif ranks.get(role) == rank and table.separator:
+            elif ranks.get(role) == rank and (table.separator or rank < (0, -1)):
                 raise InputError(
-                    f"two columns are named like {quoted(name)}; "
+                    f"two columns are named like {quoted(name)}, or have its meaning; "
                     f"drop one with --column {i + 1}={IGNORE}"
                 )
             else:
@@ -97,7 +97,9 @@ class Columns:
     def note_the_rest(self, doubtful: list[Column]) -> None:
         notes = self.survey.notes
         if doubtful:
-            notes.warnings.append(f"{listed(c.name for c in doubtful)} may matter, but is not used")
+            notes.warnings.append(
+                f"not used, though it may matter: {listed(c.name for c in doubtful)}"
+            )
         if rest := [c.name for c in self.unread if c.name and c not in doubtful]:
             notes.left_out.append(f"{listed(rest, 20)}: not read (--column NAME=MEANING)")
 

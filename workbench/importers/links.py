@@ -13,7 +13,7 @@ from dafee.workbench.importers.cells import place
 from dafee.workbench.importers.columns import Columns
 from dafee.workbench.importers.delivery import Deliveries
 from dafee.workbench.importers.presets import PRESETS
-from dafee.workbench.importers.survey import LinkChannel, Survey
+from dafee.workbench.importers.survey import LinkChannel, Survey, listed
 from dafee.workbench.importers.tables import Table
 from dafee.workbench.importers.vocabulary import MISSING
 
@@ -41,6 +41,8 @@ def add_links(
     columns = Columns(table, (*ROLES, "unit"), survey, fixed)
     _check_the_rest(columns)
     measured = bool(columns.of.keys() & LEVELS)
+    if survey.chosen.rssi_power_dbm is not None:
+        sent_dbm = survey.chosen.rssi_power_dbm
     bursts = _Bursts(survey, columns, sent_dbm, bare_links=is_graph or not measured)
     both_ways = survey.chosen.both_ways or not directed
     for where, record in columns.records():
@@ -72,7 +74,7 @@ def _check_the_rest(columns: Columns) -> None:
         columns.stop_at(columns.like("freq.*|.*channel.*|band"), "a channel", "channel")
     if "rssi" in columns.of and "txpower" not in columns.of:
         columns.stop_at(columns.like("(tx)?po?we?r|txp"), "a transmit power", "txpower")
-    quality = "cost|etx|n?lq|lqi|tq|per|quality|weight|metric|dist.*|length|[kmg]?bps|rate|load"
+    quality = "cost|etx|n?lq|lqi|tq|per|quality|weight|metric|dist.*|crc|[kmg]?bps|rate|load"
     columns.note_the_rest(columns.like(quality))
 
 
@@ -160,14 +162,12 @@ class _Bursts:
         for what, count in sorted(self.gaps.items()):
             notes.leave_out(count, f"rows {what}")
         self.deliveries.judge(survey)
-        pairs = {key[:2] for key in (*survey.gains, *survey.links)}
-        if pairs and not any((b, a) in pairs for a, b in pairs):
-            notes.warnings.append("no link is listed in both directions; see --both-ways")
         ends = {end for key in (*survey.gains, *survey.links) for end in key[:2]}
         for name in sorted(map(str, ends - survey.nodes.keys()), key=lambda n: (len(n), n)):
             survey.nodes[name] = {}
         if len(survey.nodes) > MAX_NODES:
             raise InputError(f"has {len(survey.nodes):,} nodes, past the limit of {MAX_NODES:,}")
+        _warn_of_oddities(survey)
 
     def _choose_channels(self, found: set[Any]) -> None:
         survey, heard = self.survey, sorted(found)
@@ -185,15 +185,30 @@ class _Bursts:
         usual = PRESETS[survey.chosen.preset or survey.preset].max_power_dbm
         sent_dbm = next(dbm for dbm in (survey.max_power_dbm, given, usual) if dbm is not None)
         survey.notes.warnings.append(
-            f"an RSSI with no transmit power is taken to be for {sent_dbm:g} dBm (--max-power-dbm)"
+            f"an RSSI with no transmit power is taken to be for {sent_dbm:g} dBm (--rssi-power-dbm)"
         )
         for key, values in self.unpowered.items():
             self.gains[key].extend(value - sent_dbm for value in values)
+
+
+def _warn_of_oddities(survey: Survey) -> None:
+    warnings, pairs = survey.notes.warnings, {key[:2] for key in (*survey.gains, *survey.links)}
+    if pairs and not any((b, a) in pairs for a, b in pairs):
+        warnings.append("no link is listed in both directions; see --both-ways")
+    if (strongest_db := max(survey.gains.values(), default=-math.inf)) > -20:
+        warnings.append(f"a gain of {strongest_db:g} dB means antennas that all but touch")
+    spellings = defaultdict(list)
+    for name in survey.nodes:
+        spellings[name.casefold().rstrip(".").lstrip("0")].append(name)
+    if alike := [name for names in spellings.values() if len(names) > 1 for name in names]:
+        warnings.append(
+            f"{listed(alike)} are different nodes, though their ids are nearly the same"
+        )
 
 
 def _channel(record: dict[str, Any]) -> int | None:
     """Some tools write -1 for all channels."""
     channel = record.get("channel", -1.0)
     if not (channel.is_integer() and -1 <= channel <= 1e9):
-        raise InputError(f"{channel:g} is no channel's number")
+        raise InputError(f"{channel:g} is no channel's number; see --column")
     return None if channel < 0 else int(channel)

@@ -11,11 +11,11 @@ from dafee.common.arrays import Floats
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import MAX_NODES
 from dafee.workbench.importers.cells import is_number, place
-from dafee.workbench.importers.columns import Columns
-from dafee.workbench.importers.geography import to_metres
+from dafee.workbench.importers.columns import Column, Columns
+from dafee.workbench.importers.geography import in_space, to_metres
 from dafee.workbench.importers.survey import Survey, listed
 from dafee.workbench.importers.tables import Table
-from dafee.workbench.importers.vocabulary import is_degrees
+from dafee.workbench.importers.vocabulary import is_degrees, meaning_of
 
 ROLES = ("id", "x", "y", "z", "latitude", "longitude", "radios", "unit")
 NO_HEIGHT = (-9999, -999, -32768)
@@ -30,6 +30,10 @@ def has_axes(roles: set[str]) -> bool:
 def add_nodes(survey: Survey, table: Table, fixed: Mapping[str, int] = {}) -> None:
     """A node for each row. Those without a position stay, unplaced."""
     columns = Columns(table, ROLES, survey, fixed)
+    if "id" in columns.of and not fixed:
+        names = columns.values(columns.of["id"])
+        if len(set(names)) <= len(names) / 2 and _id_candidates(columns):
+            columns.unread.append(columns.of.pop("id"))  # such as a site that all nodes share
     if "id" not in columns.of:
         _find_ids(columns)
     if not has_axes(set(columns.of)):
@@ -61,21 +65,26 @@ def add_nodes(survey: Survey, table: Table, fixed: Mapping[str, int] = {}) -> No
     put_in_place(survey, measures, units, labelled=bool(table.names))
 
 
-def _find_ids(columns: Columns) -> None:
-    """A column that tells all rows apart, and holds neither measures nor prose."""
+def _id_candidates(columns: Columns) -> list[Column]:
+    """Those that tell all rows apart, and hold neither measures nor prose. The likeliest first."""
     prose = columns.like("notes?|comments?|descr.*|remarks?|owner|type|date|time.*|floor")
-    for column in sorted(columns.unread, key=lambda column: not column.name):
+    numbering, found = columns.like(".*id|no|nr|number|index"), []
+    for column in columns.unread:
         values = columns.values(column)
-        distinct = all(values) and len(set(values)) == len(values)
-        counts = all(map(str.isdecimal, values))
-        if column in prose or not distinct or (not counts and any(map(is_number, values))):
+        if column in prose or not all(values) or len(set(values)) < len(values):
             continue
-        if not counts or column.index == 0 or column in columns.like(".*id|no|nr|number|index"):
-            columns.take("id", column)
-            name = quoted(column.name) if column.name else "the unnamed column"
-            columns.survey.notes.warnings.append(f"the ids are {name} (--column NAME=id)")
-            return
-    columns.survey.notes.warnings.append("ids are the row numbers, from 1 (--column NAME=id)")
+        counts = all(map(str.isdecimal, values)) and (column.index == 0 or column in numbering)
+        if counts or not any(map(is_number, values)):
+            found.append(column)
+    return sorted(found, key=lambda column: (not meaning_of(column.name), not column.name))
+
+
+def _find_ids(columns: Columns) -> None:
+    source = "the row numbers, from 1"
+    for column in _id_candidates(columns)[:1]:
+        columns.take("id", column)
+        source = quoted(column.name) if column.name else "the unnamed column"
+    columns.survey.notes.warnings.append(f"the ids are {source} (--column NAME=id)")
 
 
 def put_in_place(
@@ -96,7 +105,7 @@ def put_in_place(
         )
     fixed = points.any(axis=1) | (abs(points).max() < 1)
     units = "latlon" if geographic else survey.chosen.units or units
-    units = units or _guess_units(points, fixed, labelled, survey)
+    units = units or _guess_units(points, labelled, survey)
     if units == "metres":
         survey.notes.assumed.append("positions are in metres")
     else:  # a receiver with no fix reports 0, 0
@@ -116,7 +125,10 @@ def _from_degrees(points: Floats, names: list[str], units: str, survey: Survey) 
             raise InputError(f"{quoted(name)}: {lat:g}, {lon:g} is no latitude and longitude")
     order = "longitude and latitude" if units == "lonlat" else "latitude and longitude"
     survey.notes.assumed.append(f"positions are {order} in degrees, now metres from a central node")
-    return to_metres(points)
+    metres = to_metres(points)
+    if np.ptp(in_space(points), axis=0).max() > 1_000_000:
+        survey.notes.warnings.append("the nodes span over 1,000 km, which a flat map distorts")
+    return metres
 
 
 def _heights(points: Floats, names: list[str], measures: Measures, survey: Survey) -> Floats:
@@ -134,10 +146,12 @@ def _heights(points: Floats, names: list[str], measures: Measures, survey: Surve
     return heights
 
 
-def _guess_units(points: Floats, fixed: Any, labelled: bool, survey: Survey) -> str:
-    """No radio network is under half a metre wide, or over five degrees."""
-    off_grid = np.all(points[fixed] % 1 != 0) and fixed.sum() > 1
-    points = points[fixed] if off_grid and np.ptp(points[fixed], axis=0).max() < 0.5 else points
+def _guess_units(points: Floats, labelled: bool, survey: Survey) -> str:
+    """No radio network is under half a metre wide, or over five degrees. Strays do not count."""
+    apart = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    core = points[apart <= np.quantile(apart, 0.6, method="higher")]
+    if 0 < np.ptp(core, axis=0).max() < 0.5 and abs(core).max() > 3:
+        points = core
     width, (first, second) = np.ptp(points, axis=0).max(), abs(points).max(axis=0)
     if width > 5 or min(first, second) > 90 or max(first, second) > 180:
         return "metres"

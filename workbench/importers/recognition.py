@@ -49,6 +49,7 @@ _FOREIGN = {
     r"^ *(strict\s+)?(di)?graph\b[^\n]*\s*\{": "a Graphviz graph; convert it to GraphML",
     r"^ *graph\s*\[": "a GML graph; convert it to GraphML",
     r"^\*[Vv]ertices": "a Pajek graph; convert it to GraphML",
+    r"^\d+>\d+:[\d.]+,": "a path-loss map of Castalia; list it as from, to and loss",
     r"^\$(node_|ns_)": "a script for ns-2",
     r"^ *(bandwidth_mhz|power_levels)\s*=": "a scenario, which needs no import",
 }
@@ -125,7 +126,7 @@ def _text_format(start: str) -> str | None:
         if root[1] not in _ROOTS:
             raise _foreign(f"XML of the kind {quoted(root[1].upper())}")
         return _ROOTS[root[1]]
-    if re.search(r"(?im)^[^\n{\[]{0,300}\bsrc\b[^\n{]{0,300}mean[_ -]?rssi", start) or (
+    if re.search(r"(?im)^(?=.{0,300}\bsrc\b)[^\n{\[:]{0,300}mean[_ -]?rssi", start) or (
         start[0] == "{" and re.match(r"[^\n]*\}[,;\t ]*\n\s*\"?\w[^\n]*(?i:rssi)", start)
     ):
         return "k7"
@@ -162,7 +163,9 @@ def _json_format(data: Any) -> str | None:
         return None
     if {"demands", "flows"} & data.keys() and "power_levels" in data:
         raise _foreign("a scenario, which needs no import")
-    if "features" in data or data.get("type") == "Feature":
+    if "features" in data or (
+        "type" in data and {"geometry", "geometries", "coordinates"} & {*data}
+    ):
         return "geojson"
     nodes = data.get("nodes")
     if "collection" in data or (isinstance(nodes, list) and {"links", "edges"} & data.keys()):

@@ -24,6 +24,7 @@ class Choices(Record, kw_only=True, frozen=True):
     radios: Radios | None = None
     max_power_dbm: Annotated[float, Meta(ge=-100, le=100)] | None = None
     exponent: Annotated[float, Meta(ge=1, le=10)] | None = None
+    rssi_power_dbm: Annotated[float, Meta(ge=-100, le=100)] | None = None
     min_pdr: Annotated[float, Meta(ge=0, le=1)] = 0.8
 
     deadline_s: Positive | None = None

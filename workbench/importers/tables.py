@@ -8,7 +8,7 @@ from typing import Any
 from dafee.common.errors import InputError, quoted
 from dafee.workbench.importers.cells import Grid, Row, as_cell, is_number, place
 from dafee.workbench.importers.survey import Survey, listed
-from dafee.workbench.importers.vocabulary import meaning_of, plain
+from dafee.workbench.importers.vocabulary import is_unit_of, meaning_of, plain
 
 MAX_KEYS = 1000
 _POINTS = ("pos", "position", "coordinates", "coords", "xy", "xyz")
@@ -70,8 +70,20 @@ def labelled_table(
             widest = max((len(cells) for _, cells in head[titles + 1 :]), default=len(names))
             if enough(roles) and (grid.separator != " " or len(names) <= widest + 1):
                 survey.notes.leave_out(titles, "title rows")
-                return _body(grid, grids, titles + 1, names, survey)
+                with_units = _with_units(names, [cells for _, cells in head[titles + 1 :]])
+                start = titles + 1 + (with_units != names)
+                return _body(grid, grids, start, with_units, survey)
     return None
+
+
+def _with_units(names: list[str], below: list[list[str]]) -> list[str]:
+    """The row under a header may hold the units."""
+    units = {
+        i: unit for i, cell in enumerate(below[0] if below else ()) if (unit := cell.strip("()[]-"))
+    }
+    if all(i < len(names) and is_unit_of(names[i], unit) for i, unit in units.items()):
+        return [f"{name} ({units[i]})" if i in units else name for i, name in enumerate(names)]
+    return names
 
 
 def most_numeric(grids: list[Grid]) -> Grid:
@@ -90,7 +102,7 @@ def bare_table(grids: list[Grid], survey: Survey) -> Table:
     for cells in head:
         numbers = sum(map(is_number, cells))
         is_data = numbers > 1 or (len(cells) > 1 and is_number(cells[-1]))
-        if not _is_remark(cells) and (is_data or (len(cells) == width > 1 and not numbers)):
+        if not is_remark(cells) and (is_data or (len(cells) == width > 1 and not numbers)):
             break
         titles += 1
     survey.notes.leave_out(titles, "title rows")
@@ -120,8 +132,8 @@ def _body(grid: Grid, grids: list[Grid], start: int, names: list[str], survey: S
     return Table(names, rows, grid.separator)
 
 
-def _is_remark(cells: list[str]) -> bool:
-    return cells[0] in ("#", "%") or cells[0].startswith(("# ", "##", "% ", "//"))
+def is_remark(cells: list[str]) -> bool:
+    return cells[0] in ("#", "%") or cells[0].startswith(("# ", "##", "% ", "//", "```"))
 
 
 def _not_data(rows: Iterable[Row], names: list[str], survey: Survey) -> set[int | str]:
@@ -136,13 +148,13 @@ def _not_data(rows: Iterable[Row], names: list[str], survey: Survey) -> set[int 
     data, width, last = 0, len(names), None
     for row in rows:
         where, cells = row
-        if cells == names or _is_remark(cells) or (cells[0][:1] == "#" and len(cells) == 1):
+        if cells == names or is_remark(cells) or (cells[0][:1] == "#" and len(cells) == 1):
             silent.add(where)
             if cells != names and len(cells) >= width > 0 and sum(map(is_number, cells)) > 1:
                 remarks.append(row)
         elif cells[0][:1] == "#" and cells[0] not in survey.nodes:
             hashed.append(row)
-        elif data and _is_footer(row, width, bool(tail) or last != where):
+        elif data and _is_footer(cells, width, bool(tail) or last != where):
             tail.append(row)
         else:
             data, width, tail = data + 1, width or len(cells), []
@@ -158,13 +170,10 @@ def _not_data(rows: Iterable[Row], names: list[str], survey: Survey) -> set[int 
     return silent | {where for where, _ in remarks + tail}
 
 
-def _is_footer(row: Row, width: int, set_apart: bool) -> bool:
-    cells = row[1]
-    if len(cells[0]) > 2 and cells[0].lower().rstrip(":") in (
-        "total",
-        "totals",
-        "sum",
-        "grand total",
-    ):
-        return True
-    return len(cells) == 1 or (set_apart and len(cells) != width and sum(map(is_number, cells)) < 2)
+def is_sum(cells: list[str]) -> bool:
+    return cells[0].lower().rstrip(":") in ("total", "totals", "sum", "grand total")
+
+
+def _is_footer(cells: list[str], width: int, set_apart: bool) -> bool:
+    is_prose = set_apart and len(cells) != width and sum(map(is_number, cells)) < 2
+    return len(cells) == 1 or is_prose or is_sum(cells)

@@ -113,6 +113,11 @@ def _known(role: str, unit: str) -> str | None:
     return next((key for key in (word, word.removesuffix("s")) if key in _UNITS[role]), None)
 
 
+def is_unit_of(name: str, unit: str) -> bool:
+    meaning = meaning_of(name)
+    return bool(meaning and meaning.role in NUMBERS and _known(meaning.role, unit))
+
+
 def is_degrees(unit: str) -> bool:
     return _known("latitude", unit) is not None
 

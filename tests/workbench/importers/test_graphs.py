@@ -95,6 +95,13 @@ def test_d3_names_nodes_by_their_place(imported):
     assert links(imported(text)) == {"ac", "ca"}
 
 
+def test_cables_can_be_left_out(imported):
+    edges = [{"source": "a", "target": end, "type": kind} for end, kind in ("bw", ("c", "vpn"))]
+    text = json.dumps({"nodes": [*"abc"], "links": edges})
+    assert (len(links(imported(text))), '"vpn"' in imported.warnings) == (4, True)
+    assert links(imported(text, link_types=("w",))) == {"ab", "ba"}
+
+
 def feature(kind, coordinates, **properties):
     return {"geometry": {"type": kind, "coordinates": coordinates}, "properties": properties}
 
@@ -118,9 +125,9 @@ def test_geojson_lines_link_the_points_at_their_ends(imported):
 
 def test_web_mercator_is_not_metres(imported):
     """At 60° north it stretches lengths twofold."""
-    points = [feature("Point", [x, 8_399_738]) for x in (0, 100)]
+    points = {"type": "MultiPoint", "coordinates": [[0, 8_399_738], [100, 8_399_738]]}
     crs = {"properties": {"name": "urn:ogc:def:crs:EPSG::3857"}}
-    a, b = imported(json.dumps({"crs": crs, "features": points})).nodes
+    a, b = imported(json.dumps(points | {"crs": crs})).nodes
     assert math.dist(a.position_m, b.position_m) == pytest.approx(50, abs=0.2)
 
 

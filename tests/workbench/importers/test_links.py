@@ -27,18 +27,31 @@ def table(header, cell):
         table("src;dst;attenuation;note", lambda db: f"{db};x") + "\na;c;NA\nc;a;-inf",
         ",a,b,c\na,,-70.5,\nb,-72,,-88\nc,NaN,-87.5,\n",
         "Path loss\ntx\\rx c a b\na 0 0 70.5\nb 88 72 0\nc 0 inf 87.5\n",
+        "Survey of 3 May\nby,us\na,0,-70.5,0\nb,-72,0,-88\nc,0,-87.5,0\nTotal,-72,-158,-88\n",
+        "```\nid,a,b,c,remarks\na,,-70.5,,roof\nb,-72,,-88\nc,,-87.5,\n```\n",
+        table("from;to;gain\n;;dB", str),
+        table("", lambda db: f"{db};-99;-98"),
         "a,b,c\n0,-70.5,0\n-72,0,-88\n0,-87.5,0\n",
         "\n".join(f'{{"from": "{a}", "to": "{b}", "gain": {db}}}' for (a, b), db in GAINS.items()),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_links_as_people_save_them(imported, saved):
     assert gains(imported(saved)) == GAINS
 
 
+@pytest.mark.parametrize("form", ["10.0.0.{}", "{:.18e}", "{:f}"])
+def test_ids_that_look_like_other_numbers(imported, form):
+    a, b = form.format(1), form.format(12)
+    ids = (a, b) if form.startswith("10.") else ("1", "12")
+    assert gains(imported(f"{a} {b} -70.5\n{b} {a} -72\n")) == {ids: -70.5, ids[::-1]: -72}
+
+
 def test_an_rssi_needs_a_power_and_gets_a_warning_without_one(imported):
     assert gains(imported(table("from;to;rssi", lambda db: db + 5), max_power_dbm=5)) == GAINS
     assert "taken to be for 5 dBm" in imported.warnings
+    louder = imported(table("from;to;rssi", str), rssi_power_dbm=0, max_power_dbm=30)
+    assert (gains(louder), louder.max_power_dbm, imported.warnings) == (GAINS, 30, "")
 
 
 @pytest.mark.parametrize(
@@ -52,8 +65,9 @@ def test_an_rssi_needs_a_power_and_gets_a_warning_without_one(imported):
         ("from,to,gain,direction\na,b,-70,uplink\n", '"direction" is "uplink"'),
         (",a,b,c\na,0,30,40\nb,30,0,50\nc,40,50,0\n", "losses, distances or traffic"),
         ("a,b,70\nb,c,80\n", "--format links"),
+        ("13:23:48,gw,-47\n13:23:49,gw,-48\n", "cannot tell what the rows are"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_doubtful_measurement_stops_the_import(imported, text, message):
     with pytest.raises(InputError, match=message):

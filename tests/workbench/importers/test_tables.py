@@ -94,6 +94,17 @@ def test_headerless_degrees_are_never_metres(imported):
     assert "degrees" in imported.notes
 
 
+def test_strays_do_not_turn_degrees_into_metres(imported):
+    rows = "".join(f"n{i},{-73.99 + i / 1000},40.71\n" for i in range(8)) + "far,8.5,47.3\n"
+    with pytest.raises(InputError, match="--units"):
+        imported("id,x,y\n" + rows)
+
+
+def test_a_name_that_all_nodes_share_is_no_id(imported):
+    scenario = imported("site,x,y,uid\nlab,0,0,b1\nlab,9,0,b2\n")
+    assert [node.id for node in scenario.nodes] == ["b1", "b2"]
+
+
 def test_demands_from_a_second_table(imported):
     places = "a 0 0 10 3\nb 100 0 0\nc 200 0 0\n"
     scenario = imported(places, "Traffic\nSource;Destination;Mbit\na;b;1,5\n\na;c;2\n", exponent=3)

@@ -27,6 +27,10 @@ Shape = tuple[str, list[Point], dict[str, Any]]
 
 def read(data: Any, survey: Survey) -> None:
     survey.kind = "GeoJSON"
+    if isinstance(data, dict) and "features" not in data:
+        bare = data["geometries"] if isinstance(data.get("geometries"), list) else [data]
+        alone = [data] if "geometry" in data else [{"geometry": shape} for shape in bare]
+        data = data | {"features": alone}
     if not isinstance(data, dict) or not isinstance(data.get("features"), list):
         raise InputError("GeoJSON needs a FeatureCollection, with a list of features")
     shapes, system = list(_shapes(data["features"], survey)), as_cell(data.get("crs"))

@@ -1,12 +1,14 @@
 """Graphs, whose nodes and edges have attributes like the columns of a table."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dafee.common.errors import InputError, quoted
+from dafee.workbench.importers.cells import as_cell
 from dafee.workbench.importers.links import add_links
 from dafee.workbench.importers.positions import add_nodes
-from dafee.workbench.importers.survey import Survey
+from dafee.workbench.importers.survey import Survey, listed
 from dafee.workbench.importers.tables import table_of
 
 Attributes = Mapping[Any, Any]
@@ -22,6 +24,7 @@ def add_graph(survey: Survey, nodes: Iterable[Node], edges: Iterable[Edge]) -> N
 
 
 def add_edges(survey: Survey, edges: Iterable[Edge]) -> None:
+    edges = _of_radio_types(list(edges), survey)
     rows = [(f"edge {quoted([a, b])}", [a, b, one_way], rest) for a, b, one_way, rest in edges]
     table = table_of(rows, "from", "to", "directed")
     add_links(survey, table, {"from": 0, "to": 1, "direction": 2}, is_graph=True)
@@ -29,6 +32,21 @@ def add_edges(survey: Survey, edges: Iterable[Edge]) -> None:
         survey.notes.assumed.append(
             "an undirected edge is a link both ways; its traffic runs from its first node"
         )
+
+
+def _of_radio_types(edges: list[Edge], survey: Survey) -> list[Edge]:
+    types = [as_cell(edge[3].get("type")).lower() for edge in edges]
+    if wanted := survey.chosen.link_types:
+        kept = [edge for edge, kind in zip(edges, types, strict=True) if kind in wanted]
+        survey.notes.leave_out(len(edges) - len(kept), "links of other types")
+        return kept
+    if wired := {
+        kind for kind in types if re.search("vpn|tunnel|fib[er]|cable|wired|eth|other", kind)
+    }:
+        survey.notes.warnings.append(
+            f"links of type {listed(sorted(wired))} count too (--link-types)"
+        )
+    return edges
 
 
 def read_networkx(graph: Any, survey: Survey) -> None:

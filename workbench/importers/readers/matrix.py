@@ -9,7 +9,7 @@ from dafee.workbench.importers.cells import Grid, Row, as_id, is_number, place
 from dafee.workbench.importers.columns import stated_meaning
 from dafee.workbench.importers.links import LEVELS, add_links
 from dafee.workbench.importers.survey import Survey
-from dafee.workbench.importers.tables import Table
+from dafee.workbench.importers.tables import Table, is_remark, is_sum
 from dafee.workbench.importers.vocabulary import MISSING, meaning_of
 
 MAX_NODES = 1400
@@ -19,8 +19,7 @@ CELLS = "cells"
 
 @dataclass(frozen=True)
 class Square:
-    senders: list[str]
-    receivers: list[str]
+    ids: list[str]
     rows: list[Row]
     """Without their labels."""
     captions: list[str]
@@ -56,53 +55,63 @@ def find(grid: Grid) -> Square | None:
         raise InputError(f"a matrix has at most {MAX_NODES:,} nodes; give a table of links")
     if len(rows) > most:
         return None
-    while rows and len(rows[-1][1]) == 1 and " " in rows[-1][1][0]:
+    rows = [row for row in rows if not is_remark(row[1])]
+    while rows and (is_sum(last := rows[-1][1]) or (len(last) == 1 and " " in last[0])):
         rows.pop()
+    found = []
     for start in range(min(10, len(rows) - 1)):
         titles = [cell for _, cells in rows[:start] for cell in cells]
-        if square := _square(rows[start:], titles, grid.separator):
-            return square
-    return None
+        for read_as in (_with_header, _without_header):
+            found += filter(None, [read_as(rows[start:], titles, grid.separator)])
+    return max(found, key=lambda square: (square.has_header, square.is_hollow), default=None)
 
 
-def _square(rows: list[Row], titles: list[str], separator: str) -> Square | None:
+def _with_header(rows: list[Row], titles: list[str], separator: str) -> Square | None:
+    """The header names the rows again, in any order. R leaves out its corner."""
     (_, top), body = rows[0], rows[1:]
-    labels, names = [as_id(cells[0]) for _, cells in body], [*map(as_id, top[-len(body) :])]
-    unlabelled: list[Row] = [(where, cells[1:]) for where, cells in body]
-    square = None
-    if len(set(labels)) == len(labels) > 1 and set(labels) == set(names):
-        square = Square(labels, names, unlabelled, titles + top[: -len(body)], True, separator)
-    elif len(top) == len(body) > 2 and not any(map(_is_value, top)):
-        square = Square(names, names, body, titles, False, separator)
-    elif (width := max(len(cells) for _, cells in rows)) == len(rows) + 1 or (
-        width == len(rows) and not _is_value(top[0])
-    ):
-        labels = [as_id(cells[0]) for _, cells in rows]
-        square = Square(labels, labels, [(n, c[1:]) for n, c in rows], titles, False, separator)
+    labels, names = [as_id(cells[0]) for _, cells in body], [*map(as_id, top)]
+    names = [""] * (len(names) == len(labels)) + names
+    if not (len(set(labels)) == len(labels) > 1 and set(labels) <= set(names[1:])):
+        return None
+    at = {name: i for i, name in enumerate(names)}
+    picked: list[Row] = [
+        (where, [cells[at[name]] if at[name] < len(cells) else "" for name in labels])
+        for where, cells in body
+    ]
+    square = Square(labels, picked, [*titles, names[0]], True, separator)
+    return square if square.is_hollow or not is_number(names[0]) else None
+
+
+def _without_header(rows: list[Row], titles: list[str], separator: str) -> Square | None:
+    """The ids are above the columns, before the rows, or nowhere."""
+    top, width = rows[0][1], max(len(cells) for _, cells in rows)
+    if len(top) == len(rows) - 1 > 2 and not any(map(_is_value, top)):
+        ids, rows = [*map(as_id, top)], rows[1:]
+    elif width == len(rows) + 1 or (width == len(rows) and not _is_value(top[0])):
+        ids = [as_id(cells[0]) for _, cells in rows]
+        rows = [(where, cells[1:]) for where, cells in rows]
     elif width == len(rows):
-        numbers = [str(i + 1) for i in range(width)]
-        square = Square(numbers, numbers, rows, titles, False, separator)
-    fits = square and all(
-        len(cells) <= len(square.receivers) and all(map(_is_value, cells))
-        for _, cells in square.rows
-    )
-    return square if fits else None
+        ids = [str(i + 1) for i in range(width)]
+    else:
+        return None
+    fits = all(len(cells) <= len(ids) and all(map(_is_value, cells)) for _, cells in rows)
+    return Square(ids, rows, titles, False, separator) if fits else None
 
 
 def read(square: Square | None, survey: Survey) -> None:
     if square is None:
         raise InputError("a matrix needs as many rows as columns, with a number in each cell")
     survey.kind = "a matrix of links"
-    survey.nodes = {name: {} for name in square.senders}
-    if len(survey.nodes) < len(square.senders):
+    survey.nodes = {name: {} for name in square.ids}
+    if len(survey.nodes) < len(square.ids):
         raise InputError("two rows of the matrix have the same id")
-    if not square.has_header and square.senders[0] == "1":
+    if not square.has_header and square.ids[0] == "1":
         survey.notes.warnings.append("the nodes are numbered from 1, in the order of the rows")
     survey.notes.assumed.append("a row is a sender, and a column a receiver; 0 is no link")
 
     def rows() -> Iterator[Row]:
-        for sender, (where, cells) in zip(square.senders, square.rows, strict=True):
-            for receiver, cell in zip(square.receivers, cells, strict=False):
+        for sender, (where, cells) in zip(square.ids, square.rows, strict=True):
+            for receiver, cell in zip(square.ids, cells, strict=False):
                 if sender != receiver and cell:
                     yield place(where), [sender, receiver, cell]
 

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from dafee.common.documents import convert
 from dafee.common.errors import InputError, quoted
+from dafee.workbench.importers.cells import as_cell, as_id
 from dafee.workbench.importers.geography import in_space
 from dafee.workbench.importers.positions import put_in_place
 from dafee.workbench.importers.survey import Survey, listed
@@ -35,6 +36,9 @@ class _Link(Struct):
     target: str | int
     type: str = "untyped"
 
+    def __post_init__(self) -> None:
+        self.type = self.type.strip().lower()
+
 
 class _Map(Struct):
     nodes: list[_Node]
@@ -44,10 +48,10 @@ class _Map(Struct):
 def read(data: Any, survey: Survey) -> None:
     survey.kind, notes, found = "a Freifunk meshviewer.json", survey.notes, convert(data, _Map)
     places = {
-        str(node.node_id): (at.latitude, at.longitude)
+        _id(node.node_id): (at.latitude, at.longitude)
         for node in found.nodes
         if (at := node.location) and at.latitude is not None and at.longitude is not None
-        if at.latitude or at.longitude
+        if (at.latitude or at.longitude) and math.isfinite(at.latitude + at.longitude)
     }
     notes.leave_out(len(found.nodes) - len(places), "nodes with no position")
     graph = _radio_graph(found.links, places, survey)
@@ -67,10 +71,14 @@ def read(data: Any, survey: Survey) -> None:
     survey.chosen = replace(survey.chosen, island=0)  # the choice is made
     put_in_place(survey, {n: {"latitude": places[n][0], "longitude": places[n][1]} for n in kept})
     survey.links = sorted(graph.subgraph(kept).to_directed().edges)
-    offline = {str(node.node_id) for node in found.nodes if not node.is_online}.intersection(kept)
+    offline = {_id(node.node_id) for node in found.nodes if not node.is_online}.intersection(kept)
     notes.assumed.append(
         f"links work both ways, whatever their quality; {len(offline)} nodes are offline"
     )
+
+
+def _id(name: str | int) -> str:
+    return as_id(as_cell(name))
 
 
 def _radio_types(links: list[_Link], survey: Survey) -> Collection[str]:
@@ -92,11 +100,11 @@ def _radio_graph(
     points = dict(zip(places, in_space(np.array([*places.values()]).reshape(-1, 2)), strict=True))
     graph, dropped, types = nx.Graph(), Counter[str](), _radio_types(links, survey)
     for link in links:
-        a, b = str(link.source), str(link.target)
+        a, b = _id(link.source), _id(link.target)
         if link.type not in types:
             dropped[f"links of type {quoted(link.type)} (--link-types)"] += 1
         elif a not in points or b not in points:
-            dropped["links with an end that has no position"] += 1
+            dropped["links with an end that is unknown or has no position"] += 1
         elif a == b or graph.has_edge(a, b):
             dropped["links that repeat a pair"] += 1
         elif not math.dist(points[a], points[b]) <= 1000 * MAX_LINK_KM:

@@ -2,13 +2,13 @@
 
 from itertools import pairwise
 
-from dafee.common.errors import InputError, quoted
+from dafee.common.errors import InputError
 from dafee.workbench.importers.cells import Grid, as_id, is_number
 from dafee.workbench.importers.columns import stated_meaning
 from dafee.workbench.importers.links import add_links
 from dafee.workbench.importers.positions import add_nodes, has_axes
 from dafee.workbench.importers.readers import matrix
-from dafee.workbench.importers.survey import Survey
+from dafee.workbench.importers.survey import Survey, listed
 from dafee.workbench.importers.tables import Table, bare_table, labelled_table, most_numeric
 from dafee.workbench.importers.vocabulary import meaning_of
 
@@ -40,7 +40,7 @@ def read_labelled(table: Table, survey: Survey) -> None:
     kind = _kind({m.role for name in names if (m := meaning_of(name))}, survey.chosen.format)
     if kind is None:
         raise NoTable(
-            f"has {quoted(table.names)}, but neither x and y, lat and lon, nor from and to"
+            f"has {listed(table.names, 20)}, but neither x and y, lat and lon, nor from and to"
         )
     _read_as(kind, table, {}, survey)
 
@@ -59,20 +59,20 @@ def _read_bare(table: Table, survey: Survey) -> None:
             raise NoTable("this is no table with at least two rows")
         if width > 5 or not any(map(is_number, rows[0])):
             raise NoTable(
-                f"cannot tell what {quoted(rows[0])} stands for; name the columns id, x and y, or "
-                "lat and lon, or from, to and gain: in a header, or with --column NAME=MEANING"
+                f"cannot tell what {listed(rows[0], 20)} stands for; name the columns id, x and "
+                "y, or lat and lon, or from, to and gain or rssi: in a header, or with --column"
             )
     given = {meaning.role: i for i, v in stated.items() if (meaning := stated_meaning(v))}
     kind = wanted or _kind_of_bare(rows, width, set(given), survey)
-    usual = (
-        _link_columns(rows, width) if kind == "links" else _position_columns(rows, width, stated)
-    )
+    usual = _link_columns(rows) if kind == "links" else _position_columns(rows, width, stated)
     free = [i for i in range(width) if i not in stated]
     alike = [{"gain", "loss", "rssi"}, {"x", "latitude"}, {"y", "longitude"}]
     taken = set(given).union(*(roles for roles in alike if roles & given.keys()))
     fixed = dict(zip((role for role in usual if role not in taken), free, strict=False))
     order = sorted(fixed | given, key=(fixed | given).__getitem__)
     survey.notes.assumed.append(f"no header, so the columns are {', '.join(order)} (--column N=…)")
+    if unread := [i + 1 for i in free if i not in fixed.values()]:
+        survey.notes.warnings.append(f"the columns {listed(unread)} are not read")
     if not (has_axes(set(order)) if kind == "positions" else {"from", "to"} <= set(order)):
         raise InputError(f"the columns {', '.join(order)} make no table of {kind}")
     names = [f"column {i + 1}" for i in range(width)] if stated else []
@@ -85,24 +85,33 @@ def _kind_of_bare(rows: list[list[str]], width: int, given: set[str], survey: Su
         return "links" if given & {"from", "to", "gain", "loss", "rssi", "pdr"} else "positions"
     full = [row for row in rows if len(row) == width]
     first, second = ([as_id(row[i]) for row in full] for i in (0, 1))
-    names = not any(is_number(cell) and not cell.isdecimal() for cell in first + second)
-    repeated, shared = len(set(first)) < len(first), set(first) & set(second)
-    levels = [_float(row[-1]) for row in full]
-    named = not any(map(is_number, second))
+    if width < 3 or any(is_number(cell) and not cell.isdecimal() for cell in first + second):
+        return "positions"
+    named, shared = not any(map(is_number, second)), set(first) & set(second)
+    at = _level_column(full)
+    levels = [_float(row[at]) for row in full if row[0] != row[1]] or [0]
+    like_gains = sum(-200 <= level <= -10 for level in levels) >= 0.9 * len(levels)
+    if like_gains and shared:
+        survey.notes.warnings.append(
+            "each row is taken to be a link with its gain in dB; if that is an RSSI, add "
+            f"--column {at + 1}=rssi; for positions, --format positions"
+        )
+        return "links"
     like_losses = len(shared) > 1 and set(second) <= set(first) and min(levels) > 30
-    if names and width in (3, 4) and sum(-200 <= x <= -10 for x in levels) >= 0.9 * len(full):
-        if repeated or shared or named:
-            survey.notes.warnings.append(
-                "each row is taken to be a link with its gain in dB; if that is an RSSI, add "
-                f"--column {width}=rssi; for positions, --format positions"
-            )
-            return "links"
-    elif names and width > 2 and all(map(str.__ne__, first, second)) and (named or like_losses):
+    repeated = like_gains and len(set(first)) < len(first)
+    if named or repeated or (like_losses and len(levels) == len(full)):
         raise InputError(
-            "the rows could be links or positions; add --format positions, or --format links for "
-            f"from, to and path loss, or --column {width}=MEANING"
+            "cannot tell what the rows are; add --format positions, or --format links for from, "
+            "to and gain or loss, or name the columns, as in --column 1=from"
         )
     return "positions"
+
+
+def _level_column(rows: list[list[str]]) -> int:
+    """The third, unless that holds channels."""
+    return 2 + all(
+        len(row) > 3 and as_id(row[2]).isdecimal() and _float(row[2]) < 30 for row in rows
+    )
 
 
 def _float(cell: str) -> float:
@@ -112,10 +121,11 @@ def _float(cell: str) -> float:
         return 0.0
 
 
-def _link_columns(rows: list[list[str]], width: int) -> list[str]:
+def _link_columns(rows: list[list[str]]) -> list[str]:
     """Files write a loss with either sign."""
-    level = "loss" if any(_float(row[-1]) > 1 for row in rows) and width > 2 else "gain"
-    return ["from", "to", *["channel"] * (width > 3), level]
+    at = _level_column(rows)
+    level = "loss" if any(_float(row[at]) > 1 for row in rows if len(row) > at) else "gain"
+    return ["from", "to", *["channel"] * (at > 2), level]
 
 
 def _position_columns(rows: list[list[str]], width: int, stated: dict[int, str]) -> list[str]:

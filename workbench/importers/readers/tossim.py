@@ -7,7 +7,7 @@ from dafee.workbench.importers.cells import Row, grids_of, place
 from dafee.workbench.importers.columns import Columns
 from dafee.workbench.importers.links import add_links
 from dafee.workbench.importers.survey import Survey
-from dafee.workbench.importers.tables import Table, most_numeric
+from dafee.workbench.importers.tables import Table, bare_table, is_remark, most_numeric
 
 
 def read(text: str, survey: Survey) -> None:
@@ -17,14 +17,18 @@ def read(text: str, survey: Survey) -> None:
     others = 0
     for where, cells in grid.rows():
         if (kind := cells[0].lower()) not in rows:
-            others += 1
+            others += not is_remark(cells)
         elif len(cells) == 4 or (kind, len(cells)) == ("noise", 3):
             rows[kind].append((where, cells))
         else:
             raise InputError(
                 f"{place(where)}: {quoted(cells)} should have three values after {kind}"
             )
-    survey.notes.leave_out(others, "lines that start with neither gain nor noise")
+    if not rows["gain"]:  # the older form, with three columns
+        add_links(survey, bare_table([grid], survey), {"from": 0, "to": 1, "gain": 2})
+        return
+    if others:
+        survey.notes.warnings.append(f"lines with neither gain nor noise are left out: {others:,}")
     gains, noises = (Table([], some.__iter__, grid.separator) for some in rows.values())
     add_links(survey, gains, {"from": 1, "to": 2, "gain": 3})
     records = Columns(noises, (), survey, {"rssi": 2}).records()
