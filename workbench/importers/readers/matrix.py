@@ -58,7 +58,7 @@ def find(grid: Grid) -> Square | None:
     rows = [row for row in rows if not is_remark(row[1])]
     while rows and (is_sum(last := rows[-1][1]) or (len(last) == 1 and " " in last[0])):
         rows.pop()
-    found = []
+    found: list[Square] = []
     for start in range(min(10, len(rows) - 1)):
         titles = [cell for _, cells in rows[:start] for cell in cells]
         for read_as in (_with_header, _without_header):
