@@ -1,6 +1,7 @@
 """Reading text as people save it, and replacing files atomically."""
 
 import codecs
+import fcntl
 import gzip
 import itertools
 import os
@@ -86,6 +87,9 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def replace_file(path: Path, data: bytes, mode: int = 0o666) -> None:
     """Write a file so that a crash or a full disk leaves either the old content or the new."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is a folder or a device, where a file is to be written")
+    path = path.resolve() if path.is_symlink() else path
     draft = path.with_name(f".{path.name}.draft")
     try:
         draft.unlink(missing_ok=True)
@@ -97,3 +101,22 @@ def replace_file(path: Path, data: bytes, mode: int = 0o666) -> None:
     except OSError as error:
         draft.unlink(missing_ok=True)
         raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def has_mark(path: Path, mark: bytes) -> bool:
+    """Whether a file has this near its start, as those of one kind that dafee writes do."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return mark in file.read(4096)
+
+
+def try_lock(descriptor: int) -> bool | None:
+    """False if another process holds the file, and None if its file system has no locks."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:
+        return None
+    return True

@@ -4,6 +4,9 @@ from msgspec import Struct
 
 from dafee.common.schedule import Transmission
 
+REPORT_MARK = b"<title>dafee report</title>"
+"""A page with this can be drawn again, so it may be replaced unasked."""
+
 
 class Rap(Struct, frozen=True):
     """A line of `raps.jsonl`: a pattern that entered the master."""

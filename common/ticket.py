@@ -6,6 +6,10 @@ from msgspec import Meta
 
 from dafee.common.documents import Record
 from dafee.common.release import RELEASE
+from dafee.common.wire import SILENCE_S
+
+QUIT = b"quit"
+"""The last line of a supervisor's input. Closing it is not enough if a fork holds a copy."""
 
 
 class Ticket(Record, kw_only=True, frozen=True, omit_defaults=False):
@@ -20,6 +24,7 @@ class Ticket(Record, kw_only=True, frozen=True, omit_defaults=False):
     """The controller's public key. None on loopback, where the secret key is a plain password."""
     linger_s: Annotated[float, Meta(gt=0, le=1e9)] = 120.0
     """How long an agent waits for a controller that is not there."""
+    silence_s: Annotated[float, Meta(gt=0, le=1e6)] = SILENCE_S
     max_restarts: Annotated[int, Meta(ge=0)] = 5
     """For each radio."""
 

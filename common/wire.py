@@ -4,6 +4,7 @@ A message is one frame: the msgpack array [protocol version, serial number, body
 the serial number of its request.
 """
 
+from socket import AF_INET6, getaddrinfo
 from typing import Any, Generic, TypeVar
 
 import msgspec
@@ -13,9 +14,8 @@ from dafee.common.messages import BadMessage, Goodbye, Hello, Reply, Round, Setu
 
 PROTOCOL = 2
 MAX_BYTES = 32 * 2**20
-HEARTBEAT_MS = 2000
-SILENCE_MS = 20_000
-"""A connection that answers no heartbeat for this long is closed."""
+SILENCE_S = 20.0
+"""By default, a connection that answers no heartbeat for this long is closed."""
 
 T = TypeVar("T")
 _encoder = msgspec.msgpack.Encoder()
@@ -63,13 +63,24 @@ from_agent: Decoder[Hello | Reply] = Decoder(Hello | Reply)
 from_controller: Decoder[Setup | Round | Goodbye] = Decoder(Setup | Round | Goodbye)
 
 
-def open_socket(context: zmq.Context[Any], kind: int, address: str) -> zmq.Socket[bytes]:
+def needs_ipv6(host: str) -> bool:
+    """Whether an address, or a name, is only of IPv6."""
+    try:
+        found = getaddrinfo(host.strip("[]"), None)
+    except (OSError, UnicodeError):
+        return False
+    return all(family == AF_INET6 for family, *_ in found)
+
+
+def open_socket(
+    context: zmq.Context[Any], kind: int, host: str, silence_s: float = SILENCE_S
+) -> zmq.Socket[bytes]:
     """Heartbeats are answered by ZeroMQ's own thread, so a long solve cannot starve them."""
     socket: zmq.Socket[bytes] = context.socket(kind)
     socket.linger = 0
-    socket.ipv6 = "[" in address
+    socket.ipv6 = needs_ipv6(host)
     # Past twice the limit, ZeroMQ drops the connection without reading the frame.
     socket.maxmsgsize = 2 * MAX_BYTES
-    socket.heartbeat_ivl = HEARTBEAT_MS
-    socket.heartbeat_timeout = SILENCE_MS
+    socket.heartbeat_ivl = max(int(100 * silence_s), 1)
+    socket.heartbeat_timeout = max(int(1000 * silence_s), 1)
     return socket

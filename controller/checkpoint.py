@@ -53,25 +53,45 @@ def encode_state(state: State) -> bytes:
     return msgspec.msgpack.encode(state, enc_hook=_from_numpy)
 
 
-def decode_state(data: bytes, keep_patterns: bool) -> State:
-    """`keep_patterns` is for the first layout, which had a master for every network."""
-    fields = msgspec.msgpack.decode(data)
-    if "counters" not in fields:
-        fields = _from_flat(fields, keep_patterns)
-    return msgspec.convert(fields, State, dec_hook=_to_numpy)
+def decode_state(data: bytes) -> State:
+    return msgspec.msgpack.decode(data, type=State, dec_hook=_to_numpy)
 
 
-def _from_flat(old: dict[str, Any], keep_patterns: bool) -> dict[str, Any]:
-    """The first layout held every part's fields side by side. Its frame and searches start anew."""
+def migrate_state(data: bytes, whole: Problem | None) -> State:
+    """From the first layout, which had every part's fields side by side, and all links in play.
+
+    Its frame and searches start anew. Its patterns are kept if their problem is given.
+    """
+    old = msgspec.msgpack.decode(data)
     proof = {key: old["proof"][key] for key in ("energy_j", "airtime_s")}
     new = {"lost_radios": old["lost_radios"], "counters": old, "proof": proof}
-    if keep_patterns:
+    if whole:
         # Its rows had another order and it had no paths, so the first phase finds a basis again.
         afresh = dict.fromkeys(("basic_columns", "basic_rows", "horizon_s"))
         pools = {name: old[name] | afresh for name in ("master", "relaxation")}
-        _, (_, _, links), _ = old["master"]["levels"]
-        new |= {"in_play": _from_numpy(np.arange(links)), "columns": pools | {"algorithm2": old}}
-    return new
+        new |= {"columns": pools | {"algorithm2": old}}
+    state = msgspec.convert(new, State, dec_hook=_to_numpy)
+    if min(state.counters.iteration, state.counters.rounds) < 0:
+        raise ValueError("its counters are negative")
+    if state.lost_radios:  # its links were others
+        state.columns = None
+    if whole and state.columns:
+        state.in_play = whole.in_play
+        for pool, lanes in ((state.columns.master, whole.channels), (state.columns.relaxation, 1)):
+            if not _fits(pool, lanes, whole):
+                raise ValueError("its patterns do not fit the scenario")
+    return state
+
+
+def _fits(pool: Pool, lanes: int, problem: Problem) -> bool:
+    count, types = len(pool.levels), [a.dtype for a in (pool.levels, pool.channel, pool.idle)]
+    return (
+        types == [np.uint8, int, int]
+        and (pool.levels.shape[1:], *pool.channel.shape, *pool.idle.shape)
+        == ((lanes, problem.links), count, count)
+        and pool.levels.max(initial=0) < len(problem.network.phy.power)
+        and bool(np.isin(pool.channel, range(problem.channels - lanes + 1)).all())
+    )
 
 
 def _from_numpy(value: Any) -> Any:

@@ -14,10 +14,11 @@ from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import settings_from
-from dafee.controller.best_of import best_of
-from dafee.controller.checkpoint import State, decode_state, encode_state
+from dafee.controller.best_of import beats, best_of, carries_all
+from dafee.controller.checkpoint import State, decode_state, encode_state, migrate_state
 from dafee.controller.column_generation import master_pays
 from dafee.controller.loop import Loop
+from dafee.controller.lp.simplex import SolverFailed
 from dafee.controller.model.problem import check_traffic, pose
 from dafee.controller.run_folder import RunFolder
 from dafee.controller.runtime.clock import Clock, Halted
@@ -63,20 +64,29 @@ class Run:
                 self.folder.check(scenario)
             if self.settings.learner == "mood":
                 check_size(self._problem)
+            self.state, self._earlier_s = self._stored_state()
             self._stack = stack.pop_all()
         self.scenario = scenario
         self.clock.limit_s = self.settings.time_limit
-        self.state, self._earlier_s = State(), 0.0
-        if self.folder and (checkpoint := self.folder.checkpoint):
-            small = master_pays(self._problem.with_all_links(), warm=True)
-            self.state = decode_state(checkpoint.state, small or self.settings.learner == "mood")
-            self._earlier_s = checkpoint.elapsed_s
         self.result: Schedule | None = None
         """The best schedule when the run ended, however it ended."""
         self.on_compile: Callable[[], None] = lambda: None
         """Called again and again while kernels are compiled."""
+        self.solver_failure = ""
+        """Why the search ended early, if HiGHS is the cause."""
+        self._earlier_checked = False
         self._events: list[Event] = []
         self._events_left, self._next_save_s = MAX_EVENTS, 0.0
+
+    def _stored_state(self) -> tuple[State, float]:
+        if not (self.folder and (checkpoint := self.folder.checkpoint)):
+            return State(), 0.0
+        with self.folder.reading_checkpoint():
+            if checkpoint.seal:
+                return decode_state(checkpoint.state), checkpoint.elapsed_s
+            whole = self._problem.with_all_links()
+            keep = master_pays(whole, warm=True) or self.settings.learner == "mood"
+            return migrate_state(checkpoint.state, whole if keep else None), checkpoint.elapsed_s
 
     def __enter__(self) -> Self:
         return self
@@ -157,6 +167,8 @@ class Run:
                     if self.folder and self.clock.elapsed_s > self._next_save_s:
                         self._save(loop)
                     loop.explore()
+        except SolverFailed as error:
+            self.solver_failure = self.note(Event("solver", "", str(error))).detail
         finally:
             result = self._save(loop)
         return result
@@ -171,13 +183,20 @@ class Run:
     def _save(self, loop: Loop) -> Schedule:
         began_s, self.result = self.clock.elapsed_s, loop.schedule()
         if self.folder:
-            if self.folder.earlier:
-                self.result = best_of(self.folder.earlier, self.result, self.settings.gap)
+            self.result = self._or_the_earlier(self.folder, self.result)
             self._log_events()
             self.folder.save(self.result)
         cost_s = self.clock.elapsed_s - began_s
         self._next_save_s = began_s + max(SAVE_EVERY_S, cost_s / SAVING_SHARE)
         return self.result
+
+    def _or_the_earlier(self, folder: RunFolder, result: Schedule) -> Schedule:
+        """A stored schedule may have been edited, so it is checked before it first wins."""
+        if folder.earlier and not self._earlier_checked and beats(folder.earlier, result):
+            self._earlier_checked = True
+            if not carries_all(self.scenario, folder.earlier):
+                folder.earlier = None
+        return best_of(folder.earlier, result, self.settings.gap) if folder.earlier else result
 
     def _compiling(self) -> None:
         self.on_compile()

@@ -1,20 +1,21 @@
 """The run folder: logs, the best schedule, and the checkpoint that `--resume` starts from."""
 
-import fcntl
+import hashlib
 import mmap
 import os
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Annotated, Any, BinaryIO, Self
 
 import msgspec
+from msgspec import Meta
 
 from dafee.common.documents import check_format, located, read_document, to_json
 from dafee.common.errors import ClusterError, InputError
-from dafee.common.files import replace_file
-from dafee.common.records import Event, Progress, Rap
+from dafee.common.files import has_mark, replace_file, try_lock
+from dafee.common.records import REPORT_MARK, Event, Progress, Rap
 from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario, load_scenario
 from dafee.common.schedule import Schedule, load_schedule
@@ -22,6 +23,8 @@ from dafee.common.settings import Settings, settings_from
 
 _LOGS = {Rap: "raps.jsonl", Progress: "progress.jsonl", Event: "events.jsonl"}
 _FILES = ("scenario.json", "run.json", "schedule.json", "checkpoint.bin", *_LOGS.values())
+_MAX_CHECKPOINT_BYTES = 2**31
+_DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, RecursionError, SyntaxError)
 _FIXED_SETTINGS = ("seed", "learner", "objective", "mood")
 
 
@@ -29,9 +32,11 @@ class Checkpoint(msgspec.Struct, frozen=True):
     """The state at the start of an iteration, and how long the logs were then."""
 
     format: int
-    elapsed_s: float
-    log_sizes: dict[str, int]
+    elapsed_s: Annotated[float, Meta(ge=0, le=1e12)]
+    log_sizes: dict[str, Annotated[int, Meta(ge=0)]]
     state: bytes
+    seal: bytes = b""
+    """Ties the state to its scenario. Compiled code trusts the state's indices."""
 
 
 class RunFolder:
@@ -46,12 +51,14 @@ class RunFolder:
             self._lock = os.open(path / ".lock", os.O_RDWR | os.O_CREAT)
         except OSError as error:
             raise InputError(f"{path}: cannot be a run folder: {error.strerror}") from None
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if try_lock(self._lock) is False:
             self.close()
-            raise InputError(f"{path}: another controller is using this folder") from None
+            raise InputError(f"{path}: another controller is using this folder")
+        self._holds_a_run = has_mark(path / "run.json", b'"release"')
+        self._scenario_hash = b""
         self.checkpoint: Checkpoint | None = None
+        """The one that a resumed run starts from."""
+        self._snapshot: Checkpoint | None = None
         self.earlier: Schedule | None = None
         """The result that a resumed run had."""
         self._described: list[tuple[str, str]] | None = None
@@ -67,7 +74,7 @@ class RunFolder:
 
     def settings(self, options: dict[str, Any]) -> Settings:
         """The given options; on resuming, over the ones that the run was started with."""
-        if not (self._resume and (self.path / "run.json").exists()):
+        if not (self._resume and self._holds_a_run):
             return settings_from(options)
         data = read_document(self.path / "run.json")
         with located(self.path / "run.json"):
@@ -83,34 +90,42 @@ class RunFolder:
         return settings
 
     def check(self, scenario: Scenario) -> None:
-        """Refuse to lose an earlier run, or to resume another scenario. Changes nothing."""
-        if not self._resume:
-            if not self._overwrite and any((self.path / name).exists() for name in _FILES):
-                raise InputError(
-                    f"{self.path}: already holds a run; add --resume to go on with it, "
-                    "--overwrite to replace it, or choose another --out"
-                )
-            return
+        """Refuse to lose anybody's files, or to resume another scenario. Changes nothing."""
+        self._scenario_hash = hashlib.sha256(msgspec.json.encode(scenario)).digest()
         stored = self.path / "scenario.json"
-        if stored.exists() and load_scenario(stored) != scenario:
+        there = [name for name in _FILES if (self.path / name).exists()]
+        if self._resume and stored.name in there and load_scenario(stored) != scenario:
             raise InputError(f"{self.path}: was made from another scenario; see {stored}")
-        self.checkpoint = self._read_checkpoint()
-        if stored.exists() and (self.path / "schedule.json").exists():
-            self.earlier = load_schedule(self.path / "schedule.json")
+        if self._resume and self._holds_a_run:
+            self.checkpoint = self._read_checkpoint()
+            with suppress(InputError):
+                self.earlier = load_schedule(self.path / "schedule.json")
+        elif self._holds_a_run and not self._overwrite:
+            raise InputError(
+                f"{self.path}: already holds a run; add --resume to go on with it, "
+                "--overwrite to replace it, or choose another --out"
+            )
+        elif not self._overwrite and (foreign := there[self._resume and stored.name in there :]):
+            raise InputError(
+                f"{self.path}: holds no run, but a {foreign[0]} that one would replace; choose "
+                "another --out, or give --overwrite"
+            )
 
     def begin(self, scenario: Scenario, settings: Settings, links: list[tuple[str, str]]) -> None:
         """Clear an overwritten run, or cut the logs back to the checkpoint."""
         with self._writing():
             if not self._resume:
-                for name in _FILES[1:]:
+                stale = ["report.html"] * has_mark(self.path / "report.html", REPORT_MARK)
+                for name in (*stale, *_FILES[:0:-1]):
                     (self.path / name).unlink(missing_ok=True)
+            if not (self._resume and (self.path / "scenario.json").exists()):
+                replace_file(self.path / "scenario.json", to_json(scenario))
+            self.describe(settings, links)
             for kind, name in _LOGS.items():
                 with (self.path / name).open("a+b") as log:
                     sizes = self.checkpoint.log_sizes if self.checkpoint else {}
                     size = log.tell() if kind is Event else min(log.tell(), sizes.get(name, 0))
                     log.truncate(_whole_lines(log, size))
-            replace_file(self.path / "scenario.json", to_json(scenario))
-        self.describe(settings, links)
 
     def describe(self, settings: Settings, links: list[tuple[str, str]]) -> None:
         """Write `run.json`. Its links name the entries of `duals` in `progress.jsonl`."""
@@ -132,28 +147,45 @@ class RunFolder:
         """Remember a checkpoint for the next `save`."""
         with self._writing():
             sizes = {name: (self.path / name).stat().st_size for name in _LOGS.values()}
-        self.checkpoint = Checkpoint(1, elapsed_s, sizes, state)
+        self._snapshot = Checkpoint(1, elapsed_s, sizes, state)
 
     def save(self, schedule: Schedule) -> None:
         with self._writing():
             replace_file(self.path / "schedule.json", to_json(schedule))
-            if self.checkpoint:
-                packed = zlib.compress(msgspec.msgpack.encode(self.checkpoint), 1)
+            if self._snapshot:
+                sealed = msgspec.structs.replace(self._snapshot, seal=self._seal(self._snapshot))
+                packed = zlib.compress(msgspec.msgpack.encode(sealed), 1)
                 replace_file(self.path / "checkpoint.bin", packed)
 
+    def _seal(self, checkpoint: Checkpoint) -> bytes:
+        digest = hashlib.sha256(self._scenario_hash)
+        digest.update(checkpoint.state)
+        return digest.digest()
+
     def _read_checkpoint(self) -> Checkpoint | None:
-        path = self.path / "checkpoint.bin"
-        try:
-            checkpoint = msgspec.msgpack.decode(zlib.decompress(path.read_bytes()), type=Checkpoint)
-        except FileNotFoundError:
+        path, unpacker = self.path / "checkpoint.bin", zlib.decompressobj()
+        if not path.exists():
             return None
-        except (OSError, zlib.error, msgspec.DecodeError) as error:
-            raise InputError(
-                f"{path}: cannot be read ({error}); delete it, and --resume starts from round 0"
-            ) from None
-        with located(path):
+        with self.reading_checkpoint():
+            data = unpacker.decompress(path.read_bytes(), _MAX_CHECKPOINT_BYTES)
+            checkpoint = msgspec.msgpack.decode(data, type=Checkpoint)
             check_format({"format": checkpoint.format})
+            if not unpacker.eof or checkpoint.seal not in (b"", self._seal(checkpoint)):
+                raise ValueError("it is damaged, or of another scenario")
         return checkpoint
+
+    @contextmanager
+    def reading_checkpoint(self) -> Iterator[None]:
+        with located(self.path / "checkpoint.bin"):
+            try:
+                yield
+            except InputError:
+                raise
+            except (OSError, zlib.error, msgspec.MsgspecError, *_DAMAGE) as error:
+                raise InputError(
+                    f"cannot be read ({str(error)[:200]}); delete it, and --resume searches again "
+                    "from round 0, keeping the best schedule"
+                ) from None
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

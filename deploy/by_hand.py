@@ -7,8 +7,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from dafee.common.documents import convert, located, read_document, to_json
-from dafee.common.errors import ClusterError
-from dafee.common.files import replace_file
+from dafee.common.errors import ClusterError, InputError
+from dafee.common.files import has_mark, replace_file
 from dafee.common.scenario import radio_name
 from dafee.common.schedule import Schedule
 from dafee.common.ticket import Ticket
@@ -18,6 +18,7 @@ from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
 from dafee.deploy.host import Endpoint
 
 _OWNER_ONLY = 0o600
+_MARKS = (b'"secret_key"', b'"controller_secret"')
 
 
 @dataclass(frozen=True)
@@ -30,18 +31,20 @@ class KeyStore:
 
     def load(self, groups: list[list[str]]) -> tuple[Keys, int]:
         path = self.folder / "controller.key"
-        if self.reuse and path.exists():
-            data = read_document(path)
-            with located(path):
-                keys, port = convert(data.get("keys"), Keys), convert(data.get("port"), int)
-            if [list(radios) for *_, radios in keys.hosts] == groups:
-                return keys, port
-        return Keys.make(groups), 0
+        if not (self.reuse and path.exists()):
+            return Keys.make(groups), 0
+        data = read_document(path)
+        with located(path):
+            keys, port = convert(data.get("keys"), Keys), convert(data.get("port"), int)
+        return keys.for_groups(groups), port
 
     def save(self, keys: Keys, port: int, tickets: Mapping[str, Ticket]) -> list[Path]:
         files = {self.folder / "controller.key": to_json({"port": port, "keys": keys})}
         for node, ticket in tickets.items():
             files[self.folder / "tickets" / f"{quote(node, safe='')}.json"] = to_json(ticket)
+        for path in files:
+            if path.exists() and not any(has_mark(path, mark) for mark in _MARKS):
+                raise InputError(f"{path}: dafee did not write this, and would replace it; move it")
         (self.folder / "tickets").mkdir(mode=0o700, parents=True, exist_ok=True)
         for path, data in files.items():
             replace_file(path, data, _OWNER_ONLY)

@@ -14,11 +14,14 @@ from dafee.controller.run import Run
 from dafee.controller.runtime.clock import Halted
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
-from dafee.deploy.host import Endpoint, Host
+from dafee.deploy.host import RETRIES, Endpoint, Host, was_crowded_out
 from dafee.deploy.in_process import Calls, open_run
 
 START_TIMEOUT_S = 60.0
 STOP_TIMEOUT_S = 10.0
+STARTING_AT_ONCE = 8
+"""Hosts. A jump host's sshd takes ten."""
+_CHECK_ADDRESS = "check any firewall, and set `controller` to an address that the hosts can reach"
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Cluster:
         self._placements = [placement for placement in placements if placement.radios]
         self._endpoint, self._patience, self._max_restarts = endpoint, patience, max_restarts
         self._hosts: list[Host] = []
+        self._queue: deque[Host] = deque()
+        self._retries: Counter[str] = Counter()
         self._relaunches: Counter[str] = Counter()
         self._socket: ControllerSocket | None = None
         self._run: Run | None = None
@@ -70,14 +75,14 @@ class Cluster:
             socket.note, socket.on_silence = self._note, self._replace
             socket.on_tick = self._watch_start
             tickets = socket.tickets(self._endpoint.advertise, max_restarts=self._max_restarts)
-            for placement, ticket in zip(self._placements, tickets, strict=True):
-                self._hosts.append(Host(placement.name, placement.command, ticket))
-                self._hosts[-1].launch()
-            if missing := set(socket.gather(START_TIMEOUT_S)):
+            placed = zip(self._placements, tickets, strict=True)
+            self._queue = deque(Host(place.name, place.command, ticket) for place, ticket in placed)
+            self._watch_start()
+            if missing := set(socket.gather(START_TIMEOUT_S, each=True)):
                 host = next(h for h in self._hosts if missing.intersection(h.ticket.radios))
                 raise ClusterError(
                     f"{host.name}: its agents did not reach the controller at {host.ticket.address}"
-                    f": {host.last_words or 'check that address, and any firewall'}"
+                    f": {host.last_words or _CHECK_ADDRESS}"
                 )
             socket.on_tick = self._tick
         except BaseException:
@@ -132,14 +137,23 @@ class Cluster:
         return running
 
     def _watch_start(self) -> None:
+        assert self._socket
         if self._run:
             self._run.clock.pulse()
-        for host in self._hosts:
-            if self._listen_to(host):
-                continue
-            if not host.was_killed or self._relaunches[host.name] >= self._max_restarts:
+        for host in [host for host in self._hosts if not self._listen_to(host)]:
+            if was_crowded_out(host.last_words) and self._retries[host.name] < RETRIES:
+                self._retries[host.name] += 1
+                host.wait(0)
+                self._hosts.remove(host)
+                self._queue.append(host)
+            elif host.was_killed and self._relaunches[host.name] < self._max_restarts:
+                self._relaunch(host)
+            else:
                 raise ClusterError(f"{host.name}: {host.last_words or 'ended without a word'}")
-            self._relaunch(host)
+        starting = sum(host.ticket.radios[0] not in self._socket.pids for host in self._hosts)
+        for _ in range(min(STARTING_AT_ONCE - starting, len(self._queue))):
+            self._hosts.append(self._queue.popleft())
+            self._hosts[-1].launch()
 
     def _tick(self) -> None:
         if self._run:

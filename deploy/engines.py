@@ -6,12 +6,15 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from dafee.common.errors import ClusterError, InputError, quoted
+from dafee.deploy.host import READY
 from dafee.deploy.inventory import Inventory, Machine
 
 _SSH_OPTIONS = (
     "BatchMode=yes",  # many hosts start at once, and none may stop to ask
+    "RemoteCommand=none",
     "ConnectTimeout=15",
     "ServerAliveInterval=15",
     "ServerAliveCountMax=4",
@@ -31,13 +34,13 @@ class Remote:
 
     @property
     def folder(self) -> str:
-        folder = _plain(self.machine.folder or self.inventory.folder)
+        folder = self._plain(self.machine.folder or self.inventory.folder)
         return folder if folder.startswith(("/", "./")) else f"./{folder}"
 
     @property
     def base_python(self) -> str:
         usual = sys.executable if self.inventory.engine == "slurm" else "python3"
-        return _plain(self.machine.python or self.inventory.python or usual)
+        return self._plain(self.machine.python or self.inventory.python or usual)
 
     @property
     def python(self) -> str:
@@ -60,8 +63,14 @@ class Remote:
             *(["-p", str(machine.port)] if machine.port else []),
             "--",
             machine.name,
-            f"exec {shlex.join(arguments)}",
+            f"echo {READY}; exec {shlex.join(arguments)}",
         ]
+
+    def _plain(self, path: str) -> str:
+        """A path that no program reads as an option. ssh starts in the home, but srun does not."""
+        if path == "~" or path.startswith("~/"):
+            return (str(Path.home()) if self.inventory.engine == "slurm" else ".") + path[1:]
+        return f"./{path}" if path.startswith("-") else path
 
 
 def remotes_of(inventory: Inventory) -> list[Remote]:
@@ -81,10 +90,3 @@ def _allocation() -> list[str]:
         return subprocess.check_output(["scontrol", "show", "hostnames"], text=True).split()
     except (OSError, subprocess.CalledProcessError) as error:
         raise ClusterError(f"cannot list the allocation's nodes: {error}") from None
-
-
-def _plain(path: str) -> str:
-    """A path that no program reads as an option. ssh starts in the home folder, so ~ is a dot."""
-    if path == "~" or path.startswith("~/"):
-        return "." + path[1:]
-    return f"./{path}" if path.startswith("-") else path

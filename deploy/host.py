@@ -2,19 +2,26 @@
 
 import contextlib
 import os
+import re
 import select
 import subprocess
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import msgspec
 
 from dafee.common.errors import ClusterError
 from dafee.common.records import Event
-from dafee.common.ticket import Ticket
+from dafee.common.ticket import QUIT, Ticket
 
 AGENTS = ("-P", "-m", "dafee.radio_agent")
 """Python's arguments. -P keeps the files of the working folder from shadowing any module."""
+RETRIES = 8
+"""Of a connection that was crowded out."""
+READY = "dafee-ready"
+"""A remote shell prints this first, which sets our output apart from that of its start-up files."""
 
 
 @dataclass(frozen=True)
@@ -27,23 +34,42 @@ class Endpoint:
     port: int = 0
 
 
-def explained(complaint: str) -> str:
-    """A host's last line, with the remedy where there is a usual one."""
-    if "venv/bin/python" in complaint and "dafee" not in complaint.rpartition("python")[2]:
+def detached() -> dict[str, Any]:
+    """For Popen. Ctrl-C reaches only the launcher, and a jump host's ssh has nowhere to prompt."""
+    return {"start_new_session": True, "env": os.environ | {"SSH_ASKPASS_REQUIRE": "never"}}
+
+
+def explained(lines: Sequence[str]) -> str:
+    """A host's last lines, with the remedy where there is a usual one."""
+    last = lines[-1] if lines else ""
+    if (
+        not last.startswith(("srun", "slurm"))
+        and "venv/bin/python" in last
+        and "dafee" not in last.rpartition("python")[2]
+    ):
         return "dafee is not installed there; run `dafee deploy install`"
-    return complaint
+    return "; ".join(lines[-3:])
+
+
+def was_crowded_out(complaint: str) -> bool:
+    """sshd drops some handshakes once ten are under way, as at a jump host."""
+    return bool(re.search("kex_exchange_identification|MaxStartups|banner exchange", complaint))
 
 
 class Host:
     def __init__(self, name: str, command: Sequence[str], ticket: Ticket) -> None:
         self.name, self._launcher, self.ticket = name, command, ticket
         self.commands_done = 0
-        self.last_words = ""
+        self._said: deque[str] = deque(maxlen=3)
         self._unread = b""
         self._process: subprocess.Popen[bytes] | None = None
 
+    @property
+    def last_words(self) -> str:
+        return explained(list(self._said))
+
     def launch(self) -> None:
-        """In a session of its own, so that Ctrl-C reaches only the launcher."""
+        self._said.clear()
         try:
             self._process = subprocess.Popen(
                 self._launcher,
@@ -51,7 +77,7 @@ class Host:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
-                start_new_session=True,
+                **detached(),
             )
         except OSError as error:
             raise ClusterError(f"cannot start {self._launcher[0]}: {error.strerror}") from None
@@ -83,19 +109,23 @@ class Host:
             self._unread += self._process.stdout.read() or b""
         *lines, self._unread = self._unread.split(b"\n")
         for line in filter(bytes.strip, lines):
+            if line.strip().endswith(READY.encode()):
+                self._said.clear()
+                continue
             try:
                 event = msgspec.json.decode(line, type=Event)
             except (msgspec.DecodeError, UnicodeError):
                 event = Event("output", "", line.decode(errors="replace").strip()[:500])
             self.commands_done += event.kind == "commanded"
             if event.kind == "output":
-                self.last_words = explained(event.detail)
+                self._said.append(event.detail)
                 event = Event("output", event.radio, f"{self.name}: {event.detail}")
             yield event
 
     def hang_up(self) -> None:
-        """Close the supervisor's input, on which it ends its agents and itself."""
-        if self._process and self._process.stdin:
+        """End the supervisor's input, on which it ends its agents and itself."""
+        if self._process and self._process.stdin and not self._process.stdin.closed:
+            self._write(QUIT)
             self._process.stdin.close()
 
     def wait(self, timeout_s: float) -> None:

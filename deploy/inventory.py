@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from dafee.common.documents import Record, check_format, convert, located, read_document
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario
+from dafee.common.wire import needs_ipv6
 from dafee.deploy.host import Endpoint
 
 # ssh may hand a name to a shell (ProxyCommand's %h), so a name holds nothing that a shell reads.
@@ -51,7 +52,8 @@ class Inventory(Record, kw_only=True, frozen=True):
     def endpoint(self) -> Endpoint:
         """An address is listened on as it is. For a name, every interface is."""
         advertise = self.controller or socket.gethostname()
-        bind = self.bind or (advertise if _is_address(advertise) else "0.0.0.0")
+        everywhere = "::" if needs_ipv6(advertise) else "0.0.0.0"
+        bind = self.bind or (advertise if _is_address(advertise) else everywhere)
         return Endpoint(_bracketed(bind), _bracketed(advertise), self.port)
 
 

@@ -2,25 +2,29 @@
 
 import importlib.metadata
 import json
+import random
+import re
 import subprocess
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from dafee.common.errors import ClusterError
+from dafee.common.errors import ClusterError, quoted
 from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario
 from dafee.controller.transport.zmq_socket import Patience
 from dafee.deploy.cluster import Cluster, Placement
 from dafee.deploy.engines import Remote, remotes_of
-from dafee.deploy.host import AGENTS, explained
+from dafee.deploy.host import AGENTS, READY, RETRIES, detached, explained, was_crowded_out
 from dafee.deploy.inventory import Inventory, spread
 from dafee.deploy.wheel import bundle
 
 CHORE_TIMEOUT_S = 60
 INSTALL_TIMEOUT_S = 1800
 _BOOTSTRAP = Path(__file__).with_name("bootstrap.py")
+_running: set["subprocess.Popen[bytes]"] = set()
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,10 @@ def ask(inventory: Inventory, action: str) -> list[Outcome]:
 
 def check(inventory: Inventory) -> list[Outcome]:
     def inspect(remote: Remote) -> str:
-        found = json.loads(_bootstrap(remote, ["probe", remote.python]).splitlines()[-1])
+        said = _bootstrap(remote, ["probe", remote.python])
+        if not (answer := re.search(r'\{"python".*\}', said)):
+            raise ClusterError(f"its Python answered {quoted(said)}; does ssh run commands there?")
+        found = json.loads(answer[0])
         text = f"Python {found['python']}, dafee {found['dafee'] or 'missing'}"
         if found["dafee"] != RELEASE:
             raise ClusterError(f"{text}, but {RELEASE} is needed; run `dafee deploy install`")
@@ -93,17 +100,32 @@ def _bootstrap(
 def _call(
     remote: Remote, arguments: Sequence[str], data: bytes = b"", timeout_s: float = CHORE_TIMEOUT_S
 ) -> str:
-    command = remote.command(arguments)
+    for attempt in range(RETRIES + 1):
+        status, output, complaints = _run(remote.command(arguments), data, timeout_s)
+        if not status:
+            return output.rpartition(READY)[2].strip()
+        if attempt == RETRIES or READY in output or not was_crowded_out(complaints):
+            break
+        time.sleep(random.uniform(0.1, 0.5) * (1 + attempt))
+    raise ClusterError(explained(complaints.strip().splitlines()) or "failed")
+
+
+def _run(command: Sequence[str], data: bytes, timeout_s: float) -> tuple[int, str, str]:
+    pipe = subprocess.PIPE
     try:
-        done = subprocess.run(command, input=data, capture_output=True, timeout=timeout_s)
-    except subprocess.TimeoutExpired:
-        raise ClusterError(f"no answer within {timeout_s:g} s") from None
+        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, **detached())
     except OSError as error:
         raise ClusterError(f"cannot start {command[0]}: {error.strerror}") from None
-    if done.returncode:
-        last = done.stderr.decode(errors="replace").strip().splitlines() or ["failed"]
-        raise ClusterError(explained(last[-1]))
-    return done.stdout.decode(errors="replace").strip()
+    with process:
+        _running.add(process)
+        try:
+            output, complaints = process.communicate(data, timeout_s)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            raise ClusterError(f"no answer within {timeout_s:g} s") from None
+        finally:
+            _running.discard(process)
+    return process.returncode, output.decode(errors="replace"), complaints.decode(errors="replace")
 
 
 def _everywhere(inventory: Inventory, chore: Callable[[Remote], str]) -> list[Outcome]:
@@ -114,4 +136,8 @@ def _everywhere(inventory: Inventory, chore: Callable[[Remote], str]) -> list[Ou
             return Outcome(remote.name, False, str(error))
 
     with ThreadPoolExecutor(64) as threads:
-        return list(threads.map(attempt, remotes_of(inventory)))
+        try:
+            return list(threads.map(attempt, remotes_of(inventory)))
+        finally:  # after Ctrl-C, which does not reach them
+            for process in list(_running):
+                process.terminate()

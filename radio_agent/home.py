@@ -1,12 +1,12 @@
 """A deployed host's folder: which supervisors are running, and what they have logged."""
 
 import contextlib
-import fcntl
 import os
 import signal
 import time
 from pathlib import Path
 
+from dafee.common.files import has_mark, try_lock
 from dafee.common.records import Event
 
 MAX_LOG_BYTES = 2**20
@@ -23,7 +23,7 @@ class Home:
         self._running.mkdir(parents=True, exist_ok=True)
         draft = self._running / f".{os.getpid()}"
         held = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
-        fcntl.flock(held, fcntl.LOCK_EX)
+        try_lock(held)
         os.write(held, description.encode())
         draft.replace(self._running / str(os.getpid()))
         self.supervisors()
@@ -46,10 +46,11 @@ class Home:
         live = {}
         for path in self._running.glob("[0-9]*"):
             with contextlib.suppress(FileNotFoundError), path.open("r+") as file:
-                try:
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if (free := try_lock(file.fileno())) is None:
+                    free = not has_mark(Path("/proc", path.name, "cmdline"), b"dafee.radio_agent")
+                if free:
                     path.unlink()
-                except BlockingIOError:
+                else:
                     live[int(path.name)] = file.read()
         return live
 

@@ -14,13 +14,16 @@ from dafee.radio_agent.agent import Agent
 
 FINISHED, TURNED_AWAY = 0, 4
 """Exit statuses after which a restart is pointless."""
+REBUFFS = 3
+"""Connections in a row that end before their handshake, after which the agent says so."""
 
 
 def serve(ticket: Ticket, radio: str, lifeline: int, complain: Callable[[str], None]) -> int:
     """Answer the controller until it says goodbye or stays away, or `lifeline` is closed."""
     with zmq.Context() as context, _dealer(context, ticket) as socket:
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_HANDSHAKE_FAILED_AUTH
-        with socket.get_monitor_socket(events | zmq.EVENT_DISCONNECTED) as monitor:
+        events |= zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED
+        with socket.get_monitor_socket(events) as monitor:
             try:
                 socket.connect(ticket.address)
                 return _converse(Listener(radio), socket, monitor, lifeline, ticket, complain)
@@ -31,8 +34,12 @@ def serve(ticket: Ticket, radio: str, lifeline: int, complain: Callable[[str], N
 
 def _dealer(context: zmq.Context[zmq.Socket[bytes]], ticket: Ticket) -> zmq.Socket[bytes]:
     # No routing id is set: the controller gives each connection a fresh one.
-    socket = wire.open_socket(context, zmq.DEALER, ticket.address)
+    host = ticket.address.removeprefix("tcp://").rpartition(":")[0]
+    socket = wire.open_socket(context, zmq.DEALER, host, ticket.silence_s)
     socket.reconnect_ivl_max = 1000
+    # A suspended controller's machine takes the connection, and the handshake waits for it.
+    socket.handshake_ivl = 0
+    socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 30, 5
     if ticket.controller_key:
         socket.curve_serverkey = ticket.controller_key.encode()
         socket.curve_publickey = ticket.public_key.encode()
@@ -69,6 +76,48 @@ class Listener:
         return None
 
 
+class Vigil:
+    """How long the controller has been away. One that is only suspended is not."""
+
+    def __init__(self, ticket: Ticket, complain: Callable[[str], None]) -> None:
+        self._ticket, self._complain = ticket, complain
+        self._met = self._connected = self._greeted = False
+        self._away_s, self._looked_at, self._rebuffs = 0.0, time.monotonic(), 0
+
+    @property
+    def waiting(self) -> bool:
+        return not (self._connected and self._met)
+
+    def notice(self, event: int) -> None:
+        self.check()
+        if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            raise ConnectionError(
+                f"{self._ticket.address} refused this ticket; is it another run's?"
+            )
+        if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self._met, self._away_s, self._rebuffs = True, 0.0, 0
+        elif event == zmq.EVENT_DISCONNECTED and not self._greeted:
+            self._rebuffs += 1
+            if self._rebuffs == REBUFFS:
+                self._complain(self._verdict())
+        self._connected = event != zmq.EVENT_DISCONNECTED
+        self._greeted = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+
+    def check(self) -> None:
+        """Raises once the ticket's patience has run out. Our own suspension does not count."""
+        now = time.monotonic()
+        self._away_s += min(now - self._looked_at, 2.0) * self.waiting
+        self._looked_at = now
+        if self._away_s > self._ticket.linger_s:
+            raise ConnectionError(self._verdict())
+
+    def _verdict(self) -> str:
+        """CURVE tells a client with the wrong server key nothing. It just hangs up."""
+        if self._rebuffs >= REBUFFS:
+            return f"{self._ticket.address} hangs up on this ticket; is it another run's?"
+        return f"no controller at {self._ticket.address} for {self._ticket.linger_s:g} s"
+
+
 def _converse(
     listener: Listener,
     socket: zmq.Socket[bytes],
@@ -80,9 +129,9 @@ def _converse(
     poller = zmq.Poller()
     for source in (socket, monitor, lifeline):
         poller.register(source, zmq.POLLIN)
-    alone_since: float | None = time.monotonic()
+    vigil = Vigil(ticket, complain)
     while listener.goodbye is None:
-        ready = dict(poller.poll(1000 if alone_since else None))
+        ready = dict(poller.poll(250 if vigil.waiting else None))
         if socket in ready:
             try:
                 if reply := listener.hear(socket.recv()):
@@ -93,17 +142,13 @@ def _converse(
                 complain(f"refused a message: {error}")
         elif monitor in ready:
             event = recv_monitor_message(monitor)["event"]
+            vigil.notice(event)
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 socket.send(wire.encode(0, Hello(listener.radio, os.getpid())))
-                alone_since = None
-            elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-                raise ConnectionError(f"{ticket.address} refused this ticket; is it another run's?")
-            else:
-                alone_since = alone_since or time.monotonic()
         elif ready:
             return FINISHED
-        elif alone_since and time.monotonic() > alone_since + ticket.linger_s:
-            raise ConnectionError(f"no controller at {ticket.address} for {ticket.linger_s:g} s")
+        else:
+            vigil.check()
     if listener.goodbye.cause == "refused":
         raise ConnectionError(f"the controller refused this agent: {listener.goodbye.reason}")
     return FINISHED

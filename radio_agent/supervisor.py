@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from dafee.common.records import Event
-from dafee.common.ticket import Ticket
+from dafee.common.ticket import QUIT, Ticket
 from dafee.radio_agent import learners
 from dafee.radio_agent.process import FINISHED, TURNED_AWAY, serve
 
@@ -34,7 +34,7 @@ class Supervisor:
         self._libc = ctypes.CDLL(None) if sys.platform == "linux" else None
 
     def run(self, commands: int | None = None) -> bool:
-        """Keep the agents running until they end, or `commands` closes. False if any failed.
+        """Keep the agents running until they end, or `commands` does. False if any failed.
 
         A command is a line with a verb and a radio. `kill` counts as a crash, `restart` does not,
         `remove` is for good, and `pause` freezes the agent.
@@ -57,6 +57,8 @@ class Supervisor:
                     break
                 if source == commands:
                     *lines, pending = (pending + data).split(b"\n")
+                    if QUIT in lines:
+                        break
                     for line in lines:
                         self._obey(*line.decode().split(" ", 1))
                 self._reap()

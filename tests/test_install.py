@@ -1,10 +1,13 @@
 """The installed product, away from the checkout. `make test-install` runs these."""
 
+import csv
 import subprocess
 import sys
 import sysconfig
+import tomllib
 from pathlib import Path
 
+import openpyxl
 import pytest
 from networks import square, write
 
@@ -38,3 +41,28 @@ def test_run_from_a_folder_with_its_own_common(tmp_path, environment, source):
     command = [environment / "dafee", "run", *scenario, "--gap", "0.5", "--no-certify"]
     assert "Mbit/J" in subprocess.check_output([*command, "--out", "o"], cwd=tmp_path, text=True)
     subprocess.run([environment / "dafee", "report", tmp_path / "o"], check=True)
+
+
+def test_the_oldest_version_of_every_dependency(tmp_path):
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert all(">=" in need for need in needs)
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "old"], check=True)
+    pip = [sys.executable, "-m", "pip", "--python", tmp_path / "old/bin/python", "--quiet"]
+    oldest = [need.replace(">=", "==") for need in needs]
+    subprocess.run([*pip, "install", "--no-compile", *oldest, f"git+{ROOT.as_uri()}"], check=True)
+
+    def dafee(*arguments):
+        command = [tmp_path / "old/bin/dafee", *arguments]
+        return subprocess.check_output(command, cwd=tmp_path, text=True, timeout=300)
+
+    assert "optimal" in dafee("run", ROOT / "examples/sensor-relay.toml", "--out", "relay")
+    dafee("report", "relay")
+    book = openpyxl.Workbook()
+    for row in csv.reader((ROOT / "examples/village.csv").read_text().splitlines()):
+        book.active.append(row)
+    book.save(tmp_path / "village.xlsx")
+    sink = book.active["A2"].value
+    dafee("import", "village.xlsx", "--sink", sink, "--deadline-factor", "1.3", "--out", "v.toml")
+    dafee("generate", "--nodes", "150", "--gateways", "6", "--megabits", "2", "--out", "field.json")
+    dafee("solve", "field.json", "--max-rounds", "60", "--no-certify", "--out", "field")
+    assert dafee("verify", "field.json", "field").startswith("valid")

@@ -103,8 +103,10 @@ def summary(run: Run, schedule: Schedule, folder: Path) -> str:
             rows["Remedy"] += "; if a limit stopped the search, --resume with a higher one"
     else:
         rows = {"Status": schedule.status, "Energy": f"{schedule.energy_j:.6g} J"}
-        if schedule.gap is not None:
-            rows["Status"] += f", proven within {schedule.gap:.2%} of the best possible"
+        if schedule.gap is not None and schedule.gap < 1:
+            above = math.ceil(1e4 * schedule.gap / (1 - schedule.gap) - 1e-4) / 100
+            rows["Status"] += f", at most {above:.2f}% above the best possible"
+            rows["Status"] += f" (proven gap {schedule.gap:.2%})"
         rows["Efficiency"] = f"{run.scenario.megabits / schedule.energy_j:.6g} Mbit/J"
         if schedule.objective == "airtime":
             rows["Airtime"] = airtime + floor
@@ -126,6 +128,8 @@ def summary(run: Run, schedule: Schedule, folder: Path) -> str:
         f"{counted(len(schedule.slots), 'slot')}, after {counted(schedule.rounds, 'round')} "
         f"and {run.elapsed_s:.1f} s"
     )
+    if run.solver_failure:
+        rows["Stopped"] = run.solver_failure
     if schedule.lost_radios:
         rows["Lost"] = f"planned without {', '.join(schedule.lost_radios)}"
     rows["Files"] = f"{shlex.quote(str(folder))} (schedule.json, raps.jsonl, progress.jsonl)"

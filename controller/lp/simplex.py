@@ -20,6 +20,10 @@ _PRIMAL, _DUAL = 4, 1
 _PIVOTS_PER_SLICE = 500
 
 
+class SolverFailed(DafeeError):
+    pass
+
+
 @dataclass(frozen=True)
 class Vertex:
     x: Floats
@@ -66,7 +70,9 @@ def minimise(
                 break
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             return _vertex(highs, rows, columns)
-    raise DafeeError(
+        if highs.getModelStatus() == highspy.HighsModelStatus.kMemoryLimit:
+            raise MemoryError
+    raise SolverFailed(
         f"HiGHS could not solve the linear program ({highs.getModelStatus().name}); "
         "look for extreme gains or demands in the scenario"
     )

@@ -6,6 +6,7 @@ from dafee.common.arrays import Ints
 from dafee.common.settings import Settings
 from dafee.controller.lp.pattern_lp import empty_pool
 from dafee.controller.lp.relaxation import Relaxation
+from dafee.controller.lp.simplex import SolverFailed
 from dafee.controller.model.plan import Plan
 from dafee.controller.model.problem import Prices, Problem
 from dafee.controller.proof.best_utility import coupling
@@ -35,7 +36,11 @@ def try_larger_blocks(
     lp.start_from(plan.patterns.dense(problem.channels, problem.links), plan.routes, clock.pulse)
     left = budget = BUDGET if proof.in_joules else BUDGET // 2
     while left > 0:
-        relaxed = lp.solve(clock.pulse)
+        try:
+            relaxed = lp.solve(clock.pulse)
+        except SolverFailed:  # the search can do without this bound
+            proof.blocks = Outcome.TOO_HARD
+            return
         lp.retire(2 * problem.links + 100)
         verdict = proof.raise_by(lp, relaxed, left, clock)
         left -= verdict.work + WORK_PER_ITERATION // 4

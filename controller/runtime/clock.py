@@ -6,6 +6,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+GRACE_S = 10.0
+"""A search that has not halted this long after a signal is interrupted wherever it is."""
+
 Pulse = Callable[[], None]
 """Called between pieces of work. It raises Halted when the search has to end."""
 
@@ -46,15 +49,26 @@ class Clock:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Turn a first Ctrl-C into an orderly halt, and raise KeyboardInterrupt after it."""
+        """Turn Ctrl-C or SIGTERM into an orderly halt, and raise KeyboardInterrupt after it.
+
+        A second Ctrl-C does not wait. SIGTERM often comes twice, to the process and to its group.
+        """
         if threading.current_thread() is not threading.main_thread():
             yield
             return
 
-        def interrupt(*_: object) -> None:
-            if self.interrupted:
+        def interrupt(number: int, _: object) -> None:
+            if not self.interrupted:
+                self.interrupted = True
+                watchdog.start()
+            elif number == signal.SIGINT or overdue.is_set():
                 raise KeyboardInterrupt
-            self.interrupted = True
+
+        def insist() -> None:
+            overdue.set()
+            signal.pthread_kill(threading.main_thread().ident or 0, ours[-1])
+
+        watchdog, overdue = threading.Timer(GRACE_S, insist), threading.Event()
 
         # Only a signal that would raise KeyboardInterrupt anyway is ours to delay.
         usual = signal.default_int_handler
@@ -64,6 +78,7 @@ class Clock:
         try:
             yield
         finally:
+            watchdog.cancel()
             for number in ours:
                 signal.signal(number, usual)
         if self.interrupted:

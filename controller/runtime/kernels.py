@@ -6,9 +6,11 @@ reference counts, so that passing a record of arrays to a small function costs n
 
 import hashlib
 import inspect
+import os
 import sys
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
@@ -18,6 +20,8 @@ import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import is_jitted
+
+from dafee.common.files import try_lock
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
@@ -68,15 +72,33 @@ class _Cache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # The base class first imports all of the compiler, which finished code does not need.
         try:
-            return self._load_overload(sig, target_context)
+            with self._locked():
+                return self._load_overload(sig, target_context)
         except Exception:
             with suppress(OSError):
                 self.flush()
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
+        with suppress(Exception), self._locked():
             super().save_overload(sig, data)
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """numba numbers its files, so two first runs could pair an index with the other's code."""
+        with ExitStack() as stack:
+            with suppress(OSError):
+                folder = os.open(self.cache_path, os.O_RDONLY)
+                stack.callback(os.close, folder)
+                _wait_for_lock(folder)
+            yield
+
+
+def _wait_for_lock(descriptor: int) -> None:
+    """Not for ever, since its holder may be suspended."""
+    end = time.monotonic() + 2
+    while try_lock(descriptor) is False and time.monotonic() < end:
+        time.sleep(0.005)
 
 
 @cache

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import zmq
+from msgspec.structs import replace
 from zmq.utils import z85
 
 from dafee.common.documents import Record
@@ -27,6 +28,12 @@ class Keys(Record, kw_only=True, frozen=True):
         public, secret = _key_pair()
         hosts = tuple((*_key_pair(), tuple(radios)) for radios in groups)
         return cls(controller_public=public, controller_secret=secret, hosts=hosts)
+
+    def for_groups(self, groups: Sequence[Sequence[str]]) -> Self:
+        """A group that has not changed keeps its key, so that its ticket stays good."""
+        known = {host[2]: host for host in self.hosts}
+        hosts = (known.get(tuple(radios)) or (*_key_pair(), tuple(radios)) for radios in groups)
+        return replace(self, hosts=tuple(hosts))
 
     def tickets(self, address: str, encrypted: bool, **policy: Any) -> list[Ticket]:
         controller = self.controller_public if encrypted else None

@@ -31,6 +31,12 @@ class Patience:
     give_up_after_s: float = 30.0
     """Of silence, after which its radio is lost."""
 
+    @property
+    def of_agents(self) -> dict[str, float]:
+        """The keys of their tickets. Less patience here shortens theirs too."""
+        silence_s = min(wire.SILENCE_S, self.give_up_after_s * 2 / 3)
+        return {"silence_s": silence_s, "linger_s": 4 * self.give_up_after_s}
+
 
 class ControllerSocket:
     """A launcher hooks in through the four public attributes."""
@@ -53,7 +59,9 @@ class ControllerSocket:
         _allow_open_files(len(key_of) + 3 * len(keys.hosts) + _SPARE_FILES)
         self._context: zmq.Context[Any] = zmq.Context()
         self._authenticator = Authenticator(self._context, keys, lambda event: self.note(event))
-        self._socket = wire.open_socket(self._context, zmq.ROUTER, host)
+        self._socket = wire.open_socket(
+            self._context, zmq.ROUTER, host, patience.of_agents["silence_s"]
+        )
         self._socket.backlog = max(1024, len(key_of))
         self._socket.rcvhwm = 16
         self._socket.rcvtimeo = int(TICK_S * 1000)
@@ -79,15 +87,19 @@ class ControllerSocket:
 
     def tickets(self, host: str, **policy: Any) -> list[Ticket]:
         """A ticket for each group of radios, for agents that reach this machine as `host`."""
+        policy = self._patience.of_agents | policy
         return self._keys.tickets(f"tcp://{host}:{self.port}", self._encrypted, **policy)
 
-    def gather(self, timeout_s: float) -> list[str]:
-        """Wait for every radio's hello, and return the radios that are missing."""
+    def gather(self, timeout_s: float, *, each: bool = False) -> list[str]:
+        """Wait for all hellos, or that long for `each`. Returns the radios that are missing."""
         waited_s = 0.0
         while len(self.pids.keys() | self.gone) < len(self.radios) and waited_s < timeout_s:
-            if not self._receive():
-                waited_s += TICK_S
+            greeted = len(self.pids)
+            waited_s += 0 if self._receive() else TICK_S
+            if len(self.pids) == greeted or len(self.pids) % 16 == 0:
                 self.on_tick()
+            if each and len(self.pids) > greeted:
+                waited_s = 0.0
         return [radio for radio in self.radios if radio not in self.pids]
 
     def configure(self, setups: Mapping[str, Setup]) -> None:

@@ -59,7 +59,8 @@ def test_a_tidy_table_and_plots_and_a_resume(local):
     assert rows_of(local / "results.csv") == rows
 
 
-def test_dask_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
+@pytest.mark.parametrize("victim", ["worker", "scheduler"])
+def test_dask_gives_the_same_rows_though_a_process_is_killed(local, tmp_path, victim):
     contact = tmp_path / "scheduler.json"
     with ExitStack() as stack:
 
@@ -71,7 +72,7 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
             stack.callback(process.kill)
             return process
 
-        daemon("scheduler", "--port", "0")
+        scheduler = daemon("scheduler", "--port", "0")
         workers = [daemon("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
         wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
         address = json.loads(contact.read_text())["address"]
@@ -79,9 +80,12 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
             "sweep", local / "sweep.toml", "--out", tmp_path, "--scheduler", address
         ) as sweep:
             next(line for line in sweep.stdout if line.startswith("3 of 18"))
-            workers[0].kill()
+            (workers[0] if victim == "worker" else scheduler).kill()
             assert len(list(tmp_path.glob("cells/*.json"))) < 18
-            assert sweep.wait(200) == 0
+            said = sweep.communicate(timeout=200)[0]
+    if victim == "scheduler":
+        assert (sweep.returncode, "Traceback" in said, "has gone" in said) == (4, False, True), said
+        dafee("sweep", local / "sweep.toml", "--out", tmp_path)
     assert (tmp_path / "results.csv").read_bytes() == (local / "results.csv").read_bytes()
 
 

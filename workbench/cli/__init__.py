@@ -6,6 +6,7 @@ import io
 import os
 import signal
 import sys
+import traceback
 
 import typer
 
@@ -44,7 +45,7 @@ def _dafee(
     """Least-energy schedules for multi-radio, multi-channel wireless networks, with proof.
 
     Try `dafee run`. Exit status: 0 a valid schedule, 1 an invalid one, 2 bad input, 3 no schedule
-    meets the deadline, 4 the cluster failed, 130 interrupted.
+    meets the deadline, 4 the cluster or dafee itself failed, 130 interrupted.
     """
 
 
@@ -60,6 +61,10 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="dafee")
+    except SystemExit as end:  # typer takes status 1 for a closed pipe, and for an abort
+        sys.exit(4 if end.code == 1 else end.code)
+    except KeyboardInterrupt:
+        sys.exit(130)
     except DafeeError as error:
         print(f"dafee: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
@@ -70,3 +75,7 @@ def main() -> None:
         place = f"{error.filename}: " if error.filename else ""
         print(f"dafee: {place}{error.strerror or error}", file=sys.stderr)
         sys.exit(2)
+    except Exception as error:
+        at = traceback.extract_tb(error.__traceback__)[-1]
+        print(f"dafee: internal error in {at.filename}:{at.lineno}: {error!r}", file=sys.stderr)
+        sys.exit(4)

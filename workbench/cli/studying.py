@@ -5,8 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from dafee.common.errors import ClusterError
-from dafee.common.files import replace_file
+from dafee.common.errors import ClusterError, InputError
+from dafee.common.files import has_mark, replace_file
+from dafee.common.records import REPORT_MARK
 from dafee.workbench.cli.options import Encoding, Overwrite, write_new
 from dafee.workbench.runs import StoredRun
 from dafee.workbench.spreadsheets import to_csv
@@ -14,12 +15,26 @@ from dafee.workbench.spreadsheets import to_csv
 Folder = Annotated[Path, Option(help="The folder for the results. Runs that it holds are reused.")]
 Workers = Annotated[int | None, Option(min=1, help="Local processes. [default: one for each core]")]
 Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Use this Dask cluster, whose workers have dafee.")
+    str | None,
+    Option(
+        metavar="ADDRESS", help="Use this Dask cluster, whose scheduler and workers have dafee."
+    ),
 ]
 
 
 def _say(text: str) -> None:
     print(text, flush=True)
+
+
+def _spare_foreign_files(out: Path, outputs: dict[str, bytes], overwrite: bool) -> None:
+    """An output is ours if it has its mark, and lies beside our cells."""
+    for name, mark in outputs.items():
+        ours = (out / "cells").is_dir() and has_mark(out / name, mark)
+        if (out / name).exists() and not (ours or overwrite):
+            raise InputError(
+                f"{out / name}: dafee did not write this; add --overwrite to replace it, or choose "
+                "another --out"
+            )
 
 
 def report(
@@ -28,10 +43,10 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a run as one HTML page that works offline."""
-    from dafee.workbench.report import is_report, render
+    from dafee.workbench.report import render
 
     path = out or folder / "report.html"
-    write_new(path, render(StoredRun(folder)).encode(), overwrite or is_report(path))
+    write_new(path, render(StoredRun(folder)).encode(), overwrite or has_mark(path, REPORT_MARK))
     print(f"Wrote {path}; open it in a browser.")
 
 
@@ -42,13 +57,15 @@ def sweep(
     out: Folder,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
     encoding: Encoding = None,
 ) -> None:
     """Solve a grid of scenarios, settings and seeds. Writes a table and plots."""
     from dafee.workbench.studies.cells import run_cells
-    from dafee.workbench.studies.sweep import load_sweep, write_results
+    from dafee.workbench.studies.sweep import OUTPUTS, load_sweep, write_results
 
     grid = load_sweep(file, encoding)
+    _spare_foreign_files(out, OUTPUTS, overwrite)
     results = run_cells(grid.cells, out / "cells", _say, workers, scheduler)
     write_results(grid, results, out)
     print(f"Wrote {out / 'results.csv'}, and plots beside it.")
@@ -63,10 +80,12 @@ def reproduce(
     quick: Annotated[bool, Option("--quick", help="One small network: a minute or two.")] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Draw the paper's Figures 2 to 5. The mood learner stands beside the proven optimum."""
     from dafee.workbench.studies import claims, experiments, figures
 
+    _spare_foreign_files(out, figures.OUTPUTS | {"claims.csv": b"measure,no deadline,"}, overwrite)
     scale = experiments.QUICK if quick else experiments.FULL
     outcomes = experiments.run_experiments(scale, out / "cells", _say, workers, scheduler)
     figures.write_figures(outcomes, out)

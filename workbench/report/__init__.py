@@ -30,14 +30,6 @@ def render(run: StoredRun) -> str:
     return page.replace("/*SCRIPT*/", script).replace("/*DATA*/", data)
 
 
-def is_report(path: Path) -> bool:
-    """An earlier report may be replaced unasked, since it can be drawn again."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return b"<title>dafee report</title>" in file.read(1000)
-
-
 def _data(run: StoredRun) -> dict[str, Any]:
     scenario, schedule = run.scenario(), run.schedule()
     progress, events = run.lines("progress.jsonl", Progress), run.lines("events.jsonl", Event)

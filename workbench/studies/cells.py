@@ -3,10 +3,18 @@
 import hashlib
 import multiprocessing
 import os
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    as_completed,
+)
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -76,7 +84,7 @@ def run_cells(
             with _dask(scheduler) if scheduler else _local_pool(workers) as executor:
                 keys = {executor.submit(run_cell, wanted[key]): key for key in batch}
                 for future in as_completed(keys):
-                    key, error = keys[future], future.exception()
+                    key, error = keys[future], _error_of(future)
                     if error is None:
                         results[key] = future.result()
                         replace_file(folder / f"{key}.json", msgspec.json.encode(results[key]))
@@ -86,6 +94,16 @@ def run_cells(
                         continue
                     say(f"{len(results)} of {len(wanted)}" + (f" failed: {error}" if error else ""))
     return [results[cell.key] for cell in cells]
+
+
+def _error_of(future: Future[Result]) -> BaseException | None:
+    """Raises for a fault of the cluster, which every other cell would meet too."""
+    error = CancelledError() if future.cancelled() else future.exception()
+    if isinstance(error, CancelledError):
+        raise ClusterError("the Dask scheduler has gone; the same command goes on where this ended")
+    if re.search("No module named 'dafee|Error during deserialization", str(error)):
+        raise ClusterError("install this dafee on the Dask scheduler and on all of its workers")
+    return error
 
 
 @contextmanager

@@ -53,7 +53,7 @@ class Outcome:
     """[seed, master iteration]; a run that has stopped keeps its last value."""
     iterations: Floats
     optimum: Floats
-    """The best schedule found, which is proven to be within `gap` of the optimum."""
+    """The best schedule found, whose proven gap is `gap`."""
     gap: Floats
 
     def at(self, iteration: int) -> float:

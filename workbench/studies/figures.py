@@ -14,13 +14,15 @@ from dafee.workbench.studies.experiments import ALL_LEVELS, BETAS, LEVELS, TRAFF
 
 _PROBLEM = {False: "no deadline (the paper's problem)", True: "with a deadline"}
 _EFFICIENCY = "Efficiency (Mbit/J)"
+_STEMS = [f"figure{number}" for number in range(2, 6)]
+OUTPUTS = plots.outputs(_STEMS) | {f"{stem}.csv": b"optimum_proven_gap" for stem in _STEMS}
 
 
 def write_figures(outcomes: Outcomes, folder: Path) -> None:
     drawn = (_levels(outcomes), _traffic(outcomes, 5), _traffic(outcomes, 8), _beta(outcomes))
-    for number, (figure, shown) in enumerate(drawn, 2):
-        plots.save(figure, folder / f"figure{number}")
-        replace_file(folder / f"figure{number}.csv", to_csv(_rows(outcomes, shown)))
+    for stem, (figure, shown) in zip(_STEMS, drawn, strict=True):
+        plots.save(figure, folder / stem)
+        replace_file(folder / f"{stem}.csv", to_csv(_rows(outcomes, shown)))
 
 
 def common_iteration(outcomes: Outcomes, deadline: bool) -> int:

@@ -1,6 +1,7 @@
 """What all plots share."""
 
-from collections.abc import Sequence
+import io
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
+from dafee.common.files import replace_file
+
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#000000", "#56b4e9", "#d55e00")
 """Okabe and Ito's, for colour-blind readers."""
 MARKERS = "os^Dv<>Ph"
+_MARKS = {"png": b"Matplotlib", "pdf": b"%PDF"}
 
 
 def panels(rows: int, columns: int, title: str = "") -> tuple[Figure, list[list[Axes]]]:
@@ -39,5 +43,12 @@ def mean_and_margin(values: Sequence[float]) -> tuple[float, float]:
 
 
 def save(figure: Figure, stem: Path) -> None:
-    figure.savefig(stem.with_suffix(".png"), dpi=130)
-    figure.savefig(stem.with_suffix(".pdf"))
+    for kind in _MARKS:
+        drawn = io.BytesIO()
+        figure.savefig(drawn, format=kind, dpi=130)
+        replace_file(stem.with_suffix(f".{kind}"), drawn.getvalue())
+
+
+def outputs(stems: Iterable[str]) -> dict[str, bytes]:
+    """The files of some plots, each with a mark that it has."""
+    return {f"{stem}.{kind}": mark for stem in stems for kind, mark in _MARKS.items()}

@@ -32,6 +32,7 @@ MEASURES = {
     "mbit_per_j": "Efficiency (Mbit/J)",
     "airtime_s": "Airtime (s)",
 }
+OUTPUTS = {"results.csv": b"proven_gap,rounds,error\n", **plots.outputs(MEASURES)}
 
 
 class _File(Record, kw_only=True, frozen=True):

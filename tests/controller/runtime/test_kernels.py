@@ -55,3 +55,16 @@ def test_a_first_run_says_that_it_compiles_and_answers_ctrl_c(tmp_path, after):
         said = first.stdout.read()
     assert (first.returncode, "Interrupted" in said, "Traceback" in said) == (130, True, False)
     assert not list((tmp_path / "cache").rglob("*admission*.nbc"))
+
+
+def test_first_runs_that_share_a_cache_each_get_their_own_code(tmp_path):
+    (tmp_path / "doubler.py").write_text(
+        "import sys\nfrom dafee.controller.runtime.kernels import kernel\n"
+        "@kernel\ndef twice(x):\n    return 2 * x\n"
+        "print(twice(eval(sys.argv[1])))\n"
+    )
+    for _ in range(2):
+        commands = ([sys.executable, tmp_path / "doubler.py", x] for x in ("1", "1.5", "1j"))
+        runs = [subprocess.Popen(command, stdout=subprocess.PIPE) for command in commands]
+        assert [run.communicate()[0].strip() for run in runs] == [b"2", b"3.0", b"2j"]
+    assert len(list(tmp_path.glob("__pycache__/*.nbc"))) == 3

@@ -9,84 +9,22 @@ import msgpack
 import numpy as np
 import pytest
 import zmq
+from fuzz import RADIO, conversation, mutated
 from msgspec.structs import replace
-from networks import square
 from processes import wait_until
 
-from dafee.common import load_scenario, wire
+from dafee.common import wire
 from dafee.common.messages import BadMessage, Goodbye, Hello, Reply, Round
 from dafee.controller.transport import zmq_socket
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.conversation import Conversation
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
-from dafee.deploy.in_process import Calls, open_run
 from dafee.radio_agent.process import TURNED_AWAY, Listener, _dealer, serve
-
-RADIO = "b/1"
 
 
 @pytest.fixture(scope="module", params=["pricing", "mood"])
 def talk(request):
-    """A real set-up, a request that asks much of its radio, and the reply."""
-
-    class Tap(Calls):
-        def configure(self, setups):
-            self.setup = setups[RADIO]
-            super().configure(setups)
-
-        def exchange(self, requests):
-            replies = super().exchange(requests)
-            if RADIO in requests:
-                self.last = requests[RADIO], replies[RADIO]
-            return replies
-
-    tap = Tap(lambda: None)
-    options = {"learner": request.param, "max_rounds": 6, "certify": False}
-    with open_run(load_scenario(square()), **options) as run:
-        run.search(tap)
-    return tap.setup, *tap.last
-
-
-def junk(rng, depth=0):
-    choices = [
-        None,
-        True,
-        -1,
-        0,
-        2**63,
-        1e308,
-        float("nan"),
-        "",
-        "reply",
-        rng.randbytes(rng.randrange(9)),
-    ]
-    if depth < 3 and rng.random() < 0.3:
-        items = [junk(rng, depth + 1) for _ in range(rng.randrange(5))]
-        return rng.choice([items, {"k": items}, msgpack.ExtType(1, b"x")])
-    return rng.choice(choices)
-
-
-def mutated(rng, data):
-    """Random bytes, flipped or cut bytes, or a valid message with one value replaced."""
-    match rng.randrange(5):
-        case 0:
-            return rng.choice(
-                [rng.randbytes(rng.randrange(40)), b"\x91" * 50_000, b"\xdd\xff\xff\xff\xff"]
-            )
-        case 1:
-            return data[: rng.randrange(len(data))]
-        case 2:
-            flipped = bytearray(data)
-            for _ in range(rng.randint(1, 4)):
-                flipped[rng.randrange(min(len(data), rng.choice([30, 10**9])))] = rng.randrange(256)
-            return bytes(flipped)
-    tree = place = msgpack.unpackb(data)
-    while (
-        isinstance(place[i := rng.randrange(len(place))], list) and place[i] and rng.random() < 0.9
-    ):
-        place = place[i]
-    place[i] = junk(rng)
-    return msgpack.packb(tree)
+    return conversation(request.param)
 
 
 @pytest.mark.parametrize("seed", range(3))
