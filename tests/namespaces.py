@@ -23,7 +23,7 @@ class Lab(ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder = folder
-        self.sshd = {}
+        self.daemons = set()
 
     def namespace(self, machine):
         return f"dafee-{os.getpid()}-{machine}"
@@ -69,7 +69,7 @@ class Lab(ExitStack):
         process = subprocess.Popen(self.on(machine, *command), stdout=log, stderr=log, **options)
         self.callback(process.wait)
         self.callback(process.terminate)
-        return process
+        self.daemons.add(process.pid)
 
     def start_ssh(self):
         folder = self.folder
@@ -83,16 +83,18 @@ class Lab(ExitStack):
         aliases = (f"Host lab{host}\n  HostName {self.address(host)}\n" for host in (*HOSTS, 9))
         (folder / "ssh_config").write_text(
             f"IdentityFile {folder}/user_key\nUserKnownHostsFile {folder}/known_hosts\n"
-            "StrictHostKeyChecking yes\n" + "".join(aliases)
+            "StrictHostKeyChecking yes\n" + "".join(aliases) + "Host lab2\n  RemoteCommand tmux\n"
+            f"Host behind*\n  HostName {self.address(3)}\n  ProxyJump lab1\n"
         )
+        (folder / ".bashrc").write_text("printf 'a greeting with no end of line'")
         os.makedirs("/run/sshd", exist_ok=True)  # noqa: PTH103
         for host in HOSTS:
             command = [shutil.which("sshd"), "-D", "-e", "-f", folder / "sshd_config"]
-            self.sshd[host] = self.daemon(host, f"sshd{host}", *command).pid
+            self.daemon(host, f"sshd{host}", *command)
             wait_until(lambda host=host: "listening" in (folder / f"sshd{host}.log").read_text())
 
     def start_slurm(self):
-        """One node, which is also the controller. Returns the environment that finds it."""
+        """Two nodes, of which the first is also the controller. Returns their environment."""
         folder, node = self.folder / "slurm", socket.gethostname().partition(".")[0]
         (folder / "spool").mkdir(parents=True)
         (folder / "munge.key").write_bytes(os.urandom(128))
@@ -103,14 +105,14 @@ class Lab(ExitStack):
             "SlurmUser": "root",
             "AuthInfo": f"socket={folder}/munge.socket",
             "StateSaveLocation": folder,
-            "SlurmdSpoolDir": folder / "spool",
+            "SlurmdSpoolDir": folder / "spool/%n",
             "SlurmctldPidFile": folder / "slurmctld.pid",
-            "SlurmdPidFile": folder / "slurmd.pid",
+            "SlurmdPidFile": folder / "slurmd-%n.pid",
             "ProctrackType": "proctrack/linuxproc",
             "TaskPlugin": "task/none",
             "MpiDefault": "none",
             "SlurmdParameters": "config_overrides",
-            "NodeName": f"{node} NodeAddr={self.address(CONTROLLER)} CPUs=2",
+            "NodeName": f"n[1-2] NodeAddr={self.address(CONTROLLER)},{self.address(1)} CPUs=2",
             "PartitionName": "all Nodes=ALL Default=YES State=UP",
         }
         (folder / "slurm.conf").write_text("".join(f"{k}={v}\n" for k, v in settings.items()))
@@ -120,8 +122,9 @@ class Lab(ExitStack):
         options = [f"--{option}={folder}/munge.{suffix}" for option, suffix in files.items()]
         self.daemon(CONTROLLER, "munged", "munged", "--foreground", "--force", *options)
         wait_until((folder / "munge.socket").exists)
-        for daemon in ("slurmctld", "slurmd"):
-            self.daemon(CONTROLLER, daemon, daemon, "-D", env=environment)
+        self.daemon(CONTROLLER, "slurmctld", "slurmctld", "-D", env=environment)
+        for machine, name in ((CONTROLLER, "n1"), (1, "n2")):
+            self.daemon(machine, name, "slurmd", "-D", "-N", name, env=environment)
         state = self.on(CONTROLLER, "sinfo", "--noheader", "--format=%t")
         wait_until(
             lambda: subprocess.run(state, env=environment, capture_output=True).stdout == b"idle\n",
@@ -138,7 +141,7 @@ class Lab(ExitStack):
 
     def processes(self, machine):
         pids = map(int, sh("ip", "netns", "pids", self.namespace(machine)).split())
-        return [pid for pid in pids if pid != self.sshd.get(machine)]
+        return [pid for pid in pids if pid not in self.daemons]
 
     @contextmanager
     def dropping(self, machine, percent):

@@ -167,17 +167,62 @@ def test_a_host_of_another_release(lab, inventory, tmp_path):
     assert "lab3: it has dafee 0.0.1" in output.splitlines()[-1]
 
 
-def test_slurm_with_the_example_job(lab, tmp_path):
-    environment, scenario = lab.start_slurm(), ROOT / "examples/rooftops.toml"
-    inventory = tmp_path / "slurm.toml"
-    address = f'controller = "{lab.address(CONTROLLER)}"\n'
-    inventory.write_text((ROOT / "examples/slurm.toml").read_text() + address)
-    job = ["sbatch", "--nodes=1", ROOT / "examples/dafee.sbatch", inventory, scenario]
-    daemons = set(lab.processes(CONTROLLER))
-    sh(*lab.on(CONTROLLER, *job, "--seed", 5), env=environment, cwd=tmp_path, timeout=200)
-    wait_until(lambda: not sh(*lab.on(CONTROLLER, "squeue", "--noheader"), env=environment))
-    result = load_schedule(tmp_path / "runs/slurm-1/schedule.json")
+def test_24_hosts_behind_one_jump_host(lab, inventory, tmp_path, expected):
+    """Its sshd has the default MaxStartups, and drops handshakes past the tenth."""
+    head, _, last = inventory.read_text().partition("[[hosts]]")
+    table = "[[hosts]]" + last.rpartition("[[hosts]]")[2] + "\n"
+    path = lab.folder / "many.toml"
+    path.write_text(head + "".join(table.replace('"lab3"', f'"behind{i}"') for i in range(24)))
+    run = lab.dafee("deploy", "run", path, SCENARIO, "--out", tmp_path, *OPTIONS)
+    same_as_solve(run, tmp_path, expected)
+    assert finish(lab.dafee("deploy", "status", path)).count(": idle\n") == 24
+
+
+@pytest.fixture(scope="module")
+def slurm(lab):
+    return lab.start_slurm()
+
+
+@pytest.fixture
+def job(lab, slurm, tmp_path):
+    """The example job on both nodes, with Python and the agents' folder under ~."""
+    home, inventory = tmp_path / "home", tmp_path / "slurm.toml"
+    home.mkdir()
+    (home / "venv").symlink_to(sys.prefix)
+    keys = f'controller = "{lab.address(CONTROLLER)}"\npython = "~/venv/bin/python"\nfolder = "~/a"'
+    inventory.write_text((ROOT / "examples/slurm.toml").read_text() + keys)
+    before = set(lab.processes(CONTROLLER))
+
+    def call(*command):
+        return sh(*lab.on(CONTROLLER, *command), env=slurm | {"HOME": str(home)}, cwd=tmp_path)
+
+    def run(*arguments, meanwhile=lambda *_: None):
+        number = call("sbatch", "--parsable", ROOT / "examples/dafee.sbatch", inventory, *arguments)
+        folder = tmp_path / f"runs/slurm-{number.strip()}"
+        meanwhile(folder, lambda: call("scancel", number.strip()))
+        wait_until(lambda: not call("squeue", "--noheader"))
+        wait_until(lambda: set(lab.processes(CONTROLLER)) <= before, 30)
+        return load_schedule(folder / "schedule.json"), next(tmp_path.glob("*.out")).read_text()
+
+    return run
+
+
+def test_slurm_on_two_nodes(job, tmp_path):
+    scenario = ROOT / "examples/rooftops.toml"
+    result = job(scenario, "--seed", 5)[0]
     assert result.rounds > 0
     assert result == solve(load_scenario(scenario), seed=5)
-    assert "started 11 agents" in next(tmp_path.glob(".dafee/*/agents.log")).read_text()
-    wait_until(lambda: set(lab.processes(CONTROLLER)) <= daemons, 30)
+    logs = [(tmp_path / f"home/a/{node}/agents.log").read_text() for node in ("n1", "n2")]
+    assert ("started 6 agents" in logs[0], "started 5 agents" in logs[1]) == (True, True)
+
+
+def test_a_cancelled_job_keeps_its_best_schedule(job):
+    """At its time limit, Slurm sends the same SIGTERM to all processes of the job."""
+
+    def cancel(folder, scancel):
+        wait_until(lambda: iterations(folder) > 12)
+        scancel()
+
+    result, output = job(SCENARIO, "--gap", 0, meanwhile=cancel)
+    assert (result.status, result.lost_radios) == ("feasible", ())
+    assert "The best schedule so far is kept" in output

@@ -1,6 +1,7 @@
 """Many independent solves, on this machine's cores or a Dask cluster, with none lost."""
 
 import hashlib
+import logging
 import multiprocessing
 import os
 import re
@@ -136,6 +137,7 @@ def _dask(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install ".[dask]" in the checkout') from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks
     try:
         client = Client(address, timeout=15)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
