@@ -255,9 +255,8 @@ class PatternLP(ABC):
     def _sparse(self, entries: Sequence[Entries], columns: int) -> sparse.csc_array:
         values, row, column = (np.concatenate(part) for part in zip(*entries, strict=True))
         shape = (self._first_link_row + self.problem.links, columns)
-        return sparse.csc_array(
-            (values, (row.astype(np.int32), column.astype(np.int32))), shape=shape
-        )
+        places = (row.astype(np.int32), column.astype(np.int32))
+        return sparse.coo_array((values, places), shape=shape).tocsc()
 
 
 def empty_pool(width: int, links: int) -> Pool:

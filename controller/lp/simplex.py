@@ -55,10 +55,12 @@ def minimise(
             ("dual_feasibility_tolerance", 1e-8),
         ):
             highs.setOptionValue(option, value)
-        highs.passModel(
+        passed = highs.passModel(
             columns, rows, matrix.nnz, 1, 1, 0.0, cost, np.zeros(columns), np.full(columns, np.inf),
             lower, upper, matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, np.int32),
         )  # fmt: skip
+        if passed == highspy.HighsStatus.kError:  # running such a model corrupts the heap
+            break
         if start is not None:
             highs.setBasis(_as_basis(*start, lower))
         pivots = 0

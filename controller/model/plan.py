@@ -42,9 +42,11 @@ class Routes:
             (self.mbit / flows.mbit[paths.flow])[paths.path],
             (paths.flow[paths.path], paths.link),
         )
-        share = sparse.csr_array(entries, shape=(len(flows), problem.links))[
-            flows.merged_into
-        ].tocoo()
+        share = (
+            sparse.coo_array(entries, shape=(len(flows), problem.links))
+            .tocsr()[flows.merged_into]
+            .tocoo()
+        )
         megabits = share.data * flows.stated_mbit[share.row]
         rows = zip(
             flows.stated[share.row].tolist(), share.col.tolist(), megabits.tolist(), strict=True

@@ -5,11 +5,14 @@ import math
 
 import brute_force
 import networkx as nx
+import numpy as np
 import pytest
 from msgspec.structs import replace
 from networks import random_network, square, traffic
+from scipy import sparse
 
 from dafee.common import InputError, load_scenario, verify
+from dafee.controller.lp.simplex import SolverFailed, minimise
 from dafee.deploy import solve
 from dafee.workbench.generate import generate
 
@@ -144,3 +147,9 @@ def test_traffic_with_no_way_is_bad_input():
         solve(load_scenario(square(range_m=200, demands=None, flows=traffic(("a", "d", 1)))))
     with pytest.raises(InputError, match=r"demands\[3\]"):
         solve(load_scenario(square(rates=[{"sinr_db": 15, "mbps": 6}])))
+
+
+def test_a_matrix_that_highs_refuses_is_not_run():
+    twice = sparse.csc_array((np.ones(2), np.zeros(2, np.int32), np.array([0, 2], np.int32)))
+    with pytest.raises(SolverFailed):
+        minimise(np.ones(1), twice, np.ones(1), np.ones(1), None, lambda: None)
