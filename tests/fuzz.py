@@ -119,9 +119,9 @@ def mangled(rng, text):
 def imports(rng, folder):
     name = rng.choice(sorted(INPUTS.iterdir()))
     (folder / "file").write_text(mangled(rng, name.read_text()))
-    options = [{}, {}, {}, {"sinks": ("a",)}, {"island": 1}, {"columns": {"1": "x"}}]
+    options = [{"sinks": ("a",)}, {"island": 1}, {"columns": {"1": "x"}}]
     options += [{"format": kind} for kind in ("links", "matrix", "k7", "geojson", "netjson")]
-    chosen = Choices(**rng.choice(options))
+    chosen = Choices(**rng.choice(options)) if rng.random() < 0.3 else Choices()
     if name.read_text().startswith("from,to"):
         import_file(INPUTS / "abc.csv", Choices(), demands=folder / "file")
     else:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
+from processes import dafee
 
 from dafee.common import load_scenario, load_schedule, verify
 from dafee.deploy import solve
@@ -29,6 +30,14 @@ def test_a_run_folder_verifies_reports_and_resumes(tmp_path, folder):
     assert lines[0].rounds == before.rounds < after.rounds
     assert verify(scenario, after).energy_j <= before.energy_j * (1 + 1e-9)
     assert scenario.name in render(StoredRun(copy))
+
+
+def test_a_sweep_folder_is_reused_and_its_table_replaced(tmp_path):
+    copy = shutil.copytree(STORED / "format-1-sweep", tmp_path / "sweep")
+    before = (copy / "results.csv").read_text()
+    done = dafee("sweep", copy / "sweep.toml", "--out", copy)
+    assert (done.returncode, "2 runs, of which 2 are done" in done.stdout) == (0, True)
+    assert (copy / "results.csv").read_text() == before
 
 
 def test_an_inventory():

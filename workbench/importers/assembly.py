@@ -1,6 +1,7 @@
 """From a survey to a scenario that runs: add a radio, gains and traffic, and note each guess."""
 
 import math
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,8 @@ from dafee.workbench.importers.traffic import hub_traffic, random_traffic
 
 AIRTIME_ROUNDS = 240
 """Of the search behind `deadline_factor`. Rounds, not seconds, so that an import repeats."""
+AIRTIME_LIMIT_S = 45
+"""For where rounds are very slow. Each thousand nodes get as much again."""
 
 
 def assemble(survey: Survey, name: str) -> Scenario:
@@ -32,14 +35,25 @@ def assemble(survey: Survey, name: str) -> Scenario:
     if scenario.flows:
         check_traffic(scenario)
     if factor := survey.chosen.deadline_factor:
-        shortest = solve(scenario, objective="airtime", certify=False, max_rounds=AIRTIME_ROUNDS)
-        deadline_s = float(f"{rounded_up(factor * (shortest.airtime_s or 0)):.4g}")
-        scenario = msgspec.structs.replace(scenario, deadline_s=deadline_s)
-        survey.notes.assumed.append(
-            f"the deadline is {deadline_s:g} s: {factor:g} times the shortest airtime found, "
-            f"{shortest.airtime_s:.4g} s"
-        )
+        scenario = _with_deadline(scenario, factor, survey)
     return scenario
+
+
+def _with_deadline(scenario: Scenario, factor: float, survey: Survey) -> Scenario:
+    limit_s, started = AIRTIME_LIMIT_S * (1 + len(scenario.nodes) / 1000), time.monotonic()
+    limits = {"gap": 0.01, "max_rounds": AIRTIME_ROUNDS, "time_limit": limit_s}
+    shortest_s = solve(scenario, objective="airtime", certify=False, **limits).airtime_s or 0
+    deadline_s = float(f"{rounded_up(factor * shortest_s):.4g}")
+    survey.notes.assumed.append(
+        f"the deadline is {deadline_s:g} s: {factor:g} times the shortest airtime found, "
+        f"{shortest_s:.4g} s"
+    )
+    if time.monotonic() > started + limit_s:
+        survey.notes.warnings.append(
+            f"the search for the shortest airtime was cut off after {limit_s:.0f} s, so the "
+            "deadline may be looser than meant, and differ next time"
+        )
+    return msgspec.structs.replace(scenario, deadline_s=deadline_s)
 
 
 def _check_choices(survey: Survey) -> None:

@@ -24,6 +24,7 @@ SMALL = 64
 """Up to this many links the programs are so quick that they follow every second round."""
 COLUMNS_PER_SOURCE = 40
 UNROLL_EVERY = 3
+STALLED_ROUNDS = 100
 
 
 @dataclass
@@ -39,10 +40,12 @@ class InterferencePricing:
         self.master, self.relaxation, self.problem = master, relaxation, master.problem
         self.agents, self.settings, self.clock = agents, settings, clock
         self.counters, self.state = counters, state
+        self._rounds = 2 if self.problem.links <= SMALL else 4
 
     def exhausted(self) -> bool:
         share = min(5e-4, max(self.settings.gap / 20, 2e-5))
-        return all(lp.pool.stalled(25, share) for lp in (self.master, self.relaxation))
+        window = STALLED_ROUNDS // self._rounds
+        return all(lp.pool.stalled(window, share) for lp in (self.master, self.relaxation))
 
     def explore(self, at: Solution, rng: Generator) -> Ints:
         counters, relaxation = self.counters, self.relaxation
@@ -59,8 +62,7 @@ class InterferencePricing:
         self.state.searches = searches.state
         searches.smooth(relaxed, at)
         found: list[Harvest] = []
-        rounds = 2 if self.problem.links <= SMALL else 4
-        while len(found) < rounds and counters.may_play(self.settings):
+        while len(found) < self._rounds and counters.may_play(self.settings):
             found.append(searches.round(counters.rounds, relaxed, at, rng))
             counters.rounds += 1
         lanes = np.concatenate([harvest.lanes for harvest in found])

@@ -33,7 +33,7 @@ def test_the_deadline_is_a_multiple_of_the_shortest_airtime(imported):
     """The sink's two radios take 54 Mbit/s each, from senders that are 3 m away."""
     star = "id,x,y\ns,0,0\na,3,0\nb,-3,0\nc,0,3\nd,0,-3\n"
     scenario = imported(star, sinks=("s",), megabits=27, deadline_factor=1.5)
-    assert scenario.deadline_s == pytest.approx(1.5, rel=0.006)
+    assert scenario.deadline_s == pytest.approx(1.5, rel=0.011)
     assert solve(scenario).status == "optimal"
 
 
