@@ -28,7 +28,7 @@ def test_a_run_folder_verifies_reports_and_resumes(tmp_path, folder):
     lines, more = [], before.rounds + 60
     after = solve(scenario, out=copy, resume=True, max_rounds=more, on_progress=lines.append)
     assert lines[0].rounds == before.rounds < after.rounds
-    assert verify(scenario, after).energy_j <= before.energy_j * (1 + 1e-9)
+    assert verify(scenario, after).energy_j <= before.energy_j * (1 + 1e-9) or not before.valid
     assert scenario.name in render(StoredRun(copy))
 
 

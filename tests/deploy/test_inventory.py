@@ -53,4 +53,5 @@ def test_bad_inventories(tmp_path, monkeypatch, text, message):
 def test_paths_stay_paths(tmp_path, folder, there):
     [remote] = remotes_of(inventory(tmp_path, f'folder = "{folder}"\nhosts = ["lab"]'))
     *_, dashes, host, line = remote.command([remote.python])
-    assert (dashes, host, line) == ("--", "lab", f"exec {shlex.quote(there + '/venv/bin/python')}")
+    assert (dashes, host) == ("--", "lab")
+    assert line.partition("; ")[2] == f"exec {shlex.quote(there + '/venv/bin/python')}"

@@ -102,6 +102,7 @@ def test_a_file_system_without_locks(tmp_path, monkeypatch):
     (tmp_path / "running").mkdir()
     waiting = [sys.executable, "-m", "dafee.radio_agent"]
     with subprocess.Popen(waiting, stdin=subprocess.PIPE) as supervisor:
+        wait_until(psutil.Process(supervisor.pid).cmdline)
         for pid in (supervisor.pid, os.getpid()):
             (tmp_path / "running" / str(pid)).write_text("some agents")
         assert list(Home(tmp_path).supervisors()) == [supervisor.pid]

@@ -134,7 +134,7 @@ def _from_degrees(points: Floats, names: list[str], units: str, survey: Survey) 
 def _heights(points: Floats, names: list[str], measures: Measures, survey: Survey) -> Floats:
     """A missing one is the nearest node's, since 0 may lie deep under the ground."""
     heights = np.array([measures[name].get("z", math.nan) for name in names])
-    known = np.isfinite(heights) & ~np.isin(heights, NO_HEIGHT)
+    known = (abs(heights) <= 1e9) & ~np.isin(heights, NO_HEIGHT)
     if not known.any():
         return np.zeros(len(names))
     if not known.all():

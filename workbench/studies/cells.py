@@ -137,7 +137,7 @@ def _dask(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install ".[dask]" in the checkout') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs tracebacks
     try:
         client = Client(address, timeout=15)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
