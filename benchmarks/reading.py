@@ -4,6 +4,7 @@ python benchmarks/reading.py
 """
 
 import csv
+import gc
 import io
 import json
 import math
@@ -99,6 +100,7 @@ def split(path: Path) -> object:
 
 def main() -> None:
     random.seed(0)
+    gc.set_threshold(200_000)  # as the command does
     sizes = dict.fromkeys((positions, xlsx, records, geojson, node_link, cooja), 1000)
     sizes |= dict.fromkeys((k7, links, tossim, matrix), 10_000)
     header("file", "rows", "import", "against splitting it", "memory", "at ten times the size")
