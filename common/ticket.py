@@ -6,8 +6,9 @@ from msgspec import Meta
 
 from dafee.common.documents import Record
 from dafee.common.release import RELEASE
-from dafee.common.wire import SILENCE_S
 
+SILENCE_S = 20.0
+"""By default, a connection that answers no heartbeat for this long is closed."""
 QUIT = b"quit"
 """The last line of a supervisor's input. Closing it is not enough if a fork holds a copy."""
 

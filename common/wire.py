@@ -4,18 +4,17 @@ A message is one frame: the msgpack array [protocol version, serial number, body
 the serial number of its request.
 """
 
-from socket import AF_INET6, getaddrinfo
 from typing import Any, Generic, TypeVar
 
 import msgspec
 import zmq
 
+from dafee.common.addresses import needs_ipv6
 from dafee.common.messages import BadMessage, Goodbye, Hello, Reply, Round, Setup
+from dafee.common.ticket import SILENCE_S
 
 PROTOCOL = 2
 MAX_BYTES = 32 * 2**20
-SILENCE_S = 20.0
-"""By default, a connection that answers no heartbeat for this long is closed."""
 
 T = TypeVar("T")
 _encoder = msgspec.msgpack.Encoder()
@@ -61,15 +60,6 @@ def _version_of(data: bytes) -> int:
 
 from_agent: Decoder[Hello | Reply] = Decoder(Hello | Reply)
 from_controller: Decoder[Setup | Round | Goodbye] = Decoder(Setup | Round | Goodbye)
-
-
-def needs_ipv6(host: str) -> bool:
-    """Whether an address, or a name, is only of IPv6."""
-    try:
-        found = getaddrinfo(host.strip("[]"), None)
-    except (OSError, UnicodeError):
-        return False
-    return all(family == AF_INET6 for family, *_ in found)
 
 
 def open_socket(

@@ -93,9 +93,11 @@ class RunFolder:
         """Refuse to lose anybody's files, or to resume another scenario. Changes nothing."""
         self._scenario_hash = hashlib.sha256(msgspec.json.encode(scenario)).digest()
         stored = self.path / "scenario.json"
-        there = [name for name in _FILES if (self.path / name).exists()]
-        if self._resume and stored.name in there and load_scenario(stored) != scenario:
-            raise InputError(f"{self.path}: was made from another scenario; see {stored}")
+        at_stake = [name for name in _FILES if (self.path / name).exists()]
+        if self._resume and stored.exists():
+            if load_scenario(stored) != scenario:
+                raise InputError(f"{self.path}: was made from another scenario; see {stored}")
+            at_stake.remove(stored.name)
         if self._resume and self._holds_a_run:
             self.checkpoint = self._read_checkpoint()
             with suppress(InputError):
@@ -105,9 +107,9 @@ class RunFolder:
                 f"{self.path}: already holds a run; add --resume to go on with it, "
                 "--overwrite to replace it, or choose another --out"
             )
-        elif not self._overwrite and (foreign := there[self._resume and stored.name in there :]):
+        elif at_stake and not self._overwrite:
             raise InputError(
-                f"{self.path}: holds no run, but a {foreign[0]} that one would replace; choose "
+                f"{self.path}: holds no run, but a {at_stake[0]} that one would replace; choose "
                 "another --out, or give --overwrite"
             )
 

@@ -10,10 +10,10 @@ from typing import Annotated, Literal
 from msgspec import Meta
 from msgspec.structs import replace
 
+from dafee.common.addresses import needs_ipv6
 from dafee.common.documents import Record, check_format, convert, located, read_document
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario
-from dafee.common.wire import needs_ipv6
 from dafee.deploy.host import Endpoint
 
 # ssh may hand a name to a shell (ProxyCommand's %h), so a name holds nothing that a shell reads.

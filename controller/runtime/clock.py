@@ -35,10 +35,6 @@ class Clock:
         """Whether this share of the time limit has gone."""
         return self.limit_s is not None and self.elapsed_s > share * self.limit_s
 
-    def within(self, seconds: float) -> bool:
-        """Whether the time limit is less than this far off."""
-        return self.limit_s is not None and self.elapsed_s + seconds > self.limit_s
-
     @property
     def halted(self) -> bool:
         return self.interrupted or self.past(1)

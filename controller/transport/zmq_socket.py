@@ -11,7 +11,7 @@ from dafee.common import wire
 from dafee.common.errors import ClusterError
 from dafee.common.messages import Reply, Round, Setup
 from dafee.common.records import Event
-from dafee.common.ticket import Ticket
+from dafee.common.ticket import SILENCE_S, Ticket
 from dafee.controller.transport.agents import RadiosLost
 from dafee.controller.transport.authentication import Authenticator, Keys, is_loopback
 from dafee.controller.transport.conversation import Conversation
@@ -34,7 +34,7 @@ class Patience:
     @property
     def of_agents(self) -> dict[str, float]:
         """The keys of their tickets. Less patience here shortens theirs too."""
-        silence_s = min(wire.SILENCE_S, self.give_up_after_s * 2 / 3)
+        silence_s = min(SILENCE_S, self.give_up_after_s * 2 / 3)
         return {"silence_s": silence_s, "linger_s": 4 * self.give_up_after_s}
 
 

@@ -17,7 +17,7 @@ from msgspec.structs import replace
 from networks import square, write
 from processes import DAFEE, alive, dafee, wait_until
 
-from dafee.common import load_scenario, load_schedule, verify, wire
+from dafee.common import addresses, load_scenario, load_schedule, verify
 from dafee.controller.loop import Loop
 from dafee.controller.lp import pattern_lp
 from dafee.controller.lp.simplex import SolverFailed
@@ -78,9 +78,11 @@ def test_a_ticket_with_another_controllers_key_says_so_and_ends(monkeypatch):
 
 
 def test_a_controller_whose_name_has_only_an_ipv6_address(monkeypatch):
-    monkeypatch.setattr(wire, "getaddrinfo", lambda *_: [(socket.AF_INET6,)])
+    monkeypatch.setattr(addresses, "getaddrinfo", lambda *_: [(socket.AF_INET6,)])
     assert Inventory(controller="six.example").endpoint().bind == "[::]"
-    monkeypatch.setattr(wire, "getaddrinfo", lambda *_: [(socket.AF_INET6,), (socket.AF_INET,)])
+    monkeypatch.setattr(
+        addresses, "getaddrinfo", lambda *_: [(socket.AF_INET6,), (socket.AF_INET,)]
+    )
     assert Inventory(controller="both.example").endpoint().bind == "0.0.0.0"
 
 
