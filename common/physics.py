@@ -22,7 +22,8 @@ class Phy(NamedTuple):
     thresholds: Floats
     """The rising SINRs of a rate table; empty for Shannon rates."""
     table_mbps: Floats
-    """The rate when 0, 1, 2, ... thresholds are reached."""
+    """The rate when 0, 1, 2, ... thresholds are reached. With `timing`, that of the payload over
+    a whole slot."""
 
 
 def linear(decibels: Any) -> Any:
@@ -56,4 +57,9 @@ def phy_of(scenario: Scenario) -> Phy:
     # A signal exactly on a threshold reaches it, however its logarithms were rounded.
     thresholds = linear(np.array([row.sinr_db for row in rows], float)) * (1 - 1e-10)
     table_mbps = np.maximum.accumulate([0.0, *(row.mbps for row in rows)])
+    if timing := scenario.timing:
+        packets = np.array([timing.packets(mbps) for mbps in table_mbps], float)
+        table_mbps = packets * 8 * timing.packet_bytes / (1000 * timing.slot_ms)
+        draw_w *= 1 - timing.guard_us / (1000 * timing.slot_ms)
+    thresholds *= linear(scenario.margin_db)
     return Phy(power, draw_w, float(scenario.bandwidth_mhz), thresholds, table_mbps)

@@ -78,6 +78,30 @@ class PowerDraw(Record, kw_only=True, frozen=True):
     receive_w: Amount = 0.0
 
 
+class Timing(Record, kw_only=True, frozen=True):
+    """Whole slots, which carry whole packets."""
+
+    slot_ms: Annotated[float, Meta(ge=1e-6, le=1e9)]
+    guard_us: Amount
+    packet_bytes: Annotated[int, Meta(ge=1, le=10**9)]
+    overhead_us: Amount
+
+    @property
+    def slot_s(self) -> float:
+        return self.slot_ms / 1000
+
+    @property
+    def packet_mbit(self) -> float:
+        return 8e-6 * self.packet_bytes
+
+    def packets(self, mbps: float) -> int:
+        """How many fit into a slot at that rate."""
+        if not mbps:
+            return 0
+        packet_us = self.overhead_us + 8 * self.packet_bytes / mbps
+        return math.floor((1000 * self.slot_ms - self.guard_us) / packet_us + 1e-9)
+
+
 class FullDuplex(Record, kw_only=True, frozen=True):
     self_interference_db: Annotated[float, Meta(ge=-1000, le=0)]
 
@@ -101,6 +125,8 @@ class Scenario(Record, kw_only=True, frozen=True):
     path_loss: PathLoss | None = None
     rates: Annotated[tuple[Rate, ...], Meta(min_length=1, max_length=256)] | None = None
     power_draw: PowerDraw | None = None
+    margin_db: Annotated[float, Meta(ge=0, le=100)] = 0.0
+    timing: Timing | None = None
     full_duplex: FullDuplex | None = None
     multi_receive: bool = False
     nodes: Annotated[tuple[Node, ...], Meta(min_length=2, max_length=MAX_NODES)]
@@ -186,8 +212,21 @@ def _faults(scenario: Scenario) -> Iterator[str]:
                     yield f"{key}[{i}]: unknown node {quoted(end)}; add it to nodes"
             if row.source == row.target:
                 yield f"{key}[{i}]: {row.arrow} starts and ends at the same node"
+    yield from _timing_faults(scenario)
     yield from _gain_faults(scenario)
     yield from _demand_faults(scenario, nodes)
+
+
+def _timing_faults(scenario: Scenario) -> Iterator[str]:
+    if not (timing := scenario.timing):
+        return
+    if not scenario.rates:
+        yield "timing: whole packets need a table of rates; give rates, or leave timing out"
+    elif timing.packets(fastest := max(row.mbps for row in scenario.rates)) < 1:
+        yield (
+            f"timing: no packet of {timing.packet_bytes} bytes fits into {timing.slot_ms:g} ms, "
+            f"with the guard and the overhead, even at {fastest:g} Mbit/s; raise slot_ms"
+        )
 
 
 def _gain_faults(scenario: Scenario) -> Iterator[str]:

@@ -53,6 +53,7 @@ class Schedule(Struct, kw_only=True, frozen=True):
     lost_radios: tuple[str, ...] = ()
     slots: tuple[Slot, ...]
     routes: tuple[Hop, ...] = ()
+    delays_s: tuple[Finite, ...] = ()
 
     @property
     def valid(self) -> bool:

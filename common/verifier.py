@@ -28,9 +28,12 @@ class Reception:
     """How one transmission fares in its slot."""
 
     sinr: float
+    air_mbps: float
+    """The rate that it is sent at."""
     mbps: float
     radiated_w: float
     draw_w: float
+    """With `timing`, `mbps` counts payload alone, and both are means over a slot."""
 
 
 class Ether:
@@ -89,11 +92,19 @@ class Ether:
         noise_w = math.pow(10, self.scenario.noise_dbm / 10) / 1000
         return [float(sinr) for sinr in signal_w / (noise_w + arriving_w.sum(axis=0))]
 
-    def mbps(self, sinr: float) -> float:
+    def air_mbps(self, sinr: float) -> float:
+        sinr /= 10 ** (self.scenario.margin_db / 10)
         if self.scenario.rates is None:
             return self.scenario.bandwidth_mhz * math.log1p(sinr) / math.log(2)
         rows = self.scenario.rates
         return max((r.mbps for r in rows if sinr * (1 + 1e-9) >= 10 ** (r.sinr_db / 10)), default=0)
+
+    def payload_mbps(self, air_mbps: float) -> float:
+        if not (air_mbps and (timing := self.scenario.timing)):
+            return air_mbps
+        slot_us, bits = 1000 * timing.slot_ms, 8 * timing.packet_bytes
+        room = (slot_us - timing.guard_us) / (timing.overhead_us + bits / air_mbps)
+        return math.floor(room + 1e-9) * bits / slot_us
 
     def receptions(self, slot: Slot) -> list[Reception]:
         on_channel: dict[int, list[Transmission]] = defaultdict(list)
@@ -101,11 +112,14 @@ class Ether:
             on_channel[sent.channel].append(sent)
         sinrs = {channel: iter(self.sinrs(sharing)) for channel, sharing in on_channel.items()}
         draw = self.scenario.power_draw or PowerDraw()
-        receptions = []
+        timing, receptions = self.scenario.timing, []
+        awake = 1 - timing.guard_us / timing.slot_ms / 1000 if timing else 1
         for sent in slot.transmissions:
             sinr, radiated_w = next(sinrs[sent.channel]), self.radiated_w(sent)
             draw_w = radiated_w / draw.amplifier_efficiency + draw.transmit_w + draw.receive_w
-            receptions.append(Reception(sinr, self.mbps(sinr), radiated_w, draw_w))
+            air_mbps = self.air_mbps(sinr)
+            mbps = self.payload_mbps(air_mbps)
+            receptions.append(Reception(sinr, air_mbps, mbps, radiated_w, draw_w * awake))
         return receptions
 
 
@@ -146,6 +160,10 @@ def _slot_fault(ether: Ether, slot: Slot, lost: set[str]) -> str | None:
     scenario = ether.scenario
     if slot.duration_s < 0:
         return f"it lasts {slot.duration_s} s"
+    if timing := scenario.timing:
+        count = min(slot.duration_s / timing.slot_s, 1e300)
+        if abs(count - round(count)) > TOLERANCE:
+            return f"it lasts {count:.7g} slots of {timing.slot_ms:g} ms, which is no whole number"
     roles: dict[str, list[str]] = defaultdict(list)
     tuned_to: dict[str, int] = {}
     radio_on: dict[tuple[str, int], int] = {}

@@ -16,8 +16,8 @@ from dafee.controller.lp.master import Master
 from dafee.controller.lp.pattern_lp import Solution
 from dafee.controller.lp.relaxation import Relaxation
 from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.plan import SLACK, Plan, Routes
-from dafee.controller.model.problem import Problem
+from dafee.controller.model.plan import Plan, Routes
+from dafee.controller.model.problem import SLACK, Problem
 from dafee.controller.proof.prover import Prover
 from dafee.controller.runtime.clock import Clock
 from dafee.controller.search.paper.algorithm2 import Algorithm2
@@ -99,7 +99,8 @@ class ColumnGeneration:
             at = master.solve(self.clock.pulse)
         master.pool.history.append(at.value)
         self._at = at
-        return Standing(at.prices, float(at.time_price[0]), master.plan(at))
+        plan = master.whole_plan(at, self.clock.pulse) if self.problem.slot_s else master.plan(at)
+        return Standing(at.prices, float(at.time_price[0]), plan)
 
     def _turn_to_energy(self, airtime_s: float) -> None:
         for lp in (self.master, self.relaxation):
@@ -116,6 +117,14 @@ class ColumnGeneration:
 
     def exhausted(self) -> bool:
         return self.sub_problem.exhausted()
+
+    def solved(self) -> bool:
+        """Whether the master is proven near its optimum. Whole slots may still cost more."""
+        assert self._at
+        proof, least = self.prover.proof, self._at.value * (1 - self.settings.gap / 4 - 1e-6)
+        if self._at.prices.energy_weight:
+            return proof.energy_j >= least
+        return proof.airtime_s > max(least, self.problem.aim_s(self.settings.objective))
 
     def new_raps(self) -> Iterator[Rap]:
         entered, self.master.entered = self.master.entered, []

@@ -3,16 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 
 from dafee.common.arrays import Ints
 from dafee.common.records import Progress, Rap
-from dafee.common.schedule import Hop, Schedule, Slot, Status
+from dafee.common.schedule import Schedule, Status
 from dafee.common.settings import Settings
 from dafee.controller.checkpoint import Columns, State
 from dafee.controller.column_generation import ColumnGeneration, master_pays
-from dafee.controller.model.plan import SLACK, Plan
-from dafee.controller.model.problem import Problem
+from dafee.controller.integer_steps import integer_steps
+from dafee.controller.model.naming import schedule_of
+from dafee.controller.model.packets import thriftiest_plan
+from dafee.controller.model.plan import Plan
+from dafee.controller.model.problem import SLACK, Problem
 from dafee.controller.proof.blocks import try_larger_blocks
 from dafee.controller.proof.proof import Outcome
 from dafee.controller.runtime.clock import Clock
@@ -40,11 +44,22 @@ class Loop:
         state.proof.airtime_s = max(
             state.proof.airtime_s, problem.traffic.busiest_node_s * (1 - 1e-9)
         )
+        self._aim_s, self._needs_no_sharing = problem.aim_s(settings.objective), False
+        if problem.slot_s:
+            self._begin_in_whole_slots()
         self.agents = Agents(problem.traffic.network, settings, transport)
         self._stage: Stage | None = None
         self._standing: Standing | None = None
         self._raps: list[Iterator[Rap]] = []
-        self._named: tuple[Plan, tuple[Slot, ...], tuple[Hop, ...]] | None = None
+        self._named: tuple[Plan, Schedule] | None = None
+
+    def _begin_in_whole_slots(self) -> None:
+        plan, least_j = thriftiest_plan(self.problem)
+        self.state.proof.energy_j = max(self.state.proof.energy_j, least_j)
+        self._needs_no_sharing = plan.meets(self._aim_s)
+        if self.state.best is None:
+            self._keep(plan)
+            self._keep_simplest()
 
     @property
     def stage(self) -> Stage:
@@ -76,13 +91,44 @@ class Loop:
             self._keep(self._standing.plan)
 
     def prove(self) -> None:
+        self._raise_bounds()
+        if self.problem.slot_s and self.state.columns:
+            self._solve_in_whole_numbers()
+
+    def _solve_in_whole_numbers(self) -> None:
+        """When the master has done its part, and after each of the frame's plans."""
+        state, standing = self.state, self._standing
+        assert standing
+        if state.frame:
+            due = not standing.provisional
+        else:
+            due = self._spent() or self._frame_is_next()
+        if not due or self._within_gap():
+            return
+        for plan in integer_steps(self.problem, state, self.settings, self.clock):
+            self._keep(plan)
+            if self._within_gap():
+                break
+        if state.frame and state.best:  # it goes on for as long as it helps
+            state.frame.values[-1] = state.best.value(self._aim_s)
+
+    def _frame_is_next(self) -> bool:
+        """The master knows no whole slots, so the agents go on from its plan in a frame of them."""
+        stage = self.stage
+        if not (self.problem.slot_s and isinstance(stage, ColumnGeneration)):
+            return False
+        if self.settings.learner == "mood" or self._needs_no_sharing:
+            return False
+        return stage.exhausted() or stage.solved() or self.clock.past(0.5)
+
+    def _raise_bounds(self) -> None:
         if not self.settings.certify or self._within_gap():
             return
         assert self._standing
         stage, proof, best = self.stage, self.state.proof, self.state.best
         if isinstance(stage, ColumnGeneration):
             stage.prove(closing=self._spent() or self.clock.past(0.75))
-        elif self._standing.plan and best:
+        elif self._standing.plan and best and not self.state.columns:
             proof.aim(in_joules=self._in_joules())
             if proof.blocks is Outcome.OPEN:
                 try_larger_blocks(
@@ -96,8 +142,20 @@ class Loop:
         counters = self.state.counters
         rng = np.random.default_rng([self.settings.seed, counters.iteration])
         counters.iteration += 1
+        if self._frame_is_next():
+            self._turn_to_frame()
         if len(joining := self.stage.explore(rng)):
             self._join(joining)
+
+    def _turn_to_frame(self) -> None:
+        problem, best = self.problem, self.state.best
+        assert best and self._standing
+        price = self._standing.prices.link
+        if not self._standing.prices.energy_weight:
+            price = problem.solo_price + price * problem.network.phy.draw_w[-1]
+        length_s = problem.deadline_s if self._standing.prices.energy_weight else best.airtime_s
+        self._leave_stage()
+        self.state.frame = FrameState.like(problem, best, price, length_s)
 
     def _join(self, links: Ints) -> None:
         state = self.state
@@ -118,11 +176,7 @@ class Loop:
         return (rap for some in raps for rap in some)
 
     def _keep(self, plan: Plan) -> None:
-        def rank(plan: Plan) -> tuple[bool, float]:
-            timely = self.settings.objective == "energy" and plan.meets(self.problem.deadline_s)
-            return (not timely, plan.energy_j if timely else plan.airtime_s)
-
-        if self.state.best is None or rank(plan) <= rank(self.state.best):
+        if self.state.best is None or plan.rank(self._aim_s) <= self.state.best.rank(self._aim_s):
             self.state.best = plan
 
     def _keep_simplest(self) -> None:
@@ -130,13 +184,15 @@ class Loop:
             self._keep(Plan.one_at_a_time(self.problem, thrifty=thrifty))
 
     def _in_joules(self) -> bool:
-        best = self.state.best
-        return bool(
-            self.settings.objective == "energy" and best and best.meets(self.problem.deadline_s)
-        )
+        return bool(self.state.best and self.state.best.meets(self._aim_s))
 
     def _spent(self) -> bool:
-        return self.state.counters.out_of_rounds(self.settings) or self.stage.exhausted()
+        stage = self.stage
+        if self.state.counters.out_of_rounds(self.settings):
+            return True
+        if self._needs_no_sharing:
+            return not isinstance(stage, ColumnGeneration) or stage.solved() or stage.exhausted()
+        return stage.exhausted() and not self._frame_is_next()
 
     def _within_gap(self) -> bool:
         proof, best, allowed = self.state.proof, self.state.best, 1 - self.settings.gap - 1e-8
@@ -144,10 +200,13 @@ class Loop:
         if self._in_joules():
             return proof.energy_j >= best.energy_j * allowed
         undecided = self.settings.objective == "energy" and not self._ruled_out()
-        return proof.airtime_s >= best.airtime_s * allowed and not undecided
+        return self._least_airtime_s() >= best.airtime_s * allowed and not undecided
 
     def _ruled_out(self) -> bool:
-        return self.state.proof.airtime_s > self.problem.deadline_s * (1 + SLACK)
+        return self._least_airtime_s() > self.problem.deadline_s * (1 + SLACK)
+
+    def _least_airtime_s(self) -> float:
+        return float(self.problem.rounded_up(self.state.proof.airtime_s))
 
     def progress(self, elapsed_s: float) -> Progress:
         standing, best, proof = self._standing, self.state.best, self.state.proof
@@ -162,7 +221,7 @@ class Loop:
             energy_j=best.energy_j if in_joules else None,
             lower_bound_j=min(proof.energy_j, best.energy_j) if in_joules else proof.energy_j,
             airtime_s=best.airtime_s,
-            lower_bound_s=min(proof.airtime_s, best.airtime_s),
+            lower_bound_s=min(self._least_airtime_s(), best.airtime_s),
             duals=duals.tolist(),
             deadline_dual_w=standing.deadline_price_w if in_joules else None,
         )
@@ -177,16 +236,13 @@ class Loop:
         if in_time := best.meets(self.problem.deadline_s):
             status = "optimal" if self._within_gap() else "feasible"
         if not self._named or self._named[0] is not best:
-            self._named = best, best.slots(self.problem), best.routes.hops(self.problem)
-        return Schedule(
+            self._named = best, schedule_of(self.problem, best)
+        return msgspec.structs.replace(
+            self._named[1],
             status=status,
             objective=self.settings.objective,
-            energy_j=best.energy_j,
-            airtime_s=best.airtime_s,
             lower_bound_j=min(proof.energy_j, best.energy_j) if in_time else None,
-            lower_bound_s=min(proof.airtime_s, best.airtime_s),
+            lower_bound_s=min(self._least_airtime_s(), best.airtime_s),
             rounds=self.state.counters.rounds,
             lost_radios=tuple(self.state.lost_radios),
-            slots=self._named[1],
-            routes=self._named[2],
         )

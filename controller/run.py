@@ -170,7 +170,8 @@ class Run:
         except SolverFailed as error:
             self.solver_failure = self.note(Event("solver", "", str(error))).detail
         finally:
-            result = self._save(loop)
+            with while_compiling(self.on_compile):  # no halt may keep the result from being saved
+                result = self._save(loop)
         return result
 
     def _remember(self, loop: Loop) -> None:

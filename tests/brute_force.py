@@ -1,4 +1,4 @@
-"""The full LP over every pattern of a small network. It shares no code with the solver."""
+"""The full program over every pattern of a small network. It shares no code with the solver."""
 
 import itertools
 import math
@@ -61,6 +61,7 @@ def channel_patterns(scenario, links, channel):
         for a, b in on:
             heard = {x: gain(scenario, x, b, channel) * watts for (x, _), watts in on.items()}
             sinr = heard.pop(a) / (noise_w + sum(heard.values()))
+            sinr /= 10 ** (scenario.margin_db / 10)
             if scenario.rates:
                 rate = max(
                     [r.mbps for r in scenario.rates if 10 ** (r.sinr_db / 10) <= sinr * (1 + 1e-9)]
@@ -68,10 +69,17 @@ def channel_patterns(scenario, links, channel):
                 )
             else:
                 rate = scenario.bandwidth_mhz * math.log2(1 + sinr)
+            if rate and (t := scenario.timing):
+                packets = (1000 * t.slot_ms - t.guard_us) / (
+                    t.overhead_us + 8 * t.packet_bytes / rate
+                )
+                rate = int(packets + 1e-9) * 8 * t.packet_bytes / (1000 * t.slot_ms)
             mbps[links.index((a, b))] = rate
         watts = sum(on.values())
         if draw := scenario.power_draw:
             watts = watts / draw.amplifier_efficiency + len(on) * (draw.transmit_w + draw.receive_w)
+        if t := scenario.timing:
+            watts *= 1 - t.guard_us / t.slot_ms / 1000
         patterns.append(({node for link in on for node in link}, watts, mbps))
     return patterns
 
@@ -93,11 +101,16 @@ def all_patterns(scenario):
 def optimum(scenario, objective="energy"):
     """The least energy within the deadline (None if there is no way), or the least airtime."""
     links, watts, mbps = all_patterns(scenario)
+    unit_s = scenario.timing.slot_ms / 1000 if scenario.timing else 1
+    if scenario.timing:
+        cheapest = np.argsort(watts, kind="stable")
+        kept = cheapest[np.unique(mbps[cheapest], axis=0, return_index=True)[1]]
+        watts, mbps = watts[kept] * unit_s, mbps[kept] * unit_s
     flows, ids = scenario.flows, [node.id for node in scenario.nodes]
     routing = np.zeros(len(flows) * len(links))
     upper = np.hstack([-mbps.T, np.tile(np.eye(len(links)), len(flows))])
     limit = [-sum(d.megabits for d in scenario.demands if d.pair == link) for link in links]
-    seconds = np.append(np.ones(len(watts)), routing)
+    seconds = np.append(np.full(len(watts), unit_s), routing)
     if scenario.deadline_s and objective == "energy":
         upper, limit = np.vstack([upper, seconds]), [*limit, scenario.deadline_s]
     leaving = [[(a == node) - (b == node) for a, b in links] for node in ids]
@@ -105,5 +118,9 @@ def optimum(scenario, objective="energy"):
     conserved = np.hstack([np.zeros((len(conserved), len(watts))), conserved])
     supply = [f.megabits * ((n == f.source) - (n == f.target)) for f in flows for n in ids]
     cost = np.append(watts, routing) if objective == "energy" else seconds
-    answer = linprog(cost, upper, limit, *((conserved, supply) if flows else ()))
+    rules = (upper, limit, *((conserved, supply) if flows else ()))
+    if scenario.timing:  # HiGHS's absolute gap would be too wide for joules
+        answer = linprog(cost * 1e6, *rules, integrality=seconds > 0, options={"mip_rel_gap": 0})
+        return answer.fun / 1e6 if answer.success else None
+    answer = linprog(cost, *rules)
     return answer.fun if answer.success else None

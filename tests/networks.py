@@ -68,3 +68,10 @@ def random_network(seed, *, rates=False, draw=False, flows=False, **extra):
     if draw:
         data["power_draw"] = {"amplifier_efficiency": 0.4, "transmit_w": 0.03, "receive_w": 0.02}
     return load_scenario(data | extra)
+
+
+def slotted_network(seed, *, slot_ms=50, **extra):
+    """One with a rate table, whose demands take from one to some tens of slots."""
+    timing = {"slot_ms": slot_ms, "guard_us": 500, "packet_bytes": 1500, "overhead_us": 90}
+    mix = {"draw": seed & 1, "flows": seed & 2, "margin_db": seed % 3}
+    return random_network(seed, rates=True, timing=timing, **mix | extra)

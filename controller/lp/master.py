@@ -7,6 +7,7 @@ from dafee.controller.lp.pattern_lp import Entries, PatternLP, Pool, Scope, Solu
 from dafee.controller.model.patterns import Patterns
 from dafee.controller.model.plan import Plan
 from dafee.controller.model.problem import Problem
+from dafee.controller.model.trimming import whole_plan_of
 from dafee.controller.runtime.clock import Pulse, steady
 
 
@@ -47,3 +48,6 @@ class Master(PatternLP):
     def plan(self, at: Solution) -> Plan:
         """A solution, made exact beyond the LP's tolerances."""
         return Plan.of(self.problem, Patterns.of(at.levels), at.seconds, at.routes)
+
+    def whole_plan(self, at: Solution, pulse: Pulse) -> Plan:
+        return whole_plan_of(self.problem, Patterns.of(at.levels), at.seconds, at.routes, pulse)

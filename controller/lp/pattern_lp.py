@@ -81,6 +81,11 @@ class Pool:
             self.basic_rows = widened(self.basic_rows, rows, fill=True)
         self.levels = widened(self.levels, links)
 
+    def recent(self, most: int) -> Patterns:
+        """The patterns that were in the basis last."""
+        kept = np.argsort(self.idle, kind="stable")[:most]
+        return Patterns.of(self.levels[kept], self.channel[kept])
+
     def stalled(self, window: int, share: float) -> bool:
         """Whether the last `window` iterations have gained less than `share` of the value."""
         values = self.history

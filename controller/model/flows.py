@@ -27,6 +27,13 @@ class Paths:
     start: Ints = field(default_factory=lambda: np.zeros(1, int))
     link: Ints = field(default_factory=lambda: np.zeros(0, int))
 
+    @classmethod
+    def of(cls, paths: list[tuple[int, list[int]]]) -> "Paths":
+        """From each one's flow and links."""
+        flow = np.array([flow for flow, _ in paths], int)
+        start = np.cumsum([0, *(len(links) for _, links in paths)])
+        return cls(flow, start, np.array([link for _, links in paths for link in links], int))
+
     def __len__(self) -> int:
         return len(self.flow)
 
@@ -40,6 +47,15 @@ class Paths:
 
     def loads(self, mbit: Floats, links: int) -> Floats:
         return np.bincount(self.link, mbit[self.path], links).astype(float)
+
+    def onward(self, network: Network) -> Ints:
+        """For each entry of `link`, the one that follows it on its path, or -1."""
+        start, end = (
+            self.path * len(network.radios) + e[self.link] for e in (network.tx, network.rx)
+        )
+        order = np.argsort(start)
+        at = order[np.searchsorted(start[order], end).clip(0, len(start) - 1)]
+        return np.where(start[at] == end, at, -1)
 
     def only(self, kept: Bools) -> "Paths":
         start = np.append(0, np.cumsum(np.diff(self.start)[kept]))

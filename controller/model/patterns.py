@@ -1,6 +1,6 @@
 """Patterns as a list of their transmissions, which is how large ones fit in memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -34,6 +34,11 @@ class Patterns:
             channel += first_channel[pattern]
         return cls(len(levels), pattern, channel, link, levels.ravel()[on])
 
+    @property
+    def start(self) -> Ints:
+        """The first entry of each pattern, and one past the last."""
+        return np.searchsorted(self.pattern, np.arange(self.count + 1))
+
     def dense(self, channels: int, links: int) -> Levels:
         levels = np.zeros((self.count, channels, links), np.uint8)
         levels[self.pattern, self.channel, self.link] = self.level
@@ -43,6 +48,36 @@ class Patterns:
         parts = (self.pattern, self.channel, self.link)
         pattern, channel, link = (part[kept] for part in parts)
         return Patterns(self.count, pattern, channel, link, self.level[kept])
+
+    def without_silent(self) -> tuple["Patterns", Ints]:
+        """The patterns that have a transmission, and which those were."""
+        busy, pattern = np.unique(self.pattern, return_inverse=True)
+        return replace(self, count=len(busy), pattern=pattern), busy
+
+    def taken(self, patterns: Ints) -> tuple["Patterns", Ints]:
+        """Some of the patterns, in any order and as often as named; and where each entry was."""
+        first, sizes = self.start[patterns], np.diff(self.start)[patterns]
+        pattern = np.repeat(np.arange(len(patterns)), sizes)
+        at = np.arange(len(pattern)) + (first - np.cumsum(sizes) + sizes)[pattern]
+        return Patterns(len(patterns), pattern, self.channel[at], self.link[at], self.level[at]), at
+
+    def grouped(self, members: list[Ints]) -> "Patterns":
+        """A pattern for each list of entries."""
+        at = np.concatenate([np.zeros(0, int), *members])
+        pattern = np.repeat(np.arange(len(members)), [len(entries) for entries in members])
+        return Patterns(len(members), pattern, self.channel[at], self.link[at], self.level[at])
+
+    def lanes(self) -> tuple["Patterns", Ints]:
+        """Each channel of each pattern as a pattern of its own, and which it came from."""
+        first = (np.diff(self.pattern, prepend=-1) > 0) | (np.diff(self.channel, prepend=-1) != 0)
+        lanes = replace(self, count=int(first.sum()), pattern=np.cumsum(first) - 1)
+        return lanes, self.pattern[first]
+
+    def first_alike(self) -> Ints:
+        """For each pattern, the first one with the same transmissions."""
+        rows, first = np.c_[self.channel, self.link, self.level], dict[bytes, int]()
+        keys = (rows[a:b].tobytes() for a, b in pairwise(self.start.tolist()))
+        return np.array([first.setdefault(key, i) for i, key in enumerate(keys)], int)
 
     def followed_by(self, more: "Patterns") -> "Patterns":
         return Patterns(
@@ -65,14 +100,19 @@ class Patterns:
             fill_sinr(model, some, self.channel, self.link, self.level, signal, noise)
         return signal, noise
 
-    def named(self, network: Network) -> list[tuple[Transmission, ...]]:
-        """The tuple-links of each pattern: a node has a radio for each channel that it uses."""
+    def radios(self, network: Network) -> Ints:
+        """[end, transmission]: which of its node's working radios it takes, by channel."""
         ends = np.concatenate([network.tx[self.link], network.rx[self.link]])
         place = np.tile(self.pattern, 2) * len(network.radios) + ends
         channels = len(network.kind)
         used, which = np.unique(place * channels + np.tile(self.channel, 2), return_inverse=True)
         rank = np.arange(len(used)) - np.searchsorted(used, used - used % channels)
-        columns = (self.link, self.channel, self.level, *np.split(rank[which], 2))
+        return rank[which].reshape(2, -1)
+
+    def named(self, network: Network, used: Ints | None = None) -> list[tuple[Transmission, ...]]:
+        """The tuple-links of each pattern. `used` is as from `radios`."""
+        used = self.radios(network) if used is None else used
+        columns = (self.link, self.channel, self.level, *used)
         shape = tuple(int(column.max(initial=0)) + 1 for column in columns)
         distinct, which = np.unique(np.ravel_multi_index(columns, shape), return_inverse=True)
         pairs, ids, radios = network.pairs, network.scenario.channel_ids, network.radios
@@ -86,5 +126,4 @@ class Patterns:
             for link, channel, level, a, b in rows
         ]  # fmt: skip
         every = [sent[i] for i in which.tolist()]
-        start = np.searchsorted(self.pattern, np.arange(self.count + 1)).tolist()
-        return [tuple(every[a:b]) for a, b in pairwise(start)]
+        return [tuple(every[a:b]) for a, b in pairwise(self.start.tolist())]

@@ -6,13 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from dafee.common.arrays import Floats
-from dafee.common.schedule import Hop, Slot
+from dafee.common.schedule import Hop
 from dafee.controller.model.flows import Paths
 from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.problem import Problem
-
-SLACK = 1e-7
-"""How far past the deadline still counts as within it. The formats allow ten times as much."""
+from dafee.controller.model.problem import SLACK, Problem
 
 
 @dataclass(frozen=True)
@@ -79,7 +76,8 @@ class Plan:
         carried = np.bincount(patterns.link, mbps * seconds[patterns.pattern], problem.links)
         short = np.flatnonzero(carried < needed * (1 - 1e-8))
         patterns = patterns.followed_by(problem.alone(short, thrifty=False))
-        seconds = np.append(seconds, (needed - carried)[short] / problem.fastest_mbps[short])
+        lacking = needed * (1 - 5e-9 * bool(problem.slot_s)) - carried
+        seconds = np.append(seconds, problem.rounded_up((lacking / problem.fastest_mbps)[short]))
         energy_j = problem.network.phy.draw_w[patterns.level] @ seconds[patterns.pattern]
         return cls(patterns, seconds, routes, float(energy_j))
 
@@ -92,7 +90,8 @@ class Plan:
         mbps = problem.solo_mbps[
             problem.network.kind[patterns.channel], patterns.link, patterns.level
         ]
-        return cls.completed(problem, patterns, needed[patterns.link] / mbps, routes, mbps)
+        seconds = problem.rounded_up(needed[patterns.link] / mbps)
+        return cls.completed(problem, patterns, seconds, routes, mbps)
 
     @property
     def airtime_s(self) -> float:
@@ -101,6 +100,11 @@ class Plan:
     def meets(self, deadline_s: float) -> bool:
         return self.airtime_s <= deadline_s * (1 + 5 * SLACK)
 
-    def slots(self, problem: Problem) -> tuple[Slot, ...]:
-        named = zip(self.seconds.tolist(), self.patterns.named(problem.network), strict=True)
-        return tuple(Slot(duration_s=s, transmissions=sent) for s, sent in named)
+    def value(self, aim_s: float) -> float:
+        """Its joules or, negated, its seconds if it is late."""
+        return self.energy_j if self.meets(aim_s) else -self.airtime_s
+
+    def rank(self, aim_s: float) -> tuple[bool, float]:
+        """Lower is better: energy within `aim_s`, and airtime past it."""
+        timely = self.meets(aim_s)
+        return (not timely, self.energy_j if timely else self.airtime_s)

@@ -7,6 +7,7 @@ which others join when their price could pay. A link keeps its index once it has
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.errors import ClusterError, InputError
 from dafee.common.physics import rate
 from dafee.common.scenario import Scenario
+from dafee.common.schedule import Objective
 from dafee.controller.model.channel import Model, model_of
 from dafee.controller.model.flows import Flows, Paths
 from dafee.controller.model.network import Network, build_network
@@ -22,6 +24,13 @@ from dafee.controller.runtime.clock import Pulse, steady
 
 FEW_LINKS = 64
 """Up to this many are all in play from the start."""
+SLACK = 1e-7
+"""How far past the deadline still counts as within it. The formats allow ten times as much."""
+
+
+def whole(amount: Any, unit: Any, slack: float = 5 * SLACK) -> Any:
+    """How many units an amount takes."""
+    return np.ceil(amount / unit * (1 - slack))
 
 
 @dataclass(frozen=True)
@@ -54,9 +63,13 @@ class Traffic:
 
     @cached_property
     def demand_mbit(self) -> Floats:
-        """b: each link's own demand."""
-        megabits = [demand.megabits for demand in self.network.scenario.demands]
-        return np.bincount(self.demand_link + 1, megabits, len(self.network.tx) + 1)[1:] * 1.0
+        """b: each link's own demand; in whole packets, unless flows could fill the last one."""
+        scenario = self.network.scenario
+        megabits = [demand.megabits for demand in scenario.demands]
+        mbit = np.bincount(self.demand_link + 1, megabits, len(self.network.tx) + 1)[1:] * 1.0
+        if scenario.timing and not len(self.flows):
+            return whole(mbit, scenario.timing.packet_mbit) * scenario.timing.packet_mbit
+        return mbit
 
     def cost(self, price: Floats, pulse: Pulse = steady) -> float:
         """w·b, with each flow on its cheapest path."""
@@ -92,12 +105,14 @@ class Traffic:
     def busiest_node_s(self) -> float:
         """A lower bound on the airtime: a node's own traffic, at full speed on all its radios."""
         network, flows, nodes = self.network, self.flows, len(self.network.radios)
-        busy_s = np.zeros(nodes)
+        busy_s, demand_s = np.zeros(nodes), self.demand_mbit / network.fastest_mbps
+        if (timing := network.scenario.timing) and not len(flows):
+            demand_s = whole(demand_s, timing.slot_s) * timing.slot_s
         ends = (network.tx, network.rx), (flows.source, flows.target)
         for share, link_end, flow_end in zip(network.radio_shares, *ends, strict=True):
             fastest = np.zeros(nodes)
             np.maximum.at(fastest, link_end, network.fastest_mbps)
-            np.add.at(busy_s, link_end, share * self.demand_mbit / network.fastest_mbps)
+            np.add.at(busy_s, link_end, share * demand_s)
             np.add.at(busy_s, flow_end, share * flows.mbit / fastest[flow_end])
         return float((busy_s / network.radio_counts.clip(1, len(network.kind))).max())
 
@@ -120,6 +135,8 @@ class Problem:
     traffic: Traffic
     in_play: Ints
     """The index in `traffic.network` of each link."""
+    slot_s: float = 0.0
+    """If above 0, every pattern of a plan lasts a whole number of these."""
 
     @cached_property
     def network(self) -> Network:
@@ -139,7 +156,18 @@ class Problem:
 
     @property
     def deadline_s(self) -> float:
-        return self.network.scenario.deadline_s or np.inf
+        deadline_s = self.network.scenario.deadline_s or np.inf
+        if not self.slot_s:
+            return deadline_s
+        return float(max(np.floor(deadline_s / self.slot_s * (1 + 5 * SLACK)), 0.5)) * self.slot_s
+
+    def aim_s(self, objective: Objective) -> float:
+        """The airtime under which only energy counts."""
+        return self.deadline_s if objective == "energy" else 0.0
+
+    def rounded_up(self, seconds: Any) -> Any:
+        """To whole slots, if the problem has them."""
+        return whole(seconds, self.slot_s, 1e-9) * self.slot_s if self.slot_s else seconds
 
     @property
     def flows(self) -> Flows:
@@ -199,6 +227,13 @@ class Problem:
             len(links), np.arange(len(links)), channel, links, (level + 1).astype(np.uint8)
         )
 
+    def alone_at_each_rate(self) -> Patterns:
+        """A pattern for each link and each rate that it reaches on its best channel."""
+        kind = self.network.signal.argmax(axis=0)
+        link, level = np.nonzero(np.diff(self.solo_mbps[kind, np.arange(self.links)], prepend=0))
+        channel = self.network.kind_channel[kind[link]]
+        return Patterns(len(link), np.arange(len(link)), channel, link, level.astype(np.uint8))
+
     def mbps(self, patterns: Patterns, pulse: Pulse = steady) -> Floats:
         """Equations (1) and (2), for each transmission."""
         signal, noise = patterns.heard(self.model, pulse)
@@ -227,7 +262,7 @@ def pose(scenario: Scenario, lost: Collection[str] = ()) -> Problem:
     in_play = np.arange(len(traffic.network.tx))
     if len(traffic.flows) and len(in_play) > FEW_LINKS:
         in_play = np.union1d(np.flatnonzero(traffic.demand_mbit), traffic.thriftiest_paths.link)
-    return Problem(traffic, in_play)
+    return Problem(traffic, in_play, scenario.timing.slot_s if scenario.timing else 0.0)
 
 
 def check_traffic(scenario: Scenario, lost: Collection[str] = ()) -> Traffic:

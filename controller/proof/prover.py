@@ -90,7 +90,7 @@ class Prover:
 
     def _try_last_effort(self, at: Solution, closing: bool) -> None:
         """At the end the duals are as good as they will get, which is worth one long search."""
-        ending = closing and not self.counters.out_of_rounds(self.settings)
+        ending = closing and not (self.counters.out_of_rounds(self.settings) or self.problem.slot_s)
         in_reach = self.problem.links <= MAX_LAST_LINKS and at.prices.energy_weight
         if ending and in_reach and self.relaxation.pool.history and not self.proof.last_effort:
             self.proof.last_effort = True

@@ -1,5 +1,6 @@
 """The one place where wall time and Ctrl-C reach the search."""
 
+import math
 import signal
 import threading
 import time
@@ -30,6 +31,10 @@ class Clock:
     @property
     def elapsed_s(self) -> float:
         return time.monotonic() - self.started
+
+    @property
+    def left_s(self) -> float:
+        return math.inf if self.limit_s is None else max(self.limit_s - self.elapsed_s, 0.0)
 
     def past(self, share: float) -> bool:
         """Whether this share of the time limit has gone."""

@@ -18,6 +18,8 @@ class Standing:
     deadline_price_w: float
     plan: Plan | None
     """None between two of a frame's plans."""
+    provisional: bool = False
+    """Whether the frame is still being shaped or tightened."""
 
 
 class Stage(Protocol):

@@ -50,7 +50,15 @@ class Service:
 
 
 def need_mbps(problem: Problem, state: FrameState, mbit: Floats) -> Floats:
-    return mbit * state.slots(problem) / state.length_s
+    return mbit * state.slots(problem) / state.length_s * (1 - 5e-9 * bool(state.ticks))
+
+
+def _margin(problem: Problem, state: FrameState, step: Floats) -> Floats:
+    """Where no transmission can end early, a link's last one is half unused on average."""
+    timing = problem.network.scenario.timing
+    if not (timing and state.ticks == 1):
+        return MARGIN * step
+    return np.maximum(step - timing.packet_mbit / timing.slot_s, 0) / 2
 
 
 def fit_length(
@@ -59,7 +67,7 @@ def fit_length(
     """Make the frame as short as its dearest links can bear, but no shorter than `aim_s`."""
     markup = state.multiplier * problem.fastest_mbps / problem.network.phy.draw_w[-1] * (mbit > 0)
     weight = state.multiplier * markup
-    served = np.maximum(service.mbps - MARGIN * service.step, 0.1 * service.step)
+    served = np.maximum(service.mbps - _margin(problem, state, service.step), 0.1 * service.step)
     balanced_s = state.slots(problem) * (weight @ mbit) / (weight @ served)
     wish_s = balanced_s * (markup.max() / (MARKUP * state.maturity**0.7)) ** 0.05
     state.length_s = max(aim_s, float(np.clip(wish_s, 0.8 * state.length_s, 1.1 * state.length_s)))
@@ -69,7 +77,7 @@ def shaping_terms(
     problem: Problem, state: FrameState, service: Service, need: Floats, rng: Generator
 ) -> Terms:
     """Prices follow the shortfalls. Noise sets the slots apart, and out of local optima."""
-    terms, short = _terms(state, service, need)
+    terms, short = _terms(problem, state, service, need)
     followed = state.multiplier * np.exp(PACE * short.clip(-1, 1))
     state.multiplier = np.where(
         need > 0, np.maximum(followed, problem.solo_price / 2), state.multiplier
@@ -78,24 +86,29 @@ def shaping_terms(
     return terms._replace(price=terms.price * np.exp(HEAT / np.sqrt(state.maturity) * noise))
 
 
-def tightening_terms(state: FrameState, service: Service, need: Floats) -> Terms:
+def tightening_terms(problem: Problem, state: FrameState, service: Service, need: Floats) -> Terms:
     """The multipliers stand still. All bonuses grow, and fast for as long as a link is short."""
     grown = np.where(service.mbps < need, 1.8, 1) * state.bonus if state.tightened else 0
     state.bonus = np.maximum(grown, FIRST_BONUS * 1.1**state.tightened * state.multiplier) * (
         need > 0
     )
-    terms = _terms(state, service, need)[0]
+    terms = _terms(problem, state, service, need)[0]
     return terms._replace(price=terms.price.copy(), bonus=state.bonus)
 
 
-def _terms(state: FrameState, service: Service, need: Floats) -> tuple[Terms, Floats]:
+def _terms(
+    problem: Problem, state: FrameState, service: Service, need: Floats
+) -> tuple[Terms, Floats]:
     """The gradient of the augmented Lagrangian, and each link's relative shortfall."""
     w, step, shape = state.multiplier * (need > 0), service.step, state.batches[0].levels.shape
-    target = np.maximum(need + MARGIN * step, step)
+    cushion = CUSHION
+    if state.ticks == 1:
+        cushion, step = 0, np.where(need > 0, np.minimum(step, need), step)
+    target = np.maximum(need + _margin(problem, state, step), step)
     scale = np.maximum(target, FEW * step)
     short = (target - service.mbps) / scale
     price = np.broadcast_to(np.maximum(w * (1 + short), 0), shape)
-    lacking = need + CUSHION * step - service.mbps
+    lacking = need + cushion * step - service.mbps
     return Terms(price, np.zeros(shape), 1.0, w / scale, lacking, 0 * w, step), short
 
 

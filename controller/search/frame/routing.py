@@ -38,7 +38,11 @@ def shifted(problem: Problem, routes: Routes, price: Floats, slope: Floats, puls
         leaving = np.setdiff1d(links[old], links[new], assume_unique=True)
         joining = np.setdiff1d(links[new], links[old], assume_unique=True)
         saving = price[leaving].sum() - price[joining].sum()
-        step = min(max(saving, 0) / (slope[leaving].sum() + slope[joining].sum()), mbit[old])
+        step = max(saving, 0) / (slope[leaving].sum() + slope[joining].sum())
+        if problem.slot_s:  # a sliver would take a whole slot on every hop
+            least = min(problem.fastest_mbps[links[new]].min() * problem.slot_s, mbit[old])
+            step = round(step / least) * least if least else 0.0
+        step = min(step, mbit[old])
         mbit[old], mbit[new] = mbit[old] - step, mbit[new] + step
         price[leaving] -= slope[leaving] * step
         price[joining] += slope[joining] * step

@@ -15,13 +15,13 @@ from dafee.common.settings import Settings
 from dafee.controller.model.patterns import Patterns
 from dafee.controller.model.plan import Plan
 from dafee.controller.model.problem import Prices, Problem
+from dafee.controller.model.trimming import plan_of, whole_plan_of
 from dafee.controller.runtime.clock import Clock
 from dafee.controller.runtime.counters import Counters
 from dafee.controller.search.frame import prices
 from dafee.controller.search.frame.prices import Service
 from dafee.controller.search.frame.routing import likely_prices, shifted
 from dafee.controller.search.frame.state import FrameState
-from dafee.controller.search.frame.trimming import plan_of
 from dafee.controller.search.pricing.air import Terms
 from dafee.controller.search.pricing.lanes import Lanes
 from dafee.controller.search.stage import Standing
@@ -46,25 +46,31 @@ class Frame:
     ) -> None:  # fmt: skip
         self.problem, self.agents, self.settings = problem, agents, settings
         self.clock, self.counters, self.state = clock, counters, state
-        self.aim_s = problem.deadline_s if settings.objective == "energy" else 0.0
+        self.aim_s = self._shortest_s = problem.aim_s(settings.objective)
         state.multiplier = np.where(state.multiplier > 0, state.multiplier, problem.solo_price)
         self._to_log: Patterns | None = None
 
     def solve(self) -> Standing:
-        state, plan = self.state, None
+        state, plan, provisional = self.state, None, True
         if state.tightened or (state.age and self.counters.out_of_rounds(self.settings)):
             frame = state.patterns(self.problem)
-            plan = plan_of(
-                self.problem, frame, state.length_s, self.aim_s, state.routes, self.clock.pulse
-            )
-            if plan.meets(state.length_s) or state.tightened >= MAX_TIGHTENING:
+            plan = self._plan(frame)
+            if plan.meets(max(state.length_s, self.aim_s)) or state.tightened >= MAX_TIGHTENING:
                 self._resume_shaping(frame, plan)
+                provisional = False
         duals = Prices(state.multiplier, 0 * state.multiplier, 1.0)
-        return Standing(duals, prices.deadline_price_w(self.problem, state), plan)
+        return Standing(duals, prices.deadline_price_w(self.problem, state), plan, provisional)
+
+    def _plan(self, frame: Patterns) -> Plan:
+        problem, state, pulse = self.problem, self.state, self.clock.pulse
+        if not state.ticks:
+            return plan_of(problem, frame, state.length_s, self.aim_s, state.routes, pulse)
+        seconds = np.full(frame.count, state.ticks * problem.slot_s)
+        return whole_plan_of(problem, frame, seconds, state.routes, pulse)
 
     def _resume_shaping(self, frame: Patterns, plan: Plan) -> None:
         state, self._to_log = self.state, frame
-        state.values.append(plan.energy_j if plan.meets(self.aim_s) else -plan.airtime_s)
+        state.values.append(plan.value(self.aim_s))
         state.tightened, state.next_plan = 0, int(state.age * PLAN_SPACING)
         usual = np.median(np.unique(frame.link, return_counts=True)[1])
         if state.age >= max(2 * usual, 0.6 * frame.count):  # these slots have had time to settle
@@ -91,6 +97,8 @@ class Frame:
     def explore(self, rng: Generator) -> Ints:
         state, problem, counters = self.state, self.problem, self.counters
         mbit, tightening = state.routes.loads(problem), state.tightening
+        if state.ticks:
+            self._shortest_s = state.snap(problem, self.aim_s)
         lanes = self._lanes(mbit)
         airs = [lanes.air(batch) for batch in state.batches]
         routing = len(problem.flows) and not tightening
@@ -101,6 +109,8 @@ class Frame:
                 break
             terms = self._tighten(service, mbit) if tightening else self._shape(service, mbit, rng)
             moving = 1 - counters.rounds % 2
+            if state.odd and moving:
+                terms.toll[-problem.channels :] = np.inf
             lanes.round(counters.rounds, state.batches, airs[moving], terms)
             airs[moving] = lanes.air(state.batches[moving])
             counters.rounds += 1
@@ -111,7 +121,7 @@ class Frame:
     def _shape(self, service: Service, mbit: Floats, rng: Generator) -> Terms:
         state, problem = self.state, self.problem
         if state.age > 4:  # before that, the slots are still filling
-            prices.fit_length(problem, state, service, mbit, self.aim_s)
+            prices.fit_length(problem, state, service, mbit, self._shortest_s)
         need = prices.need_mbps(problem, state, mbit)
         terms = prices.shaping_terms(problem, state, service, need, rng)
         state.age += 1
@@ -119,7 +129,8 @@ class Frame:
 
     def _tighten(self, service: Service, mbit: Floats) -> Terms:
         state = self.state
-        terms = prices.tightening_terms(state, service, prices.need_mbps(self.problem, state, mbit))
+        need = prices.need_mbps(self.problem, state, mbit)
+        terms = prices.tightening_terms(self.problem, state, service, need)
         state.tightened += 1
         if state.length_s > self.aim_s or state.tightened > MAX_TIGHTENING * 2 / 3:
             state.length_s *= 1 + GIVE

@@ -6,8 +6,8 @@ import numpy as np
 
 from dafee.common.arrays import Floats, widened
 from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.plan import Routes
-from dafee.controller.model.problem import Problem
+from dafee.controller.model.plan import Plan, Routes
+from dafee.controller.model.problem import Problem, whole
 from dafee.controller.search.pricing.lanes import Batch, silent_batches
 
 FIRST_SLOTS = 64
@@ -34,15 +34,36 @@ class FrameState:
     """The rounds of tightening since the last plan."""
     values: list[float] = field(default_factory=list)
     """Of the plans so far: joules or, negated, the seconds of one that misses the deadline."""
+    ticks: int = 0
+    """With whole slots: how many of those make one slot of the frame. A power of two."""
+    odd: bool = False
+    """Whether the second batch's last slot stays silent, and does not count."""
 
     @classmethod
     def silent(cls, problem: Problem) -> "FrameState":
         solo, traffic = problem.solo_price, problem.traffic
-        return cls(
-            silent_batches(_first_slots(problem) // 2 * problem.channels, problem.links),
-            min(max(problem.deadline_s, traffic.busiest_node_s), traffic.one_at_a_time_s),
-            Routes.cheapest(problem, solo), 1.3 * solo, 0 * solo,
-        )  # fmt: skip
+        slots, routes = _first_slots(problem), Routes.cheapest(problem, solo)
+        longest_s = traffic.one_at_a_time_s + problem.links * problem.slot_s
+        length_s = min(max(problem.deadline_s, traffic.busiest_node_s), longest_s)
+        batches = silent_batches(slots // 2 * problem.channels, problem.links)
+        ticks = _ticks(problem, length_s, min(2 * slots, _most_slots(problem)))
+        return cls(batches, length_s, routes, 1.3 * solo, 0 * solo, ticks=ticks)
+
+    @classmethod
+    def like(cls, problem: Problem, plan: Plan, price: Floats, length_s: float) -> "FrameState":
+        """Its slots show what the plan has on the air at even steps."""
+        ticks = _ticks(problem, length_s, _most_slots(problem))
+        slots = _most_slots(problem) // 8
+        if ticks:
+            slots = max(int(length_s / (ticks * problem.slot_s) + 1e-6), 1)
+        moments = (np.arange(slots) + 0.5) / slots * max(plan.airtime_s, length_s)
+        shown = np.searchsorted(np.cumsum(plan.seconds), moments)
+        patterns = plan.patterns.taken(shown[shown < len(plan.seconds)])[0]
+        levels = np.zeros((slots + slots % 2, problem.channels, problem.links), np.uint8)
+        levels[patterns.pattern, patterns.channel, patterns.link] = patterns.level
+        batches = [Batch(levels[i::2].reshape(-1, problem.links).copy()) for i in range(2)]
+        odd = bool(slots % 2)
+        return cls(batches, length_s, plan.routes, price, 0 * price, age=5, ticks=ticks, odd=odd)
 
     @property
     def tightening(self) -> bool:
@@ -53,7 +74,7 @@ class FrameState:
         return 1 + self.age / 30
 
     def slots(self, problem: Problem) -> int:
-        return 2 * len(self.batches[0].levels) // problem.channels
+        return 2 * len(self.batches[0].levels) // problem.channels - self.odd
 
     def patterns(self, problem: Problem) -> Patterns:
         levels = np.concatenate([batch.levels for batch in self.batches])
@@ -61,10 +82,30 @@ class FrameState:
 
     def refine(self, problem: Problem) -> None:
         """Cut every slot in two, if there is room."""
-        if self.slots(problem) < MAX_SLOTS and 2 * self.batches[0].levels.size <= MAX_CELLS:
+        room = self.slots(problem) < MAX_SLOTS and 2 * self.batches[0].levels.size <= MAX_CELLS
+        if room and self.ticks != 1:
+            self.ticks //= 2
             for batch in self.batches:
                 batch.levels = np.tile(batch.levels, (2, 1))
                 batch.reports = None if batch.reports is None else np.tile(batch.reports, 2)
+
+    def snap(self, problem: Problem, aim_s: float) -> float:
+        """Add or drop slots so as to last whole ones. Returns the length that meets the aim."""
+        wanted = self.length_s / problem.slot_s
+        if wanted < self.ticks * FIRST_SLOTS / 2:
+            self.refine(problem)
+        while wanted > 2 * self.ticks * _most_slots(problem):
+            self.ticks *= 2
+        step_s = self.ticks * problem.slot_s
+        aimed, slots = int(aim_s / step_s + 1e-6), self.length_s / step_s
+        if self.length_s <= aim_s * (1 + 1e-9):
+            slots = aimed
+        slots = max(int(whole(slots, 1, 1e-9)) if self.tightening else round(slots), 1)
+        self.length_s, self.odd = slots * step_s, bool(slots % 2)
+        for batch, kept in zip(self.batches, (slots - slots // 2, slots // 2), strict=True):
+            batch.resize(kept * problem.channels)
+            batch.resize((slots - slots // 2) * problem.channels)
+        return aimed * step_s
 
     def widen(self, links: int) -> None:
         """Make room for links that have joined."""
@@ -78,7 +119,16 @@ def _first_slots(problem: Problem) -> int:
     network, slots = problem.network, MAX_SLOTS
     links = np.bincount(np.append(network.tx, network.rx), minlength=len(network.radios))
     wanted = max(FIRST_SLOTS, 2 * (links / network.radio_counts.clip(1, problem.channels)).max())
-    room = max(2 * MAX_CELLS / (problem.channels * problem.links), 8)
-    while slots >= 2 * wanted or slots > room:
+    while slots >= 2 * wanted or slots > _most_slots(problem):
         slots //= 2
     return slots
+
+
+def _most_slots(problem: Problem) -> int:
+    return int(np.clip(2 * MAX_CELLS / (problem.channels * problem.links), 8, MAX_SLOTS))
+
+
+def _ticks(problem: Problem, length_s: float, most_slots: int) -> int:
+    if not problem.slot_s:
+        return 0
+    return 1 << max(int(whole(length_s, problem.slot_s * most_slots)) - 1, 0).bit_length()

@@ -33,6 +33,12 @@ class Batch:
         if self.reports is not None:
             self.reports = widened(self.reports, links, axis=0)
 
+    def resize(self, lanes: int) -> None:
+        """Drop the last lanes, or add silent ones."""
+        self.levels = widened(self.levels[:lanes], lanes, axis=0)
+        if self.reports is not None:
+            self.reports = widened(self.reports[..., :lanes], lanes)
+
 
 def silent_batches(lanes: int, links: int) -> list[Batch]:
     return [Batch(np.zeros((lanes, links), np.uint8)) for _ in range(2)]

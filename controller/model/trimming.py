@@ -1,10 +1,11 @@
-"""From a frame to a plan: stretch it if a link is short, and end what has sent enough."""
+"""From patterns and times to a plan: stretch it if a link is short, and end what has enough."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from dafee.common.arrays import Bools, Floats, Ints
+from dafee.common.physics import rate
 from dafee.controller.model.patterns import Patterns
 from dafee.controller.model.plan import Plan, Routes
 from dafee.controller.model.problem import Problem
@@ -13,6 +14,8 @@ from dafee.controller.runtime.clock import Pulse
 TRANSMISSIONS = 250_000
 """A slot is cut wherever a transmission ends, as far as the plan stays about this small."""
 MAX_PIECES = 6
+MAX_WHOLE_PIECES = 64
+SOFTENINGS = 4
 
 
 def plan_of(
@@ -28,22 +31,80 @@ def plan_of(
     seconds = np.full(frame.count, length_s / frame.count)
     if length_s > deadline_s:
         seconds *= _best_stretch(problem, frame, seconds, mbps, needed)
-    pieces = int(np.clip(TRANSMISSIONS // max(len(frame.link), 1), 2, MAX_PIECES))
-    share = _needed_shares(problem, frame, seconds, mbps, needed)
-    frame, seconds = _cut(frame, seconds, share, pieces)
-    # What has ended no longer disturbs the others, so more can go.
-    for _ in range(2):
-        mbps = problem.mbps(frame, pulse)
-        kept = ~_spare(problem, frame, seconds, mbps, needed)
-        frame, mbps = frame.only(kept), mbps[kept]
-    busy, pattern = np.unique(frame.pattern, return_inverse=True)
-    frame, seconds = replace(frame, count=len(busy), pattern=pattern), seconds[busy]
+    frame, seconds = _trimmed(problem, frame, seconds, mbps, needed, pulse)
     mbps = problem.mbps(frame, pulse)
     plan = Plan.completed(problem, frame, seconds, routes, mbps)
     if plan.meets(deadline_s):
         return plan
     seconds = seconds * _best_stretch(problem, frame, seconds, mbps, needed)
     return Plan.completed(problem, frame, seconds, routes, mbps)
+
+
+def whole_plan_of(
+    problem: Problem, frame: Patterns, seconds: Floats, routes: Routes, pulse: Pulse
+) -> Plan:
+    """In whole slots. Each time is rounded up, and what that makes spare is taken back."""
+    needed, mbps = routes.loads(problem) * (1 - 5e-9), problem.mbps(frame, pulse)
+    seconds = _rounded(problem, frame, seconds, mbps, needed)
+    frame, kept = frame.taken(np.flatnonzero(seconds))
+    frame, seconds = _trimmed(problem, frame, seconds[seconds > 0], mbps[kept], needed, pulse)
+    seconds = np.round(seconds / problem.slot_s) * problem.slot_s
+    for _ in range(SOFTENINGS):
+        frame = _softened(problem, frame, seconds, needed, pulse)
+    frame, busy = frame.without_silent()
+    return Plan.completed(problem, frame, seconds[busy], routes, problem.mbps(frame, pulse))
+
+
+def _trimmed(
+    problem: Problem, frame: Patterns, seconds: Floats, mbps: Floats, needed: Floats, pulse: Pulse
+) -> tuple[Patterns, Floats]:
+    share = _needed_shares(problem, frame, seconds, mbps, needed)
+    if problem.slot_s:
+        share = problem.rounded_up(share * seconds[frame.pattern]) / seconds[frame.pattern]
+    most = MAX_WHOLE_PIECES if problem.slot_s else MAX_PIECES
+    pieces = int(np.clip(TRANSMISSIONS // max(len(frame.link), 1), 2, most))
+    frame, seconds = _cut(frame, seconds, share, pieces)
+    # What has ended no longer disturbs the others, so more can go.
+    for _ in range(2):
+        frame = frame.only(~_spare(problem, frame, seconds, problem.mbps(frame, pulse), needed))
+    frame, busy = frame.without_silent()
+    return frame, seconds[busy]
+
+
+def _rounded(
+    problem: Problem, frame: Patterns, seconds: Floats, mbps: Floats, needed: Floats
+) -> Floats:
+    """Up to whole slots; then down as far as all of a pattern's links can spare, the most rounded
+    first."""
+    counts, start = np.round(problem.rounded_up(seconds) / problem.slot_s), frame.start
+    mbit = mbps * problem.slot_s
+    surplus = np.bincount(frame.link, mbit * counts[frame.pattern], problem.links) - needed
+    for i in np.argsort(seconds / problem.slot_s - counts, kind="stable"):
+        mine = slice(start[i], start[i + 1])
+        if np.all(surplus[frame.link[mine]] >= mbit[mine]):
+            carried = np.bincount(frame.link[mine], mbit[mine], problem.links)
+            spare = np.min(surplus[carried > 0] // carried[carried > 0], initial=counts[i])
+            counts[i], surplus = counts[i] - spare, surplus - spare * carried
+    return counts * problem.slot_s
+
+
+def _softened(
+    problem: Problem, frame: Patterns, seconds: Floats, needed: Floats, pulse: Pulse
+) -> Patterns:
+    """With less power where that loses nothing, and once for each link where it can be spared."""
+    phy, time_s = problem.network.phy, seconds[frame.pattern]
+    signal, noise = frame.heard(problem.model, pulse)
+    full_sinr, mbit = signal / noise / phy.power[frame.level], rate(phy, signal / noise) * time_s
+    surplus = np.bincount(frame.link, mbit, problem.links) - needed
+    free, spared = frame.level.copy(), frame.level.copy()
+    for level in range(int(frame.level.max(initial=0)))[::-1]:
+        lost = mbit - rate(phy, full_sinr * phy.power[level]) * time_s
+        free[(level < free) & (lost <= 0)] = level
+        spared[(level < spared) & (lost <= surplus[frame.link].clip(0))] = level
+    order = np.lexsort(((phy.draw_w[spared] - phy.draw_w[free]) * time_s, frame.link))
+    best = order[np.diff(frame.link[order], prepend=-1) > 0]
+    free[best] = spared[best]
+    return replace(frame, level=free).only(free > 0)
 
 
 def _best_stretch(
@@ -81,8 +142,7 @@ def _needed_shares(
 
 def _cut(frame: Patterns, seconds: Floats, share: Floats, pieces: int) -> tuple[Patterns, Floats]:
     """Cut each slot into at most that many. A transmission lasts until the first cut after it."""
-    start = np.searchsorted(frame.pattern, np.arange(frame.count + 1))
-    members, lengths = [], []
+    start, members, lengths = frame.start, [], [np.zeros(0)]
     for slot in range(frame.count):
         shares = share[start[slot] : start[slot + 1]]
         ends = _cheapest_ends(shares, pieces)
@@ -90,10 +150,7 @@ def _cut(frame: Patterns, seconds: Floats, share: Floats, pieces: int) -> tuple[
             start[slot] + np.flatnonzero(shares > begin) for begin in [0, *ends][: len(ends)]
         ]
         lengths.append(np.diff(ends, prepend=0) * seconds[slot])
-    sent = np.concatenate([np.zeros(0, int), *members])
-    pattern = np.repeat(np.arange(len(members)), [len(each) for each in members])
-    cut = Patterns(len(members), pattern, frame.channel[sent], frame.link[sent], frame.level[sent])
-    return cut, np.concatenate(lengths)
+    return frame.grouped(members), np.concatenate(lengths)
 
 
 def _cheapest_ends(shares: Floats, pieces: int) -> Floats:

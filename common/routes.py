@@ -1,0 +1,41 @@
+"""A schedule's routes as paths."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+
+from dafee.common.scenario import Scenario
+from dafee.common.schedule import Schedule
+
+
+@dataclass(frozen=True)
+class Way:
+    """Part of a flow, and the nodes that it passes."""
+
+    flow: int
+    nodes: tuple[str, ...]
+    megabits: float
+
+
+def ways_of(scenario: Scenario, schedule: Schedule) -> list[Way]:
+    """The widest first. Loops and dead ends are left out."""
+    onward: dict[tuple[int, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for hop in schedule.routes:
+        onward[hop.flow, hop.source][hop.target] += hop.megabits
+    ways = []
+    for index, flow in enumerate(scenario.flows):
+        while onward[index, flow.source]:
+            nodes = [flow.source]
+            while nodes[-1] not in (flow.target, *nodes[:-1]) and onward[index, nodes[-1]]:
+                choices = onward[index, nodes[-1]]
+                nodes.append(max(choices, key=choices.__getitem__))
+            if len(nodes) > len(set(nodes)):
+                nodes = nodes[nodes.index(nodes[-1]) :]
+            megabits = min(onward[index, a][b] for a, b in pairwise(nodes))
+            for a, b in pairwise(nodes):
+                onward[index, a][b] -= megabits
+                if onward[index, a][b] <= 1e-12 * flow.megabits:
+                    del onward[index, a][b]
+            if (nodes[0], nodes[-1]) == flow.pair and megabits > 0:
+                ways.append(Way(index, tuple(nodes), megabits))
+    return ways

@@ -1,0 +1,158 @@
+"""The master or its relaxation in whole slots, over given patterns and paths.
+
+A pattern only offers its transmissions: each may stay silent in some of the pattern's slots, which
+harms no other. So there are two kinds of whole numbers: the slots of each pattern, and how many of
+the transmissions on offer with one link, level and rate are sent.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from dafee.common.arrays import Floats, widened
+from dafee.controller.lp.pattern_lp import PatternLP
+from dafee.controller.model.flows import Paths
+from dafee.controller.model.patterns import Patterns
+from dafee.controller.model.plan import Plan, Routes
+from dafee.controller.runtime.clock import Clock
+
+MAX_ROWS = 2500
+"""A larger program is not tried."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The least energy within `aim_s` or, failing that, the least airtime."""
+
+    aim_s: float
+    gap: float
+    checks: int = 30
+    """How often HiGHS may ask whether to go on. That counts work, so runs repeat."""
+
+
+@dataclass
+class Bounds:
+    """Over the program's own patterns and paths alone."""
+
+    energy_j: float = 0.0
+    airtime_s: float = 0.0
+
+
+class IntegerProgram:
+    """Columns: airtime, patterns, offers, paths. Rows: time, offers, links, flows."""
+
+    def __init__(self, lp: PatternLP, start: Plan, more: Patterns, paths: Paths) -> None:
+        """`lp` gives the time rows. The patterns are of its kind: whole ones, or lanes."""
+        self.problem = problem = lp.problem
+        self.patterns = sent = start.patterns.followed_by(more)
+        self.paths = start.routes.paths.including(paths)[0]
+        carried = problem.mbps(sent) / problem.fastest_mbps[sent.link]
+        offers, offer = np.unique(
+            np.c_[sent.link, sent.level, carried], axis=0, return_inverse=True
+        )
+        self._offer, link = offer.ravel(), offers[:, 0].astype(int)
+        self._draw_w = problem.network.phy.draw_w[offers[:, 1].astype(int)]
+        self._capacity = lp.capacity
+        self._usage = _matrix(*lp.usage(sent), len(lp.capacity), sent.count)
+        self._offered = _matrix(1, self._offer, sent.pattern, len(offers), sent.count)
+        self._carried = _matrix(offers[:, 2], link, np.arange(len(link)), problem.links, len(link))
+        counts = widened(np.round(start.seconds / problem.slot_s), sent.count)
+        shares = start.routes.mbit / problem.flows.mbit[start.routes.paths.flow]
+        slots = np.ceil((self._usage @ counts / lp.capacity.clip(1)).max())
+        self._x = np.r_[slots, counts, self._offered @ counts, widened(shares, len(self.paths))]
+        self.was_solved = False
+
+    def solve(self, goal: Goal, clock: Clock) -> Bounds:
+        slot_s, first_offer, bounds = self.problem.slot_s, 1 + self.patterns.count, Bounds()
+        allowed, cost = np.floor(goal.aim_s / slot_s + 1e-6), np.zeros(len(self._x))
+        if self._x[0] > allowed:
+            cost[0] = 1
+            least = self._minimise(cost, (allowed, np.inf), goal, clock)
+            bounds.airtime_s = least * slot_s if least > allowed else 0.0
+        if self._x[0] <= allowed:
+            cost[0], unit_w = 0, self._draw_w.min()
+            cost[first_offer : first_offer + len(self._draw_w)] = self._draw_w / unit_w
+            bounds.energy_j = self._minimise(cost, (0, allowed), goal, clock) * unit_w * slot_s
+        return bounds
+
+    def _minimise(
+        self, cost: Floats, slots: tuple[float, float], goal: Goal, clock: Clock
+    ) -> float:
+        """Improves `_x`, and returns a lower bound."""
+        problem, matrix, columns = self.problem, self._constraints(), len(cost)
+        if matrix.shape[0] > MAX_ROWS or clock.halted:
+            return 0.0
+        lower = np.r_[
+            np.zeros(len(self._capacity) + len(self._draw_w)),
+            problem.demand_mbit / (problem.fastest_mbps * problem.slot_s) * (1 - 1e-9),
+            np.ones(len(problem.flows)),
+        ]
+        least, most = np.zeros(columns), np.full(columns, np.inf)
+        least[0], most[0] = slots
+        whole = np.arange(columns) < columns - len(self.paths)
+        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        for option, value in (
+            ("output_flag", False),
+            ("mip_rel_gap", goal.gap),
+            ("mip_feasibility_tolerance", 1e-8),
+            ("time_limit", clock.left_s),
+        ):
+            highs.setOptionValue(option, value)
+        passed = highs.passModel(
+            columns, len(lower), matrix.nnz, 1, 1, 0.0, cost, least, most, lower, lower + np.inf,
+            matrix.indptr, matrix.indices, matrix.data, whole.astype(np.int32),
+        )  # fmt: skip
+        if passed == highspy.HighsStatus.kError:
+            return 0.0
+        highs.setSolution(columns, np.arange(columns, dtype=np.int32), self._x)
+        checks = iter(range(goal.checks))
+        highs.cbMipInterrupt.subscribe(
+            lambda event: event.interrupt(next(checks, None) is None or clock.halted)
+        )
+        highs.run()
+        info = highs.getInfo()
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return 0.0
+        x = np.array(highs.getSolution().col_value).clip(0)
+        self._x, self.was_solved = np.where(whole, np.round(x), x), True
+        return max(float(min(info.mip_dual_bound, cost @ self._x)) * (1 - 1e-9), 0.0)
+
+    def _constraints(self) -> sparse.csc_array:
+        problem, paths = self.problem, self.paths
+        unit_mbit = problem.fastest_mbps * problem.slot_s
+        load = problem.flows.mbit[paths.flow[paths.path]] / unit_mbit[paths.link]
+        loads = _matrix(-load, paths.link, paths.path, problem.links, len(paths))
+        shares = _matrix(1, paths.flow, np.arange(len(paths)), len(problem.flows), len(paths))
+        blocks = [
+            [sparse.coo_array(self._capacity[:, None]), -self._usage, None, None],
+            [None, self._offered, -sparse.eye_array(len(self._draw_w)), None],
+            [None, None, self._carried, loads],
+            [None, None, None, shares],
+        ]
+        return sparse.block_array(blocks, format="csc")
+
+    def solution(self) -> tuple[Patterns, Floats, Routes]:
+        """Each offer is taken from the first patterns that make it."""
+        problem, sent = self.problem, self.patterns
+        _, counts, wanted, shares = np.split(self._x, np.cumsum([1, sent.count, len(self._draw_w)]))
+        pieces, start = [], sent.start
+        for pattern in np.flatnonzero(counts):
+            entries = np.arange(start[pattern], start[pattern + 1])
+            taken = np.zeros(len(entries))
+            for i, offer in enumerate(self._offer[entries]):
+                taken[i] = min(wanted[offer], counts[pattern])
+                wanted[offer] -= taken[i]
+            ends = np.unique(taken[taken > 0])
+            pieces += zip(
+                (entries[taken >= end] for end in ends), np.diff(ends, prepend=0), strict=True
+            )
+        patterns = sent.grouped([entries for entries, _ in pieces])
+        seconds = np.array([count for _, count in pieces]) * problem.slot_s
+        return patterns, seconds, Routes.in_shares(problem, self.paths, shares)
+
+
+def _matrix(value: Any, row: Any, column: Any, *shape: int) -> sparse.coo_array:
+    return sparse.coo_array((value * np.ones(len(row)), (row, column)), shape=shape)

@@ -1,0 +1,82 @@
+"""From a plan to a schedule, and back."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from dafee.common.arrays import Ints, widened
+from dafee.common.routes import Way
+from dafee.common.schedule import Schedule, Slot, Transmission
+from dafee.controller.model.delays import delays_s
+from dafee.controller.model.flows import Paths
+from dafee.controller.model.ordering import in_order
+from dafee.controller.model.patterns import Patterns
+from dafee.controller.model.plan import Plan, Routes
+from dafee.controller.model.problem import Problem
+
+
+def schedule_of(problem: Problem, plan: Plan) -> Schedule:
+    """With no verdict yet. Whole slots are put in order."""
+    radios, delays = None, []
+    if problem.slot_s:
+        plan, radios = in_order(problem, plan)
+        delays = delays_s(problem, plan).tolist() if len(problem.flows) else []
+    named = zip(plan.seconds.tolist(), plan.patterns.named(problem.network, radios), strict=True)
+    return Schedule(
+        status="unknown",
+        energy_j=plan.energy_j,
+        airtime_s=plan.airtime_s,
+        slots=tuple(Slot(duration_s=s, transmissions=sent) for s, sent in named),
+        routes=plan.routes.hops(problem),
+        delays_s=tuple(delays),
+    )
+
+
+def links_named(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Ints:
+    """The index of each in the whole network, or -1."""
+    whole = problem.traffic.network
+    ends = np.array([[whole.node_index.get(end, -1) for end in pair] for pair in pairs], int)
+    a, b = ends.reshape(-1, 2).T
+    return np.where((a >= 0) & (b >= 0), whole.links_between(a.clip(0), b.clip(0)), -1)
+
+
+def with_ways(problem: Problem, ways: Sequence[Way]) -> Problem:
+    """With their links in play."""
+    links = links_named(problem, {pair for way in ways for pair in pairwise(way.nodes)})
+    joining = np.setdiff1d(links[links >= 0], problem.in_play)
+    return replace(problem, in_play=np.append(problem.in_play, joining))
+
+
+def routes_of(problem: Problem, ways: Sequence[Way]) -> Routes:
+    """Each flow is split as the ways between its ends are. With none, it takes its thriftiest."""
+    network, flows, ids = problem.network, problem.flows, list(problem.network.node_index)
+    flow_of = {
+        (ids[a], ids[b]): i for i, (a, b) in enumerate(zip(flows.source, flows.target, strict=True))
+    }
+    mbit: dict[tuple[int, tuple[int, ...]], float] = {}
+    for way in ways:
+        links = sorted(network.link_index.get(pair, -1) for pair in pairwise(way.nodes))
+        if links[0] >= 0 and (flow := flow_of.get((way.nodes[0], way.nodes[-1]))) is not None:
+            mbit[flow, tuple(links)] = mbit.get((flow, tuple(links)), 0) + way.megabits
+    paths = Paths.of([(flow, list(links)) for flow, links in mbit])
+    share = np.array([*mbit.values()])
+    share = share / np.bincount(paths.flow, share)[paths.flow] if mbit else share
+    others = flows.shortest(network, problem.solo_price)
+    paths = paths.including(others.only(~np.isin(others.flow, paths.flow)))[0]
+    return Routes.in_shares(problem, paths, widened(share, len(paths), fill=1))
+
+
+def patterns_of(problem: Problem, named: Sequence[Sequence[Transmission]]) -> Patterns:
+    """What this problem has no link in play or no channel for is left out."""
+    network = problem.network
+    channel = {name: i for i, name in enumerate(network.scenario.channel_ids)}
+    rows = [
+        (i, channel[sent.channel], link, sent.power_level)
+        for i, transmissions in enumerate(named)
+        for sent in transmissions
+        if sent.channel in channel and (link := network.link_index.get(sent.pair)) is not None
+    ]
+    pattern, lane, link_of, level = np.array(sorted(rows), int).reshape(-1, 4).T.copy()
+    return Patterns(len(named), pattern, lane, link_of, level.astype(np.uint8))

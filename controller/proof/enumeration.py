@@ -1,0 +1,98 @@
+"""All lanes, patterns and paths of a tiny network. Each function gives None past its limit.
+
+Patterns that waste power, or have a transmission with no rate, are left out: no optimum needs them.
+"""
+
+import numpy as np
+
+from dafee.common.arrays import Levels
+from dafee.common.physics import rate
+from dafee.controller.model.channel import clash
+from dafee.controller.model.flows import Paths
+from dafee.controller.model.patterns import Patterns
+from dafee.controller.model.problem import Problem
+
+MAX_LINKS = 64
+MAX_TRIED = 100_000
+MAX_PATTERNS = 3000
+MAX_STEPS = 2000
+"""Of the walk over all paths."""
+
+
+def every_lane(problem: Problem) -> list[Levels] | None:
+    """For each kind of channel."""
+    if not len(problem.traffic.network.tx) <= problem.links <= MAX_LINKS:
+        return None
+    found = []
+    for channel in problem.network.kind_channel:
+        if (lanes := _lanes_on(problem, channel)) is None or len(lanes) > MAX_PATTERNS:
+            return None
+        found.append(lanes)
+    return found
+
+
+def every_pattern(problem: Problem, lanes_of_kind: list[Levels]) -> Patterns | None:
+    network, links = problem.network, problem.links
+    ends = np.zeros((links, len(network.radios)), bool)
+    ends[np.arange(links), network.tx] = ends[np.arange(links), network.rx] = True
+    radios = network.radio_counts[ends.any(axis=0)]
+    ends = ends[:, ends.any(axis=0)]
+    patterns, tuned = np.zeros((1, 0, links), np.uint8), np.zeros((1, len(radios)), np.uint8)
+    for lanes in (lanes_of_kind[kind] for kind in network.kind):
+        if len(lanes) * len(patterns) > 5 * MAX_TRIED:
+            return None
+        together = tuned[:, None] + ((lanes > 0) @ ends)
+        old, new = np.nonzero((together <= radios).all(axis=2))
+        patterns, tuned = np.hstack([patterns[old], lanes[new, None]]), together[old, new]
+        kept = _distinct(problem, patterns)
+        if len(kept) > MAX_PATTERNS:
+            return None
+        patterns, tuned = patterns[kept], tuned[kept]
+    return Patterns.of(patterns).without_silent()[0]
+
+
+def _distinct(problem: Problem, patterns: Levels) -> list[int]:
+    """Channels of one kind can trade their lanes."""
+    kinds = problem.network.kind[: patterns.shape[1]].tolist()
+    first: dict[tuple[tuple[int, bytes], ...], int] = {}
+    for i, lanes in enumerate(patterns):
+        first.setdefault(tuple(sorted(zip(kinds, map(bytes, lanes), strict=True))), i)
+        if len(first) > MAX_PATTERNS:
+            break
+    return list(first.values())
+
+
+def _lanes_on(problem: Problem, channel: int) -> Levels | None:
+    model, phy, links = problem.model, problem.network.phy, np.arange(problem.links)
+    rules = (model.tx, model.rx, model.full_duplex, model.multi_receive)
+    lanes, levels = np.zeros((1, problem.links), np.uint8), np.arange(1, len(phy.power))
+    for link in links:
+        free = lanes[~(lanes[:, clash(*rules, link, links)] > 0).any(axis=1)]
+        if len(lanes) + len(free) * len(levels) > MAX_TRIED:
+            return None
+        more = np.repeat(free, len(levels), axis=0)
+        more[:, link] = np.tile(levels, len(free))
+        mbps = problem.lane_rates(more, np.full(len(more), channel))
+        lanes = np.vstack([lanes, more[((mbps > 0) == (more > 0)).all(axis=1)]])
+    sent = Patterns.of(lanes[:, None], np.full(len(lanes), channel))
+    signal, noise = sent.heard(model)
+    softer = signal * (sent.level - 1) / sent.level
+    wasteful = rate(phy, softer / noise) == rate(phy, signal / noise)
+    return np.delete(lanes, sent.pattern[wasteful], axis=0)
+
+
+def every_path(problem: Problem) -> Paths | None:
+    """Those with no loop."""
+    tx, rx, flows = problem.network.tx, problem.network.rx.tolist(), problem.flows
+    begun = [(flow, [int(node)], list[int]()) for flow, node in enumerate(flows.source)]
+    found = []
+    for _ in range(MAX_STEPS):
+        if not begun:
+            break
+        flow, nodes, links = begun.pop()
+        if nodes[-1] == flows.target[flow]:
+            found.append((flow, sorted(links)))
+            continue
+        onward = (link for link in np.flatnonzero(tx == nodes[-1]) if rx[link] not in nodes)
+        begun += [(flow, [*nodes, rx[link]], [*links, link]) for link in onward]
+    return None if begun else Paths.of(found)
