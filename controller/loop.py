@@ -99,10 +99,7 @@ class Loop:
         """When the master has done its part, and after each of the frame's plans."""
         state, standing = self.state, self._standing
         assert standing
-        if state.frame:
-            due = not standing.provisional
-        else:
-            due = self._spent() or self._frame_is_next()
+        due = not standing.provisional if state.frame else self._spent() or self._frame_is_next()
         if not due or self._within_gap():
             return
         for plan in integer_steps(self.problem, state, self.settings, self.clock):

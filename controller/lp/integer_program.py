@@ -71,9 +71,9 @@ class IntegerProgram:
         if self._x[0] > allowed:
             cost[0] = 1
             least = self._minimise(cost, (allowed, np.inf), goal, clock)
-            bounds.airtime_s = least * slot_s if least > allowed else 0.0
+            bounds.airtime_s = float(least * slot_s) if least > allowed else 0.0
         if self._x[0] <= allowed:
-            cost[0], unit_w = 0, self._draw_w.min()
+            cost[0], unit_w = 0, float(self._draw_w.min())
             cost[first_offer : first_offer + len(self._draw_w)] = self._draw_w / unit_w
             bounds.energy_j = self._minimise(cost, (0, allowed), goal, clock) * unit_w * slot_s
         return bounds
