@@ -15,6 +15,12 @@ class Way:
     flow: int
     nodes: tuple[str, ...]
     megabits: float
+    direct: bool = False
+    """If so, it is a demand, and `flow` indexes those."""
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        return list(pairwise(self.nodes))
 
 
 def ways_of(scenario: Scenario, schedule: Schedule) -> list[Way]:

@@ -94,12 +94,14 @@ class Timing(Record, kw_only=True, frozen=True):
     def packet_mbit(self) -> float:
         return 8e-6 * self.packet_bytes
 
+    def packet_us(self, mbps: float) -> float:
+        return self.overhead_us + 8 * self.packet_bytes / mbps
+
     def packets(self, mbps: float) -> int:
         """How many fit into a slot at that rate."""
         if not mbps:
             return 0
-        packet_us = self.overhead_us + 8 * self.packet_bytes / mbps
-        return math.floor((1000 * self.slot_ms - self.guard_us) / packet_us + 1e-9)
+        return math.floor((1000 * self.slot_ms - self.guard_us) / self.packet_us(mbps) + 1e-9)
 
 
 class FullDuplex(Record, kw_only=True, frozen=True):

@@ -35,6 +35,10 @@ class Reception:
     draw_w: float
     """With `timing`, `mbps` counts payload alone, and both are means over a slot."""
 
+    @property
+    def power_dbm(self) -> float:
+        return 10 * math.log10(self.radiated_w) + 30
+
 
 class Ether:
     """A scenario's links and gains."""
@@ -127,11 +131,13 @@ def verify(scenario: Scenario, schedule: Schedule) -> Verified:
     """Return the recomputed totals, or raise InvalidSchedule with the first rule broken."""
     if not schedule.valid:
         raise InvalidSchedule(f"its status is {schedule.status}")
+    if fault := naming_fault(scenario, schedule):
+        raise InvalidSchedule(fault)
     ether = Ether(scenario)
     carried: dict[tuple[str, str], float] = defaultdict(float)
     energy_j = airtime_s = 0.0
     for i, slot in enumerate(schedule.slots):
-        if fault := _slot_fault(ether, slot, set(schedule.lost_radios)):
+        if fault := _slot_fault(ether, slot):
             raise InvalidSchedule(f"slots[{i}]: {fault}")
         airtime_s += slot.duration_s
         for sent, reception in zip(slot.transmissions, ether.receptions(slot), strict=True):
@@ -156,10 +162,40 @@ def verify(scenario: Scenario, schedule: Schedule) -> Verified:
     return Verified(energy_j, airtime_s)
 
 
-def _slot_fault(ether: Ether, slot: Slot, lost: set[str]) -> str | None:
+def naming_fault(scenario: Scenario, schedule: Schedule) -> str | None:
+    """The first thing that a schedule names and that does not exist."""
+    ether, lost = Ether(scenario), set(schedule.lost_radios)
+    for i, slot in enumerate(schedule.slots):
+        if slot.duration_s < 0:
+            return f"slots[{i}]: it lasts {slot.duration_s} s"
+        for sent in slot.transmissions:
+            if fault := _unknown_part(ether, sent, lost):
+                return f"slots[{i}]: {fault}"
+    for i, hop in enumerate(schedule.routes):
+        if hop.megabits < 0 or not 0 <= hop.flow < len(scenario.flows):
+            return f"routes[{i}]: no flow {hop.flow} of {hop.megabits:g} Mbit"
+        if not {*hop.pair} <= ether.nodes.keys():
+            return f"routes[{i}]: there is no link {hop.arrow}"
+    return None
+
+
+def _unknown_part(ether: Ether, sent: Transmission, lost: set[str]) -> str | None:
     scenario = ether.scenario
-    if slot.duration_s < 0:
-        return f"it lasts {slot.duration_s} s"
+    if not ether.has_link(*sent.pair):
+        return f"there is no link {sent.arrow}"
+    if sent.channel not in scenario.channel_ids:
+        return f"there is no channel {sent.channel}"
+    if not 0 < sent.power_level < scenario.power_levels:
+        return f"power level {sent.power_level} is not in 1..{scenario.power_levels - 1}"
+    for node, radio in ((sent.source, sent.from_radio), (sent.target, sent.to_radio)):
+        name = radio_name(node, radio)
+        if not 0 <= radio < scenario.radios_of(ether.nodes[node]) or name in lost:
+            return f"there is no radio {quoted(name)}"
+    return None
+
+
+def _slot_fault(ether: Ether, slot: Slot) -> str | None:
+    scenario = ether.scenario
     if timing := scenario.timing:
         count = min(slot.duration_s / timing.slot_s, 1e300)
         if abs(count - round(count)) > TOLERANCE:
@@ -168,19 +204,11 @@ def _slot_fault(ether: Ether, slot: Slot, lost: set[str]) -> str | None:
     tuned_to: dict[str, int] = {}
     radio_on: dict[tuple[str, int], int] = {}
     for sent in slot.transmissions:
-        if not ether.has_link(*sent.pair):
-            return f"there is no link {sent.arrow}"
-        if sent.channel not in scenario.channel_ids:
-            return f"there is no channel {sent.channel}"
         if not ether.is_usable(sent):
             return f"{sent.arrow} is not usable on channel {sent.channel}"
-        if not 0 < sent.power_level < scenario.power_levels:
-            return f"power level {sent.power_level} is not in 1..{scenario.power_levels - 1}"
         ends = (("send", sent.source, sent.from_radio), ("receive", sent.target, sent.to_radio))
         for role, node, radio in ends:
             name = radio_name(node, radio)
-            if not 0 <= radio < scenario.radios_of(ether.nodes[node]) or name in lost:
-                return f"there is no radio {quoted(name)}"
             if radio_on.setdefault((node, sent.channel), radio) != radio:
                 return f"{quoted(node)} has two radios on channel {sent.channel}"
             roles[name].append(role)
@@ -204,9 +232,7 @@ def link_loads(scenario: Scenario, schedule: Schedule) -> dict[tuple[str, str], 
     for index, flow in enumerate(scenario.flows):
         balance[index, flow.source] += flow.megabits
         balance[index, flow.target] -= flow.megabits
-    for i, hop in enumerate(schedule.routes):
-        if hop.megabits < 0 or not 0 <= hop.flow < len(scenario.flows):
-            raise InvalidSchedule(f"routes[{i}]: no flow {hop.flow} of {hop.megabits:g} Mbit")
+    for hop in schedule.routes:
         loads[hop.pair] += hop.megabits
         balance[hop.flow, hop.source] -= hop.megabits
         balance[hop.flow, hop.target] += hop.megabits

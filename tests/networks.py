@@ -75,3 +75,39 @@ def slotted_network(seed, *, slot_ms=50, **extra):
     timing = {"slot_ms": slot_ms, "guard_us": 500, "packet_bytes": 1500, "overhead_us": 90}
     mix = {"draw": seed & 1, "flows": seed & 2, "margin_db": seed % 3}
     return random_network(seed, rates=True, timing=timing, **mix | extra)
+
+
+def wifi_chain(**changes):
+    """802.11a in slots of 5 ms. A flow takes four hops from e to a, all within earshot."""
+    table = {6: 9, 9: 10, 12: 12, 18: 14, 24: 17, 36: 21, 48: 25, 54: 26}
+    wifi = {
+        "name": "chain",
+        "deadline_s": 0.1,
+        "channels": [36, 44],
+        "noise_dbm": -91,
+        "radios": 1,
+        "max_power_dbm": 20,
+        "power_levels": 8,
+        "range_m": 50,
+        "rates": [{"sinr_db": db, "mbps": mbps} for mbps, db in table.items()],
+        "timing": {"slot_ms": 5, "guard_us": 250, "packet_bytes": 1500, "overhead_us": 80},
+        "nodes": [{"id": name, "x_m": 40 * i, "y_m": 0} for i, name in enumerate("abcde")],
+        "demands": None,
+        "flows": traffic(("e", "a", 0.6)),
+    }
+    return square(**wifi | changes)
+
+
+def sensor_chain(**changes):
+    """The same with 802.15.4."""
+    sensors = {
+        "deadline_s": 0.2,
+        "channels": [11, 15],
+        "bandwidth_mhz": 2,
+        "noise_dbm": -100,
+        "max_power_dbm": 0,
+        "rates": [{"sinr_db": 5, "mbps": 0.25}],
+        "timing": {"slot_ms": 12, "guard_us": 2120, "packet_bytes": 116, "overhead_us": 736},
+        "flows": traffic(("e", "a", 116 * 8e-6 * 12)),
+    }
+    return wifi_chain(**sensors | changes)

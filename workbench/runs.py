@@ -28,6 +28,11 @@ class StoredRun:
         path = self.folder / "schedule.json"
         return load_schedule(path) if path.exists() else None
 
+    def required_schedule(self) -> Schedule:
+        if not ((schedule := self.schedule()) and schedule.slots):
+            raise InputError(f"{self.folder}: there is no schedule yet")
+        return schedule
+
     def links(self) -> list[tuple[str, str]]:
         """The links that `duals` are listed for."""
         if not (path := self.folder / "run.json").exists():

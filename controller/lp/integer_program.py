@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from dafee.common.arrays import Floats, widened
+from dafee.common.arrays import Floats, Ints, widened
 from dafee.controller.lp.pattern_lp import PatternLP
 from dafee.controller.model.flows import Paths
 from dafee.controller.model.patterns import Patterns
@@ -138,7 +138,7 @@ class IntegerProgram:
         """Each offer is taken from the first patterns that make it."""
         problem, sent = self.problem, self.patterns
         _, counts, wanted, shares = np.split(self._x, np.cumsum([1, sent.count, len(self._draw_w)]))
-        pieces, start = [], sent.start
+        pieces, start = list[tuple[Ints, float]](), sent.start
         for pattern in np.flatnonzero(counts):
             entries = np.arange(start[pattern], start[pattern + 1])
             taken = np.zeros(len(entries))

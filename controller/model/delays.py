@@ -85,7 +85,8 @@ def _steady_delays(
     """None if the parcels run out."""
     first, last = np.full((2, problem.links + 2), -1)
     first[-1], last[-1], behind = 0, parcels - 1, np.append(np.arange(1, parcels), -1)
-    queues = _Queues(first, last, behind, *np.zeros((2, parcels), np.int64), np.zeros(parcels))
+    hop, born = np.zeros((2, parcels), np.int64)
+    queues = _Queues(first, last, behind, hop, born, np.zeros(parcels))
     before = None
     for number in range(frames):
         worst_s = np.zeros(len(problem.flows) + 1)

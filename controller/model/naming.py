@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from dafee.controller.model.problem import Problem
 
 def schedule_of(problem: Problem, plan: Plan) -> Schedule:
     """With no verdict yet. Whole slots are put in order."""
-    radios, delays = None, []
+    radios, delays = None, list[float]()
     if problem.slot_s:
         plan, radios = in_order(problem, plan)
         delays = delays_s(problem, plan).tolist() if len(problem.flows) else []
@@ -44,7 +43,7 @@ def links_named(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Ints:
 
 def with_ways(problem: Problem, ways: Sequence[Way]) -> Problem:
     """With their links in play."""
-    links = links_named(problem, {pair for way in ways for pair in pairwise(way.nodes)})
+    links = links_named(problem, {pair for way in ways for pair in way.pairs})
     joining = np.setdiff1d(links[links >= 0], problem.in_play)
     return replace(problem, in_play=np.append(problem.in_play, joining))
 
@@ -57,7 +56,7 @@ def routes_of(problem: Problem, ways: Sequence[Way]) -> Routes:
     }
     mbit: dict[tuple[int, tuple[int, ...]], float] = {}
     for way in ways:
-        links = sorted(network.link_index.get(pair, -1) for pair in pairwise(way.nodes))
+        links = sorted(network.link_index.get(pair, -1) for pair in way.pairs)
         if links[0] >= 0 and (flow := flow_of.get((way.nodes[0], way.nodes[-1]))) is not None:
             mbit[flow, tuple(links)] = mbit.get((flow, tuple(links)), 0) + way.megabits
     paths = Paths.of([(flow, list(links)) for flow, links in mbit])

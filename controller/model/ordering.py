@@ -23,17 +23,17 @@ def in_order(problem: Problem, plan: Plan) -> tuple[Plan, Ints]:
     left = np.round(np.bincount(which, plan.seconds) / problem.slot_s)
     mbit, start = problem.mbps(patterns) * problem.slot_s, patterns.start
     sizes, queues = np.diff(start), _Queues(problem, plan)
-    shortest = np.ceil(left @ sizes / TRANSMISSIONS)
+    shortest = float(np.ceil(left @ sizes / TRANSMISSIONS))
     order, counts, was_on = list[int](), list[float](), np.zeros(problem.links)
     while left.any():
         starved = np.add.reduceat(queues.lacking(patterns.link, mbit), start[:-1]) / sizes
         kept = np.add.reduceat(was_on[patterns.link], start[:-1]) / sizes
         best = int(np.argmin(np.where(left > 0, starved - 1e-4 * kept, np.inf)))
         mine = slice(start[best], start[best + 1])
-        each = np.bincount(patterns.link[mine], mbit[mine], problem.links)
-        count = min(max(queues.slots_ready(each), shortest), left[best])
+        each = np.bincount(patterns.link[mine], mbit[mine], problem.links).astype(float)
+        count = float(min(max(queues.slots_ready(each), shortest), left[best]))
         queues.send(each * count)
-        left[best], was_on = left[best] - count, (each > 0) * 1.0
+        left[best], was_on = left[best] - count, np.where(each > 0, 1.0, 0.0)
         if order[-1:] == [best]:
             counts[-1] += count
         else:
@@ -59,7 +59,7 @@ class _Queues:
     def lacking(self, link: Ints, mbit: Floats) -> Floats:
         """The share of each transmission that would wait for an earlier hop."""
         wanted = np.minimum(mbit, self._unsent[link])
-        return (wanted - (self._ready + self._slack)[link]).clip(0) / mbit
+        return np.asarray((wanted - (self._ready + self._slack)[link]).clip(0) / mbit)
 
     def slots_ready(self, each: Floats) -> float:
         waiting = (each > 0) & (self._ready + self._slack < self._unsent)

@@ -107,7 +107,7 @@ class Patterns:
         channels = len(network.kind)
         used, which = np.unique(place * channels + np.tile(self.channel, 2), return_inverse=True)
         rank = np.arange(len(used)) - np.searchsorted(used, used - used % channels)
-        return rank[which].reshape(2, -1)
+        return np.asarray(rank[which]).reshape(2, -1)
 
     def named(self, network: Network, used: Ints | None = None) -> list[tuple[Transmission, ...]]:
         """The tuple-links of each pattern. `used` is as from `radios`."""

@@ -68,7 +68,7 @@ class Traffic:
         megabits = [demand.megabits for demand in scenario.demands]
         mbit = np.bincount(self.demand_link + 1, megabits, len(self.network.tx) + 1)[1:] * 1.0
         if scenario.timing and not len(self.flows):
-            return whole(mbit, scenario.timing.packet_mbit) * scenario.timing.packet_mbit
+            mbit = whole(mbit, scenario.timing.packet_mbit) * scenario.timing.packet_mbit
         return mbit
 
     def cost(self, price: Floats, pulse: Pulse = steady) -> float:

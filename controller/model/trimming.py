@@ -85,7 +85,7 @@ def _rounded(
             carried = np.bincount(frame.link[mine], mbit[mine], problem.links)
             spare = np.min(surplus[carried > 0] // carried[carried > 0], initial=counts[i])
             counts[i], surplus = counts[i] - spare, surplus - spare * carried
-    return counts * problem.slot_s
+    return np.asarray(counts * problem.slot_s)
 
 
 def _softened(

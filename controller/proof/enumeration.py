@@ -94,5 +94,5 @@ def every_path(problem: Problem) -> Paths | None:
             found.append((flow, sorted(links)))
             continue
         onward = (link for link in np.flatnonzero(tx == nodes[-1]) if rx[link] not in nodes)
-        begun += [(flow, [*nodes, rx[link]], [*links, link]) for link in onward]
+        begun += [(flow, [*nodes, rx[link]], [*links, int(link)]) for link in onward]
     return None if begun else Paths.of(found)

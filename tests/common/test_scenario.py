@@ -4,12 +4,13 @@ import math
 import re
 
 import pytest
-from networks import square, traffic, write
+from networks import square, traffic, wifi_chain, write
 
 from dafee.common import InputError, load_scenario
 from dafee.common.documents import serialise
 
 NODES = square()["nodes"]
+TIMING = wifi_chain()["timing"]
 
 
 @pytest.mark.parametrize(
@@ -37,6 +38,9 @@ NODES = square()["nodes"]
         ({"gains": [{"from": "a", "to": "b", "channel": 7, "gain_db": -9}]}, "channel 7 is not"),
         ({"gains": [{"from": "a", "to": "b", "gain_db": -9}] * 2}, "repeats gains[0]"),
         ({"full_duplex": True}, "self_interference_db"),
+        ({"margin_db": -1}, "margin_db: expected a number >= 0"),
+        ({"timing": TIMING}, "whole packets need a table of rates"),
+        ({"timing": TIMING, "rates": [{"sinr_db": 0, "mbps": 2}]}, "raise slot_ms"),
     ],
 )
 def test_bad_input_names_the_file_the_place_and_the_cause(tmp_path, changes, message):

@@ -2,7 +2,7 @@ import math
 
 import pytest
 from msgspec.structs import replace
-from networks import square, traffic
+from networks import square, traffic, wifi_chain
 
 from dafee.common import InvalidSchedule, Schedule, load_scenario, verify
 from dafee.common.schedule import Hop, Slot, Transmission
@@ -60,3 +60,17 @@ def test_flows_must_be_conserved_and_carried():
         verify(scenario, schedule())
     with pytest.raises(InvalidSchedule, match="carries"):
         verify(scenario, schedule(routes=(hop,), seconds=0.05))
+
+
+def test_whole_slots_carry_whole_packets_and_draw_nothing_in_the_guard():
+    """23.8 dB less the margin gives 36 Mbit/s, and 4,750 µs hold 11 packets of 413 µs."""
+    data = wifi_chain(flows=None, demands=traffic(("a", "b", 22 * 0.012)), noise_dbm=-91.9)
+    scenario = load_scenario(data | {"margin_db": 2.8})
+    two = schedule(sent(channel=36, power_level=7), seconds=0.01, energy_j=2 * 0.1 * 4750e-6)
+    verify(scenario, two)
+    for broken, message in (
+        ((replace(scenario, margin_db=2.9), two), "carries 0.192 of"),
+        ((scenario, schedule(sent(channel=36), seconds=0.012)), "2.4 slots of 5 ms"),
+    ):
+        with pytest.raises(InvalidSchedule, match=message):
+            verify(*broken)

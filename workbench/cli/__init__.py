@@ -12,7 +12,7 @@ import typer
 
 from dafee.common.errors import DafeeError
 from dafee.common.release import RELEASE
-from dafee.workbench.cli import deploying, exporting, files, importing, searching, studying
+from dafee.workbench.cli import deploying, exporting, files, importing, playing, searching, studying
 
 app = typer.Typer(
     add_completion=False,
@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 for command in (
     searching.run, searching.solve, studying.report, files.verify, files.generate,
-    importing.import_, exporting.export, studying.sweep, studying.reproduce,
+    importing.import_, exporting.export, playing.play, studying.sweep, studying.reproduce,
     searching.controller, searching.agent,
 ):  # fmt: skip
     app.command(command.__name__.rstrip("_"))(command)

@@ -1,5 +1,7 @@
 """The command that takes schedules out."""
 
+import math
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,55 +10,102 @@ from typer import Argument, Option
 from dafee.common.documents import to_json
 from dafee.common.errors import InputError, InvalidSchedule
 from dafee.common.records import Rap
+from dafee.common.scenario import Scenario
+from dafee.common.schedule import Schedule
+from dafee.common.spreadsheets import to_csv
+from dafee.common.timetable import timetable_rows, transmission_rows
 from dafee.common.verifier import verify
 from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
-from dafee.workbench.export import timetable_rows, transmission_rows
 from dafee.workbench.runs import StoredRun
-from dafee.workbench.spreadsheets import to_csv
 
 SPARE_PATTERNS = 2000
 
 
+class Format(StrEnum):
+    CSV = "csv"
+    TIMETABLE = "timetable"
+    EMANE = "emane"
+
+
 def export(
     folder: Annotated[Path, Argument(help="A run folder.")],
-    out: Annotated[Path, Option(help="The CSV file to write.")],
+    out: Annotated[Path, Option(help="The file to write.")],
+    format: Annotated[
+        Format, Option(help="A row for each transmission, a timetable for each radio, or EMANE's.")
+    ] = Format.CSV,
     slot_ms: Annotated[
         float | None, Option(help="Write a timetable for each radio, in whole slots this long.")
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a schedule as CSV. A row is a transmission, or a line of a timetable."""
+    """Write a schedule as CSV, or as a TDMA schedule for EMANE."""
     run = StoredRun(folder)
-    scenario, schedule = run.scenario(), run.schedule()
-    if schedule is None:
-        raise InputError(f"{folder}: there is no schedule yet")
+    scenario, schedule = run.scenario(), run.required_schedule()
     try:
-        exact = verify(scenario, schedule)
+        verify(scenario, schedule)
     except InvalidSchedule as error:
         raise InvalidSchedule(f"{folder} holds no valid schedule: {error}") from None
-    if slot_ms is None:
-        rows = list(transmission_rows(scenario, schedule))
-        write_new(out, to_csv(rows), overwrite)
-        print(f"Wrote {out}: {len(rows):,} transmissions in {len(schedule.slots)} slots.")
-        return
-    if not 1e-12 * exact.airtime_s <= slot_ms / 1000 <= 1e12:
-        raise InputError(f"--slot-ms {slot_ms:g} is no usable length for a slot")
+    refuse_existing(out, overwrite)
+    files, notes = dict[Path, bytes](), []
+    slot_s = _slot_s(scenario, schedule, slot_ms)
+    if slot_s and slot_ms:
+        refuse_existing(beside := out.with_suffix(".schedule.json"), overwrite)
+        if not scenario.timing:
+            exact, schedule = schedule, _rounded(run, scenario, schedule, slot_s)
+            notes = [f"It is verified again, and kept as {beside}.", _cost(exact, schedule)]
+        files[beside] = to_json(schedule)
+    if format is Format.EMANE:
+        from dafee.workbench.emane import nem_ids, tdma_schedule
 
+        if not slot_s:
+            raise InputError("EMANE needs whole slots; give --slot-ms, or the scenario `timing`")
+        refuse_existing(ids := out.with_suffix(".nems.csv"), overwrite)
+        files[out] = tdma_schedule(scenario, schedule, slot_s)
+        files[ids] = to_csv(
+            {"nem": i, "node": n, "radio": r} for (n, r), i in nem_ids(scenario).items()
+        )
+        notes.append(f"Each radio's NEM id is in {ids}. This format has not been run on EMANE.")
+    elif format is Format.TIMETABLE or slot_ms:
+        files[out] = to_csv(timetable_rows(scenario, schedule, slot_s))
+    else:
+        files[out] = to_csv(transmission_rows(scenario, schedule))
+    for path, data in files.items():
+        write_new(path, data, overwrite)
+    print("\n".join([f"Wrote {out}: {_size(schedule, slot_s)}.", *notes]))
+
+
+def _slot_s(scenario: Scenario, schedule: Schedule, slot_ms: float | None) -> float | None:
+    if timing := scenario.timing:
+        if slot_ms is not None and not math.isclose(slot_ms, timing.slot_ms):
+            raise InputError(
+                f"the scenario has slots of {timing.slot_ms:g} ms; for others, change its "
+                "timing.slot_ms and solve it again"
+            )
+        return timing.slot_s
+    if slot_ms is not None and not 1e-12 * (schedule.airtime_s or 0) <= slot_ms / 1000 <= 1e12:
+        raise InputError(f"--slot-ms {slot_ms:g} is no usable length for a slot")
+    return slot_ms and slot_ms / 1000
+
+
+def _rounded(run: StoredRun, scenario: Scenario, schedule: Schedule, slot_s: float) -> Schedule:
     from dafee.controller.queries import in_whole_slots
 
-    beside = out.with_suffix(".schedule.json")
-    for path in (out, beside):
-        refuse_existing(path, overwrite)
     spare = (rap.transmissions for rap in run.lines("raps.jsonl", Rap, SPARE_PATTERNS))
-    whole = in_whole_slots(scenario, schedule, slot_ms / 1000, spare)
-    write_new(out, to_csv(timetable_rows(scenario, whole, slot_ms / 1000)), overwrite)
-    write_new(beside, to_json(whole), overwrite)
-    rounded = verify(scenario, whole)
-    print(
-        f"Wrote {out}: {round(rounded.airtime_s / slot_ms * 1000):,} slots of {slot_ms:g} ms, "
-        f"verified again (as a schedule: {beside}).\n"
-        f"Rounding costs {rounded.energy_j / exact.energy_j - 1:+.2%} energy "
-        f"({exact.energy_j:.6g} J to {rounded.energy_j:.6g} J) and "
-        f"{rounded.airtime_s / exact.airtime_s - 1:+.2%} airtime "
-        f"({exact.airtime_s:.6g} s to {rounded.airtime_s:.6g} s)."
+    return in_whole_slots(scenario, schedule, slot_s, spare)
+
+
+def _cost(exact: Schedule, whole: Schedule) -> str:
+    assert exact.energy_j and exact.airtime_s and whole.energy_j and whole.airtime_s
+    return (
+        f"Rounding costs {whole.energy_j / exact.energy_j - 1:+.2%} energy "
+        f"({exact.energy_j:.6g} J to {whole.energy_j:.6g} J) and "
+        f"{whole.airtime_s / exact.airtime_s - 1:+.2%} airtime "
+        f"({exact.airtime_s:.6g} s to {whole.airtime_s:.6g} s)."
     )
+
+
+def _size(schedule: Schedule, slot_s: float | None) -> str:
+    if slot_s:
+        return f"{round((schedule.airtime_s or 0) / slot_s):,} slots of {1000 * slot_s:g} ms"
+    count = sum(len(slot.transmissions) for slot in schedule.slots)
+    return f"{count:,} transmissions in {len(schedule.slots)} slots"

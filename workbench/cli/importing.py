@@ -38,6 +38,10 @@ def import_(
     shannon: Annotated[
         bool, Option("--shannon", help="The paper's model: Shannon rates, no fixed power draw.")
     ] = False,
+    slot_ms: Annotated[
+        float | None, Option(help="Plan in whole slots this long, with the preset's packets.")
+    ] = None,
+    margin_db: Annotated[float, Option(help="Keep every signal this far above its need.")] = 0.0,
     channels: Annotated[str | None, Option(help="Channel ids, such as 11,15,20.")] = None,
     radios: Annotated[int | None, Option(help="For each node that gives none.")] = None,
     max_power_dbm: Annotated[float | None, Option(help="[default: the preset's]")] = None,
@@ -92,7 +96,7 @@ def import_(
         "megabits": megabits, "format": format, "sheet": sheet, "units": units, "decimal": decimal,
         "columns": dict(text.rsplit("=", 1) for text in column or ()), "both_ways": both_ways,
         "link_types": link_types.lower().replace(",", " ").split(), "island": island,
-        "rssi_power_dbm": rssi_power_dbm,
+        "rssi_power_dbm": rssi_power_dbm, "slot_ms": slot_ms, "margin_db": margin_db,
     }  # fmt: skip
     chosen = convert(given, Choices)
     scenario, survey = import_file(file, chosen, encoding, demands=demands, positions=positions)

@@ -60,6 +60,8 @@ def _check_choices(survey: Survey) -> None:
     chosen = survey.chosen
     if chosen.deadline_s and chosen.deadline_factor:
         raise InputError("give --deadline-s or --deadline-factor, not both")
+    if chosen.slot_ms and chosen.shannon:
+        raise InputError("--slot-ms needs the preset's rates; leave out --shannon")
     if unmet := chosen.columns.keys() - survey.notes.columns_met:
         raise InputError(f"--column: there is no column {listed(sorted(unmet))}")
 
@@ -92,11 +94,18 @@ def _radio(survey: Survey) -> tuple[Preset, dict[str, Any]]:
         "radios": chosen.radios or preset.radios,
         "max_power_dbm": power_dbm,
         "power_levels": 8,
+        "margin_db": chosen.margin_db,
     }
     if not chosen.shannon:
         table = preset.sensitivity_dbm.items()
         radio["rates"] = [{"sinr_db": dbm - preset.noise_dbm, "mbps": mbps} for mbps, dbm in table]
         radio["power_draw"] = preset.power_draw
+    if chosen.slot_ms:
+        radio["timing"] = preset.timing | {"slot_ms": chosen.slot_ms}
+        survey.notes.assumed.append(
+            "slots of {slot_ms:g} ms have a guard of {guard_us:g} µs, and packets of "
+            "{packet_bytes} bytes with {overhead_us:g} µs of overhead".format(**radio["timing"])
+        )
     model = "Shannon rates, radiated energy only" if chosen.shannon else "its rates and power draw"
     survey.notes.assumed += [
         f"radio preset {name} (--preset), with {model}; noise {preset.noise_dbm:g} dBm",

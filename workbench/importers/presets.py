@@ -15,6 +15,8 @@ class Preset:
     sensitivity_dbm: dict[float, float]
     """For each rate in Mbit/s."""
     power_draw: dict[str, float]
+    timing: dict[str, float]
+    """All but the slot's length."""
 
 
 _OFDM = Preset(
@@ -26,6 +28,7 @@ _OFDM = Preset(
     radios=2,
     sensitivity_dbm={6: -82, 9: -81, 12: -79, 18: -77, 24: -74, 36: -70, 48: -66, 54: -65},
     power_draw={"amplifier_efficiency": 0.1, "transmit_w": 0.819, "receive_w": 0.939},
+    timing={"guard_us": 250, "packet_bytes": 1500, "overhead_us": 80},
 )
 PRESETS = {
     "802.11g": _OFDM,
@@ -39,5 +42,6 @@ PRESETS = {
         radios=1,
         sensitivity_dbm={0.25: -95},
         power_draw={"amplifier_efficiency": 0.0373, "transmit_w": 0.0254, "receive_w": 0.0564},
+        timing={"guard_us": 2120, "packet_bytes": 116, "overhead_us": 736},
     ),
 }

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from dafee.common.errors import InputError
+from dafee.common.scenario import Timing
 from dafee.workbench.importers.presets import Preset
 from dafee.workbench.importers.reach import Reach
 from dafee.workbench.importers.survey import LinkChannel, Pair, Survey
@@ -27,9 +29,8 @@ class Propagation:
 
 def propagation_of(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Propagation:
     """`preset` has the sensitivities that are in force."""
-    weakest_db, top_db = (
-        end(preset.sensitivity_dbm.values()) - radio["max_power_dbm"] for end in (min, max)
-    )
+    needs_dbm = [dbm + radio["margin_db"] for dbm in _sensitivities_in_use(preset, radio)]
+    weakest_db, top_db = (end(needs_dbm) - radio["max_power_dbm"] for end in (min, max))
     unmeasured = sorted(set(survey.links) - {key[:2] for key in survey.gains})
     place: Places = {}
     if not survey.positions_are_for_show and all("x_m" in n for n in survey.nodes.values()):
@@ -38,7 +39,8 @@ def propagation_of(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Pro
     range_m, guessed_db = 0.0, [top_db + 3] * len(unmeasured)
     if place:
         budget_db = -weakest_db - preset.reference_db
-        exponent = _exponent(survey, place, budget_db)
+        spared_db = min(needs_dbm) - min(preset.sensitivity_dbm.values())
+        exponent = _exponent(survey, place, budget_db + spared_db)
         if not survey.gains and not survey.links:
             range_m = math.floor(10 ** (budget_db / (10 * exponent) + 1)) / 10
             range_m = min(range_m, survey.range_m or range_m)
@@ -72,6 +74,18 @@ def propagation_of(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Pro
     ]
     usable = best_usable_db(gains, survey, weakest_db)
     return Propagation(keys, Reach(list(survey.nodes), usable, place, range_m))
+
+
+def _sensitivities_in_use(preset: Preset, radio: dict[str, Any]) -> list[float]:
+    """Short slots have no room for a packet at the lowest rates."""
+    timing = Timing(**radio["timing"]) if "timing" in radio else None
+    table = preset.sensitivity_dbm
+    if timing and timing.packets(max(table)) < 1:
+        least_ms = (timing.guard_us + timing.packet_us(max(table))) / 1000
+        raise InputError(
+            f"--slot-ms {timing.slot_ms:g} holds no packet, which takes {least_ms:.4g} ms"
+        )
+    return [dbm for mbps, dbm in table.items() if not timing or timing.packets(mbps) > 0]
 
 
 def best_usable_db(

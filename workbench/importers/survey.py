@@ -26,6 +26,8 @@ class Choices(Record, kw_only=True, frozen=True):
     exponent: Annotated[float, Meta(ge=1, le=10)] | None = None
     rssi_power_dbm: Annotated[float, Meta(ge=-100, le=100)] | None = None
     min_pdr: Annotated[float, Meta(ge=0, le=1)] = 0.8
+    slot_ms: Annotated[float, Meta(ge=1e-6, le=1e9)] | None = None
+    margin_db: Annotated[float, Meta(ge=0, le=100)] = 0.0
 
     deadline_s: Positive | None = None
     deadline_factor: Annotated[float, Meta(ge=1, le=1e6)] | None = None

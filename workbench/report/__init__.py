@@ -12,10 +12,12 @@ from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.verifier import Ether, link_loads, verify
+from dafee.workbench.playback.results import LOG, Playback, fingerprint
 from dafee.workbench.report.layout import places_of
 from dafee.workbench.runs import StoredRun
 
 MAX_EVENTS = 500
+MAX_PLAYBACKS = 200
 _FILES = Path(__file__).parent
 
 
@@ -43,7 +45,7 @@ def _data(run: StoredRun) -> dict[str, Any]:
     duals = zip(run.links(), progress[-1].duals if progress else (), strict=False)
     places, to_scale = places_of(scenario)
     totals = (
-        msgspec.to_builtins(msgspec.structs.replace(schedule, slots=(), routes=()))
+        msgspec.to_builtins(msgspec.structs.replace(schedule, slots=(), routes=(), delays_s=()))
         if schedule
         else {}
     )
@@ -72,9 +74,26 @@ def _data(run: StoredRun) -> dict[str, Any]:
             for (a, b), price in duals
             if (a, b) in loads
         ],
+        "delays": [
+            [flow.source, flow.target, _short(delay_s)]
+            for flow, delay_s in zip(
+                scenario.flows, schedule.delays_s if schedule else (), strict=False
+            )
+        ],
+        "playbacks": _playbacks(run, scenario, schedule) if schedule else [],
         "events": msgspec.to_builtins(events[:MAX_EVENTS]),
         "eventCount": len(events),
     }
+
+
+def _playbacks(run: StoredRun, scenario: Scenario, schedule: Schedule) -> Any:
+    """Of this schedule, the latest under each set of conditions."""
+    played = run.lines(LOG, Playback, MAX_PLAYBACKS)
+    own = fingerprint(scenario, schedule) if played else ""
+    latest = {
+        (p.access, p.gain_error_db, p.seed, p.frames): p for p in played if p.fingerprint == own
+    }
+    return msgspec.to_builtins([*latest.values()])
 
 
 def _check_slots(run: StoredRun, scenario: Scenario, schedule: Schedule) -> None:
@@ -95,8 +114,8 @@ def _slots(scenario: Scenario, schedule: Schedule, index: dict[str, int]) -> lis
             "rows": [
                 [
                     index[sent.source], sent.from_radio, index[sent.target], sent.to_radio,
-                    channel[sent.channel], sent.power_level, _decibels(1000 * heard.radiated_w),
-                    _decibels(heard.sinr), _short(heard.mbps),
+                    channel[sent.channel], sent.power_level, round(heard.power_dbm, 1),
+                    _decibels(heard.sinr), _short(heard.air_mbps),
                 ]
                 for sent, heard in zip(slot.transmissions, ether.receptions(slot), strict=True)
             ],

@@ -62,6 +62,9 @@ function withTip(element, text) {
 
 function table(id, head, rows) {
   const row = (tag, cells) => html("tr", {}, ...cells.map((cell) => html(tag, {}, cell)));
-  if (rows.length) $(id).append(row("th", head));
-  for (const cells of rows) $(id).append(row("td", cells));
+  const body = rows.map((cells) => row("td", cells));
+  $(id).replaceChildren(...(rows.length ? [row("th", head), ...body] : []));
+  return body;
 }
+
+const meter = (share) => html("div", { class: "meter", style: `width:${100 * share}%` });

@@ -1,4 +1,4 @@
-// The headline, the progress, the duals and the events.
+// The headline, the progress, the duals, delays, playbacks and events.
 const last = run.progress.at(-1);
 const inJoules = last?.energy_j != null;
 
@@ -66,10 +66,9 @@ function progressChart() {
 
 function prices() {
   const sorted = run.prices.toSorted((a, b) => b.price - a.price).slice(0, 500);
-  const meter = (price) => html("div", { class: "meter", style: `width:${(100 * price) / (sorted[0].price || 1)}%` });
   table("prices", ["Link", "Carries", "One more Mbit", ""], sorted.map((link) => [
     `${link.from} → ${link.to}`, `${digits(link.megabits, 3)} Mbit`, quantity(link.price, inJoules ? "J" : "s", 3),
-    meter(link.price),
+    meter(link.price / (sorted[0].price || 1)),
   ]));
   const watts = last?.deadline_dual_w;
   if (inJoules && watts > 0) {
@@ -78,6 +77,32 @@ function prices() {
   } else if (last) {
     $("deadline-price").textContent = inJoules ? "More time would save nothing." : "Costs are in airtime.";
   }
+}
+
+function delays() {
+  const sorted = run.delays.toSorted((a, b) => b[2] - a[2]).slice(0, 500);
+  $("delayed").hidden = !sorted.length;
+  table("delays", ["Flow", "Until all has arrived", ""], sorted.map(([from, to, seconds]) =>
+    [`${from} → ${to}`, quantity(seconds, "s"), meter(seconds / (sorted[0][2] || 1))]));
+}
+
+function playbacks() {
+  const time = (seconds) => (seconds == null ? "–" : quantity(seconds, "s", 3));
+  const title = (one) => `${one.access === "csma" ? "CSMA" : "Timetable"} on ${one.standard}` +
+    (one.gain_error_db ? `, gains off by ${one.gain_error_db} dB` : "");
+  const figures = (one) => [percent(one.delivered_share), time(one.mean_delay_s), time(one.longest_delay_s),
+    quantity(one.energy_j, "J")];
+  const head = ["Delivered", "Mean delay", "Longest delay", "Energy"];
+  function showWorst(one) {
+    $("worst-note").textContent = `The worst links: ${title(one)}`;
+    table("worst", ["Link", ...head, "Packets received"], one.links.map((link) =>
+      [`${link.from} → ${link.to}`, ...figures(link), `${link.packets_received} of ${link.packets_sent}`]));
+  }
+  $("played").hidden = !run.playbacks.length;
+  table("playbacks", ["Played", ...head, "With idle listening", "Frames", "Seed"], run.playbacks.map((one) =>
+    [title(one), ...figures(one), quantity(one.energy_with_listening_j, "J"), one.frames, one.seed]))
+    .forEach((row, i) => row.addEventListener("click", () => showWorst(run.playbacks[i])));
+  if (run.playbacks.length) showWorst(run.playbacks.at(-1));
 }
 
 function events() {
@@ -92,4 +117,6 @@ function events() {
 headline();
 progressChart();
 prices();
+delays();
+playbacks();
 events();

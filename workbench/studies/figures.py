@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dafee.common.files import replace_file
-from dafee.workbench.spreadsheets import to_csv
+from dafee.common.spreadsheets import to_csv
 from dafee.workbench.studies import plots
 from dafee.workbench.studies.experiments import ALL_LEVELS, BETAS, LEVELS, TRAFFIC, Case, Outcomes
 

@@ -20,9 +20,9 @@ from dafee.common.errors import InputError, quoted
 from dafee.common.files import replace_file
 from dafee.common.scenario import load_scenario
 from dafee.common.settings import Settings, settings_from
+from dafee.common.spreadsheets import to_csv
 from dafee.radio_agent import learners
 from dafee.workbench.generate import generate
-from dafee.workbench.spreadsheets import to_csv
 from dafee.workbench.studies import plots
 from dafee.workbench.studies.cells import Cell, Result
 

@@ -58,7 +58,7 @@ def _margin(problem: Problem, state: FrameState, step: Floats) -> Floats:
     timing = problem.network.scenario.timing
     if not (timing and state.ticks == 1):
         return MARGIN * step
-    return np.maximum(step - timing.packet_mbit / timing.slot_s, 0) / 2
+    return np.asarray((step - timing.packet_mbit / timing.slot_s).clip(0) / 2)
 
 
 def fit_length(

@@ -48,3 +48,20 @@ def test_two_commands_give_an_answer_and_say_what_it_saves(tmp_path):
     assert all(
         words in output for words in ("optimal", "changes nothing", "% or more against full")
     )
+
+
+def test_slots_and_a_margin_come_from_the_preset_and_shorten_the_links(imported):
+    table = "id,x,y\n" + "".join(f"n{i},{20 * i},0\n" for i in range(6))
+    plain, wary = imported(table), imported(table, slot_ms=5, margin_db=3, sinks=("n0",))
+    assert (wary.margin_db, wary.timing.slot_ms, wary.timing.packets(54)) == (3, 5, 15)
+    assert wary.path_loss == plain.path_loss
+    assert wary.range_m == pytest.approx(plain.range_m / 10**0.1, abs=0.15)
+    hasty = imported(table, slot_ms=1, deadline_factor=1.2)  # 18 Mbit/s needs 5 dB more than 6
+    assert hasty.range_m == pytest.approx(plain.range_m / 10 ** (5 / 30), abs=0.15)
+    assert imported(table, slot_ms=10, preset="802.15.4").timing.packets(0.25) == 1
+    for choices, advice in (
+        ({"slot_ms": 0.5}, "0.5522 ms"),
+        ({"slot_ms": 5, "shannon": True}, "shannon"),
+    ):
+        with pytest.raises(InputError, match=advice):
+            imported(table, **choices)

@@ -1,0 +1,105 @@
+"""The command that plays a schedule in ns-3."""
+
+import functools
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+from typer import Argument, Option
+
+from dafee.common.documents import located, to_json
+from dafee.common.errors import InputError, InvalidSchedule, quoted
+from dafee.common.scenario import Scenario
+from dafee.common.schedule import Schedule
+from dafee.common.verifier import naming_fault, verify
+from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
+from dafee.workbench.playback.results import LOG, Conditions, Playback, fingerprint
+from dafee.workbench.runs import StoredRun
+
+WORST_LINKS = 3
+
+
+def play(
+    folder: Annotated[Path, Argument(help="A run folder.")],
+    out: Annotated[Path | None, Option(help="A JSON file for all the figures.")] = None,
+    gain_error_db: Annotated[
+        float,
+        Option(min=0, max=100, help="The deviation of errors in the gains, drawn for each frame."),
+    ] = 0.0,
+    csma: Annotated[
+        bool, Option("--csma", help="Carry the same traffic with CSMA, and no timetable.")
+    ] = False,
+    frames: Annotated[int, Option(min=1, max=10_000, help="To measure, once steady.")] = 5,
+    seed: Annotated[int, Option(min=0, max=2**32 - 1)] = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Play a schedule packet by packet in ns-3, and see what arrives."""
+    if gain_error_db != gain_error_db:
+        raise InputError("--gain-error-db takes a number of decibels, not nan")
+    if out:
+        refuse_existing(out, overwrite)
+    run = StoredRun(folder)
+    scenario, schedule = run.scenario(), run.required_schedule()
+    _check(folder, scenario, schedule)
+
+    from dafee.workbench.playback.ns3 import built_program, run_program
+    from dafee.workbench.playback.script import Script
+    from dafee.workbench.playback.tally import tally
+
+    conditions = Conditions(
+        access="csma" if csma else "timetable",
+        gain_error_db=gain_error_db,
+        seed=seed,
+        frames=frames,
+    )
+    with located(folder):
+        script = Script(scenario, schedule, conditions)
+    tell = functools.partial(print, flush=True)
+    program = built_program(tell)
+    tell(f"Playing frames of about {script.packets:,} packets on {script.standard.name}.")
+    played = tally(script, run_program(program, script.encoded()), fingerprint(scenario, schedule))
+    print(_summary(played, schedule))
+    if not (scenario.timing or csma):
+        print("The scenario has no `timing`, so the schedule left no time for headers and gaps.")
+    if out:
+        write_new(out, to_json(played), overwrite)
+    brief = msgspec.structs.replace(played, links=played.links[:10], demands=[], flows=[])
+    try:
+        with (folder / LOG).open("ab") as log:
+            log.write(msgspec.json.encode(brief) + b"\n")
+    except OSError as error:
+        print(f"Warning: the report will lack this: {LOG}: {error.strerror}", file=sys.stderr)
+
+
+def _check(folder: Path, scenario: Scenario, schedule: Schedule) -> None:
+    """What a wrong timetable delivers is worth seeing too."""
+    if fault := naming_fault(scenario, schedule):
+        raise InvalidSchedule(f"{folder} holds no schedule that can be played: {fault}")
+    try:
+        verify(scenario, schedule)
+    except InvalidSchedule as error:
+        print(f"Warning: the schedule is invalid: {error}", file=sys.stderr)
+
+
+def _summary(played: Playback, schedule: Schedule) -> str:
+    rows = [
+        ("Delivered", f"{played.delivered_share:.2%} of the traffic, in {played.frames} frames of "
+         f"{played.frame_s:g} s after {played.warm_up_frames} to warm up"),
+        ("Delay", f"{_seconds(played.mean_delay_s)} on average, "
+         f"{_seconds(played.longest_delay_s)} at most"),
+        ("Energy", f"{played.energy_j:.4g} J in each frame, {played.energy_with_listening_j:.4g} J "
+         f"with idle listening; the schedule counts {schedule.energy_j or 0:.4g} J"),
+    ]  # fmt: skip
+    for i, link in enumerate(played.links[:WORST_LINKS]):
+        text = (
+            f"{quoted(link.source)} -> {quoted(link.target)}: {link.delivered_share:.1%}, in "
+            f"{link.packets_received:,} of {link.packets_sent:,} packets, "
+            f"{_seconds(link.longest_delay_s)} at most, {link.energy_j:.3g} J"
+        )
+        rows.append(("" if i else "Worst links", text))
+    return "\n".join(["", *(f"{label:<11} {text}" for label, text in rows)])
+
+
+def _seconds(value: float | None) -> str:
+    return "-" if value is None else f"{value:.4g} s"

@@ -1,0 +1,92 @@
+"""A schedule in whole slots as EMANE's TDMA schedule. Each radio is a NEM."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import groupby
+from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+from dafee.common.errors import InputError
+from dafee.common.scenario import Scenario
+from dafee.common.schedule import Schedule
+from dafee.common.timetable import frame_s, transmission_rows
+
+MAX_COUNT = 2**16 - 1
+"""Of slots in a frame, and one more than of NEMs."""
+
+
+def nem_ids(scenario: Scenario) -> dict[tuple[str, int], int]:
+    radios = ((n.id, radio) for n in scenario.nodes for radio in range(scenario.radios_of(n)))
+    return {radio: i for i, radio in enumerate(radios, 1)}
+
+
+def frequencies_hz(scenario: Scenario) -> dict[int, int]:
+    """Those of 802.15.4 or Wi-Fi where the ids are theirs, and else side by side from 2.4 GHz."""
+    ids, narrow = scenario.channel_ids, scenario.bandwidth_mhz <= 5
+    if narrow and all(11 <= c <= 26 for c in ids):
+        mhz: list[float] = [2350 + 5 * c for c in ids]
+    elif all(1 <= c <= 13 or 32 <= c <= 177 for c in ids):
+        mhz = [(2407 if c <= 13 else 5000) + 5 * c for c in ids]
+    else:
+        mhz = [2400 + i * max(scenario.bandwidth_mhz, 1) for i in range(len(ids))]
+    return {c: round(1e6 * centre) for c, centre in zip(ids, mhz, strict=True)}
+
+
+def tdma_schedule(scenario: Scenario, schedule: Schedule, slot_s: float) -> bytes:
+    """EMANE takes a slot that is left out for listening, so idle ones are written too."""
+    nems, hz = nem_ids(scenario), frequencies_hz(scenario)
+    slots = round(frame_s(scenario, schedule, slot_s) / slot_s)
+    _check(scenario, slot_s, slots, len(nems))
+    root = Element("emane-tdma-schedule")
+    _add(
+        root, "structure", frames=1, slots=slots, slotduration=round(1e6 * slot_s),
+        slotoverhead=round(scenario.timing.guard_us) if scenario.timing else 0,
+        bandwidth=round(1e6 * scenario.bandwidth_mhz),
+    )  # fmt: skip
+    frame = _add(_add(root, "multiframe", frequency=min(hz.values())), "frame", index=0)
+    rows: dict[int, list[dict[str, Any]]] = defaultdict(list)
+    for row in transmission_rows(scenario, schedule):
+        rows[row["slot"]].append(row)
+    counts, first = [round(slot.duration_s / slot_s) for slot in schedule.slots], 0
+    for i, count in enumerate([*counts, slots - sum(counts)]):
+        if count < 1:
+            continue
+        index, idle = _ranges(range(first, first + count)), set(nems.values())
+        for row in rows[i]:
+            sender, receiver = (nems[row[end], row[f"{end}_radio"]] for end in ("from", "to"))
+            tuned = {"frequency": hz[row["channel"]]}
+            _add(
+                _add(frame, "slot", index=index, nodes=sender), "tx", **tuned, **{"class": 0},
+                power=f"{row['power_dbm']:.3f}", datarate=round(1e6 * row["mbps"]),
+                destination=receiver,
+            )  # fmt: skip
+            _add(_add(frame, "slot", index=index, nodes=receiver), "rx", **tuned)
+            idle -= {sender, receiver}
+        if idle:
+            _add(_add(frame, "slot", index=index, nodes=_ranges(idle)), "idle")
+        first += count
+    ElementTree.indent(root)
+    return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True)) + b"\n"
+
+
+def _check(scenario: Scenario, slot_s: float, slots: int, nems: int) -> None:
+    if scenario.full_duplex or scenario.multi_receive:
+        raise InputError("EMANE's radios have neither full_duplex nor multi_receive")
+    if abs(1e6 * slot_s - max(round(1e6 * slot_s), 1)) > 1e-6:
+        raise InputError(f"EMANE's slots last whole microseconds, which {1e3 * slot_s:g} ms is not")
+    if slots > MAX_COUNT:
+        raise InputError(f"EMANE takes {MAX_COUNT:,} slots, not {slots:,}; use longer ones")
+    if nems >= MAX_COUNT:
+        raise InputError(f"EMANE has ids for {MAX_COUNT - 1:,} radios, not for {nems:,}")
+
+
+def _add(parent: Element, tag: str, **attributes: object) -> Element:
+    return SubElement(parent, tag, {key: str(value) for key, value in attributes.items()})
+
+
+def _ranges(numbers: Iterable[int]) -> str:
+    """Such as 1:3,7."""
+    runs = groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
+    ends = ([number for _, number in run] for _, run in runs)
+    return ",".join(f"{run[0]}:{run[-1]}" if len(run) > 1 else str(run[0]) for run in ends)
