@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from processes import dafee
 
 ROOT = Path(__file__).parents[1]
 
@@ -28,6 +29,14 @@ def test_the_commands(tmp_path, page):
     assert done.returncode == 0, done.stderr
     assert b"optimal" in done.stdout
     assert list(tmp_path.rglob("*.html"))
+
+
+def test_the_commands_for_real_radios(tmp_path):
+    """All but `play`, which needs ns-3 and has tests of its own."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for line in blocks("docs/radios.md", "sh")[0].splitlines()[:-1]:
+        assert dafee(*line.split()[1:], cwd=tmp_path).returncode == 0
+    assert (tmp_path / "runs/timetable.csv").read_text().count(",send,") > 10
 
 
 def test_the_python_example(monkeypatch, capsys):

@@ -2,7 +2,6 @@
 
 import math
 import shlex
-import statistics
 import sys
 import time
 from pathlib import Path
@@ -121,10 +120,7 @@ def summary(run: Run, schedule: Schedule, folder: Path) -> str:
                 rows["Airtime"] += ", which changes nothing: more time would save no energy"
             rows["Saving"] = _saving(schedule.energy_j, run.full_power_j)
         if schedule.delays_s:
-            rows["Delay"] = (
-                f"flows take up to {max(schedule.delays_s):.4g} s, and half of them "
-                f"{statistics.median_high(schedule.delays_s):.4g} s or less, when the frame repeats"
-            )
+            rows["Delay"] = f"flows take up to {max(schedule.delays_s):.4g} s as the frame repeats"
     if run.settings.learner == "mood":
         rows["Theorem 3"] = (
             f"at most {run.theorem_3_ratio:.6g} times the optimum, assuming that no pattern "

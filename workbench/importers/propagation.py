@@ -40,7 +40,7 @@ def propagation_of(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Pro
     if place:
         budget_db = -weakest_db - preset.reference_db
         spared_db = min(needs_dbm) - min(preset.sensitivity_dbm.values())
-        exponent = _exponent(survey, place, budget_db + spared_db)
+        exponent = _exponent(survey, place, budget_db + (spared_db if survey.range_m else 0))
         if not survey.gains and not survey.links:
             range_m = math.floor(10 ** (budget_db / (10 * exponent) + 1)) / 10
             range_m = min(range_m, survey.range_m or range_m)

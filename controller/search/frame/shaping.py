@@ -87,7 +87,7 @@ class Frame:
             return self.state.age > MAX_AGE
         missed_by = 1 - self.aim_s / min(alike) if self.aim_s and max(values) < 0 else 0
         least_gain = max(self.settings.gap / 5, missed_by / 20)
-        return min(alike) > min(alike[:-2]) * (1 - least_gain) or self.state.age > MAX_AGE
+        return min(alike) >= min(alike[:-2]) * (1 - least_gain) or self.state.age > MAX_AGE
 
     def new_raps(self) -> Iterator[Rap]:
         frame, self._to_log = self._to_log, None
