@@ -8,6 +8,7 @@ import numpy as np
 
 from dafee.common.arrays import Ints
 from dafee.controller.lp.pattern_lp import Pool, empty_pool
+from dafee.controller.model.patterns import Patterns
 from dafee.controller.model.plan import Plan
 from dafee.controller.model.problem import Problem
 from dafee.controller.proof.proof import Proof
@@ -47,6 +48,11 @@ class State:
     proof: Proof = field(default_factory=Proof)
     frame: FrameState | None = None
     columns: Columns | None = None
+
+    def stock(self) -> list[Patterns]:
+        """The patterns of the master and of the relaxation, if it has those."""
+        pools = (self.columns.master, self.columns.relaxation) if self.columns else ()
+        return [Patterns.of(pool.levels, pool.channel) for pool in pools]
 
 
 def encode_state(state: State) -> bytes:

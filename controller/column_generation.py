@@ -4,6 +4,7 @@ A first phase minimises the airtime until the deadline is met. The second minimi
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
@@ -15,6 +16,7 @@ from dafee.controller.checkpoint import State
 from dafee.controller.lp.master import Master
 from dafee.controller.lp.pattern_lp import Solution
 from dafee.controller.lp.relaxation import Relaxation
+from dafee.controller.model.inheritance import Inheritance
 from dafee.controller.model.patterns import Patterns
 from dafee.controller.model.plan import Plan, Routes
 from dafee.controller.model.problem import SLACK, Problem
@@ -89,6 +91,14 @@ class ColumnGeneration:
             self.master.add_paths(plan.routes.paths)
             if settings.objective == "energy" and plan.meets(problem.deadline_s):
                 self._turn_to_energy(plan.airtime_s)
+
+    def inherit(self, given: Inheritance) -> None:
+        problem, lanes = self.problem, given.lanes
+        self.master.offer("earlier", given.patterns.dense(problem.channels, problem.links), None)
+        self.master.add_paths(given.plan.routes.paths)
+        kind = problem.network.kind[lanes.channel[lanes.start[:-1]]]
+        levels = replace(lanes, channel=0 * lanes.channel).dense(1, problem.links)
+        self.relaxation.add(levels, problem.network.kind_channel[kind])
 
     def solve(self) -> Standing:
         master = self.master

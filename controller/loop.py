@@ -13,6 +13,7 @@ from dafee.common.settings import Settings
 from dafee.controller.checkpoint import Columns, State
 from dafee.controller.column_generation import ColumnGeneration, master_pays
 from dafee.controller.integer_steps import integer_steps
+from dafee.controller.model.inheritance import Earlier, inherit
 from dafee.controller.model.naming import schedule_of
 from dafee.controller.model.packets import thriftiest_plan
 from dafee.controller.model.plan import Plan
@@ -61,6 +62,25 @@ class Loop:
             self._keep(plan)
             self._keep_simplest()
 
+    def start_from(self, earlier: Earlier) -> None:
+        """Take over patterns, prices and routes, and no bound."""
+        state, given = self.state, inherit(self.problem, earlier, self.clock.pulse)
+        self.problem, state.in_play = given.problem, given.problem.in_play
+        self._keep_simplest()
+        self._keep(given.plan)
+        if self._master_is_due(warm=True):
+            state.columns = Columns.empty(self.problem)
+            assert isinstance(self.stage, ColumnGeneration)
+            self.stage.inherit(given)
+        else:
+            state.frame = FrameState.like(self.problem, given.plan, given.prices, self._aim_s)
+
+    def legacy(self) -> Earlier:
+        """For a search that starts from this one."""
+        duals = self.progress(0).duals if self._standing else []
+        network = self.problem.network
+        return Earlier(network.scenario, self.schedule(), network.pairs, duals, *self.state.stock())
+
     @property
     def stage(self) -> Stage:
         if self._stage is None:
@@ -77,12 +97,15 @@ class Loop:
         if state.columns:
             return
         warm = bool(state.frame and len(state.frame.values) >= PLANS_BEFORE_MASTER)
-        if self.settings.learner == "mood" or master_pays(problem, warm=warm):
+        if self._master_is_due(warm=warm):
             self._leave_stage()
             state.frame, state.columns = None, Columns.empty(problem)
         elif not state.frame:
             state.frame = FrameState.silent(problem)
             self._keep_simplest()
+
+    def _master_is_due(self, *, warm: bool) -> bool:
+        return self.settings.learner == "mood" or master_pays(self.problem, warm=warm)
 
     def solve(self) -> None:
         self._choose_stage()
@@ -145,14 +168,10 @@ class Loop:
             self._join(joining)
 
     def _turn_to_frame(self) -> None:
-        problem, best = self.problem, self.state.best
-        assert best and self._standing
-        price = self._standing.prices.link
-        if not self._standing.prices.energy_weight:
-            price = problem.solo_price + price * problem.network.phy.draw_w[-1]
-        length_s = problem.deadline_s if self._standing.prices.energy_weight else best.airtime_s
+        state = self.state
+        assert state.best and self._standing
         self._leave_stage()
-        self.state.frame = FrameState.like(problem, best, price, length_s)
+        state.frame = FrameState.like(self.problem, state.best, self._standing.prices, self._aim_s)
 
     def _join(self, links: Ints) -> None:
         state = self.state

@@ -19,8 +19,9 @@ from dafee.controller.checkpoint import State, decode_state, encode_state, migra
 from dafee.controller.column_generation import master_pays
 from dafee.controller.loop import Loop
 from dafee.controller.lp.simplex import SolverFailed
+from dafee.controller.model.inheritance import Earlier
 from dafee.controller.model.problem import check_traffic, pose
-from dafee.controller.run_folder import RunFolder
+from dafee.controller.run_folder import RunFolder, read_earlier, reading_checkpoint
 from dafee.controller.runtime.clock import Clock, Halted
 from dafee.controller.runtime.counters import Counters
 from dafee.controller.runtime.kernels import while_compiling
@@ -44,6 +45,7 @@ class Run:
         out: str | os.PathLike[str] | None = None,
         resume: bool = False,
         overwrite: bool = False,
+        start_from: str | os.PathLike[str] | None = None,
         on_progress: Callable[[Progress], None] | None = None,
         **options: Any,
     ) -> None:
@@ -64,7 +66,10 @@ class Run:
                 self.folder.check(scenario)
             if self.settings.learner == "mood":
                 check_size(self._problem)
-            self.state, self._earlier_s = self._stored_state()
+            self.state, self._spent_s = self._stored_state()
+            self._earlier: Earlier | None = None
+            if start_from is not None and not (self.folder and self.folder.checkpoint):
+                self._earlier = read_earlier(Path(start_from))
             self._stack = stack.pop_all()
         self.scenario = scenario
         self.clock.limit_s = self.settings.time_limit
@@ -74,14 +79,14 @@ class Run:
         """Called again and again while kernels are compiled."""
         self.solver_failure = ""
         """Why the search ended early, if HiGHS is the cause."""
-        self._earlier_checked = False
+        self._stored_checked = False
         self._events: list[Event] = []
         self._events_left, self._next_save_s = MAX_EVENTS, 0.0
 
     def _stored_state(self) -> tuple[State, float]:
         if not (self.folder and (checkpoint := self.folder.checkpoint)):
             return State(), 0.0
-        with self.folder.reading_checkpoint():
+        with reading_checkpoint(self.folder.path):
             if checkpoint.seal:
                 return decode_state(checkpoint.state), checkpoint.elapsed_s
             whole = self._problem.with_all_links()
@@ -96,7 +101,7 @@ class Run:
 
     @property
     def elapsed_s(self) -> float:
-        return self._earlier_s + self.clock.elapsed_s
+        return self._spent_s + self.clock.elapsed_s
 
     @property
     def rounds(self) -> int:
@@ -143,18 +148,21 @@ class Run:
             self.folder.begin(self.scenario, self.settings, self._problem.network.pairs)
         with self.clock.catching_interrupts(), while_compiling(self._compiling):
             while True:
+                if self.state.lost_radios:
+                    self._problem = pose(self.scenario, self.state.lost_radios)
+                loop = Loop(self._problem, self.settings, transport, self.clock, self.state)
                 try:
-                    return self._iterate(transport)
+                    return self._iterate(loop)
                 except RadiosLost as lost:
-                    self._start_again_without(lost.radios)
+                    self._go_on_without(lost.radios, loop)
         raise AssertionError("unreachable")
 
-    def _iterate(self, transport: Transport) -> Schedule:
-        if self.state.lost_radios:
-            self._problem = pose(self.scenario, self.state.lost_radios)
-        loop = Loop(self._problem, self.settings, transport, self.clock, self.state)
+    def _iterate(self, loop: Loop) -> Schedule:
         try:
             with suppress(Halted):
+                if self._earlier:
+                    loop.start_from(self._earlier)
+                    self._earlier = None
                 while True:
                     self._remember(loop)
                     loop.solve()
@@ -193,8 +201,8 @@ class Run:
 
     def _or_the_earlier(self, folder: RunFolder, result: Schedule) -> Schedule:
         """A stored schedule may have been edited, so it is checked before it first wins."""
-        if folder.earlier and not self._earlier_checked and beats(folder.earlier, result):
-            self._earlier_checked = True
+        if folder.earlier and not self._stored_checked and beats(folder.earlier, result):
+            self._stored_checked = True
             if not carries_all(self.scenario, folder.earlier):
                 folder.earlier = None
         return best_of(folder.earlier, result, self.settings.gap) if folder.earlier else result
@@ -218,8 +226,8 @@ class Run:
         if self.folder:
             self.folder.log(events)
 
-    def _start_again_without(self, radios: Sequence[str]) -> None:
-        """Patterns and proofs counted on the lost radios, so only the counters carry over."""
+    def _go_on_without(self, radios: Sequence[str], loop: Loop) -> None:
+        """As a new search that starts from this one, and counts on from its rounds."""
         old, lost = self.state, [*self.state.lost_radios, *radios]
         try:
             check_traffic(self.scenario, lost)
@@ -232,4 +240,5 @@ class Run:
                 void = {"status": "unknown", "lower_bound_j": None, "lost_radios": sorted(lost)}
                 self.folder.save(msgspec.structs.replace(last, **void))
             raise
+        self._earlier = self._earlier or loop.legacy()
         self.state = State(sorted(lost), Counters(old.counters.iteration + 1, old.counters.rounds))

@@ -20,6 +20,10 @@ from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario, load_scenario
 from dafee.common.schedule import Schedule, load_schedule
 from dafee.common.settings import Settings, settings_from
+from dafee.common.stored_run import StoredRun
+from dafee.controller.checkpoint import decode_state
+from dafee.controller.model.inheritance import Earlier
+from dafee.controller.model.patterns import Patterns
 
 _LOGS = {Rap: "raps.jsonl", Progress: "progress.jsonl", Event: "events.jsonl"}
 _FILES = ("scenario.json", "run.json", "schedule.json", "checkpoint.bin", *_LOGS.values())
@@ -91,7 +95,7 @@ class RunFolder:
 
     def check(self, scenario: Scenario) -> None:
         """Refuse to lose anybody's files, or to resume another scenario. Changes nothing."""
-        self._scenario_hash = hashlib.sha256(msgspec.json.encode(scenario)).digest()
+        self._scenario_hash = _hash_of(scenario)
         stored = self.path / "scenario.json"
         at_stake = [name for name in _FILES if (self.path / name).exists()]
         if self._resume and stored.exists():
@@ -99,7 +103,7 @@ class RunFolder:
                 raise InputError(f"{self.path}: was made from another scenario; see {stored}")
             at_stake.remove(stored.name)
         if self._resume and self._holds_a_run:
-            self.checkpoint = self._read_checkpoint()
+            self.checkpoint = _read_checkpoint(self.path, self._scenario_hash)
             with suppress(InputError):
                 self.earlier = load_schedule(self.path / "schedule.json")
         elif self._holds_a_run and not self._overwrite:
@@ -155,39 +159,11 @@ class RunFolder:
         with self._writing():
             replace_file(self.path / "schedule.json", to_json(schedule))
             if self._snapshot:
-                sealed = msgspec.structs.replace(self._snapshot, seal=self._seal(self._snapshot))
+                sealed = msgspec.structs.replace(
+                    self._snapshot, seal=_seal(self._snapshot, self._scenario_hash)
+                )
                 packed = zlib.compress(msgspec.msgpack.encode(sealed), 1)
                 replace_file(self.path / "checkpoint.bin", packed)
-
-    def _seal(self, checkpoint: Checkpoint) -> bytes:
-        digest = hashlib.sha256(self._scenario_hash)
-        digest.update(checkpoint.state)
-        return digest.digest()
-
-    def _read_checkpoint(self) -> Checkpoint | None:
-        path, unpacker = self.path / "checkpoint.bin", zlib.decompressobj()
-        if not path.exists():
-            return None
-        with self.reading_checkpoint():
-            data = unpacker.decompress(path.read_bytes(), _MAX_CHECKPOINT_BYTES)
-            checkpoint = msgspec.msgpack.decode(data, type=Checkpoint)
-            check_format({"format": checkpoint.format})
-            if not unpacker.eof or checkpoint.seal not in (b"", self._seal(checkpoint)):
-                raise ValueError("it is damaged, or of another scenario")
-        return checkpoint
-
-    @contextmanager
-    def reading_checkpoint(self) -> Iterator[None]:
-        with located(self.path / "checkpoint.bin"):
-            try:
-                yield
-            except InputError:
-                raise
-            except (OSError, zlib.error, msgspec.MsgspecError, *_DAMAGE) as error:
-                raise InputError(
-                    f"cannot be read ({str(error)[:200]}); delete it, and --resume searches again "
-                    "from round 0, keeping the best schedule"
-                ) from None
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -196,6 +172,62 @@ class RunFolder:
         except OSError as error:
             raise ClusterError(
                 f"cannot write to {self.path}: {error.strerror}; mend that, then add --resume"
+            ) from None
+
+
+def read_earlier(path: Path) -> Earlier:
+    """Only the scenario and the schedule are needed. A checkpoint and the duals help."""
+    stored = StoredRun(path)
+    scenario, schedule = stored.scenario(), stored.required_schedule()
+    pairs, duals, stock = list[tuple[str, str]](), list[float](), list[Patterns]()
+    with suppress(InputError, OSError):
+        pairs = stored.links()
+        duals = next((line.duals for line in stored.lines(_LOGS[Progress], Progress, 1)), [])
+        checkpoint = _read_checkpoint(path, _hash_of(scenario))
+        if checkpoint and checkpoint.seal:
+            with reading_checkpoint(path):
+                stock = decode_state(checkpoint.state).stock()
+    if len(set(pairs)) < len(pairs) or any(
+        part.link.max(initial=0) >= len(pairs) for part in stock
+    ):
+        return Earlier(scenario, schedule, [], [])
+    return Earlier(scenario, schedule, pairs, duals, *stock)
+
+
+def _hash_of(scenario: Scenario) -> bytes:
+    return hashlib.sha256(msgspec.json.encode(scenario)).digest()
+
+
+def _seal(checkpoint: Checkpoint, scenario_hash: bytes) -> bytes:
+    digest = hashlib.sha256(scenario_hash)
+    digest.update(checkpoint.state)
+    return digest.digest()
+
+
+def _read_checkpoint(folder: Path, scenario_hash: bytes) -> Checkpoint | None:
+    path, unpacker = folder / "checkpoint.bin", zlib.decompressobj()
+    if not path.exists():
+        return None
+    with reading_checkpoint(folder):
+        data = unpacker.decompress(path.read_bytes(), _MAX_CHECKPOINT_BYTES)
+        checkpoint = msgspec.msgpack.decode(data, type=Checkpoint)
+        check_format({"format": checkpoint.format})
+        if not unpacker.eof or checkpoint.seal not in (b"", _seal(checkpoint, scenario_hash)):
+            raise ValueError("it is damaged, or of another scenario")
+    return checkpoint
+
+
+@contextmanager
+def reading_checkpoint(folder: Path) -> Iterator[None]:
+    with located(folder / "checkpoint.bin"):
+        try:
+            yield
+        except InputError:
+            raise
+        except (OSError, zlib.error, msgspec.MsgspecError, *_DAMAGE) as error:
+            raise InputError(
+                f"cannot be read ({str(error)[:200]}); delete it, and --resume searches again "
+                "from round 0, keeping the best schedule"
             ) from None
 
 

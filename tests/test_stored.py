@@ -8,10 +8,10 @@ from msgspec.structs import replace
 from processes import dafee
 
 from dafee.common import load_scenario, load_schedule, verify
+from dafee.common.stored_run import StoredRun
 from dafee.deploy import solve
 from dafee.deploy.inventory import load_inventory
 from dafee.workbench.report import render
-from dafee.workbench.runs import StoredRun
 
 STORED = Path(__file__).with_name("stored")
 

@@ -7,11 +7,10 @@ import numpy as np
 
 from dafee.common.arrays import Ints, widened
 from dafee.common.routes import Way
-from dafee.common.schedule import Schedule, Slot, Transmission
+from dafee.common.schedule import Schedule, Slot
 from dafee.controller.model.delays import delays_s
 from dafee.controller.model.flows import Paths
 from dafee.controller.model.ordering import in_order
-from dafee.controller.model.patterns import Patterns
 from dafee.controller.model.plan import Plan, Routes
 from dafee.controller.model.problem import Problem
 
@@ -33,7 +32,7 @@ def schedule_of(problem: Problem, plan: Plan) -> Schedule:
     )
 
 
-def links_named(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Ints:
+def _links_named(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Ints:
     """The index of each in the whole network, or -1."""
     whole = problem.traffic.network
     ends = np.array([[whole.node_index.get(end, -1) for end in pair] for pair in pairs], int)
@@ -41,9 +40,9 @@ def links_named(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Ints:
     return np.where((a >= 0) & (b >= 0), whole.links_between(a.clip(0), b.clip(0)), -1)
 
 
-def with_ways(problem: Problem, ways: Sequence[Way]) -> Problem:
-    """With their links in play."""
-    links = links_named(problem, {pair for way in ways for pair in way.pairs})
+def with_links(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Problem:
+    """With those of them in play that exist."""
+    links = _links_named(problem, pairs)
     joining = np.setdiff1d(links[links >= 0], problem.in_play)
     return replace(problem, in_play=np.append(problem.in_play, joining))
 
@@ -65,17 +64,3 @@ def routes_of(problem: Problem, ways: Sequence[Way]) -> Routes:
     others = flows.shortest(network, problem.solo_price)
     paths = paths.including(others.only(~np.isin(others.flow, paths.flow)))[0]
     return Routes.in_shares(problem, paths, widened(share, len(paths), fill=1))
-
-
-def patterns_of(problem: Problem, named: Sequence[Sequence[Transmission]]) -> Patterns:
-    """What this problem has no link in play or no channel for is left out."""
-    network = problem.network
-    channel = {name: i for i, name in enumerate(network.scenario.channel_ids)}
-    rows = [
-        (i, channel[sent.channel], link, sent.power_level)
-        for i, transmissions in enumerate(named)
-        for sent in transmissions
-        if sent.channel in channel and (link := network.link_index.get(sent.pair)) is not None
-    ]
-    pattern, lane, link_of, level = np.array(sorted(rows), int).reshape(-1, 4).T.copy()
-    return Patterns(len(named), pattern, lane, link_of, level.astype(np.uint8))

@@ -1,11 +1,13 @@
 """Patterns as a list of their transmissions, which is how large ones fit in memory."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from dafee.common.arrays import Bools, Floats, Ints, Levels
+from dafee.common.scenario import Scenario
 from dafee.common.schedule import Transmission
 from dafee.controller.model.channel import Model, fill_sinr
 from dafee.controller.model.network import Network
@@ -33,6 +35,33 @@ class Patterns:
         if first_channel is not None:
             channel += first_channel[pattern]
         return cls(len(levels), pattern, channel, link, levels.ravel()[on])
+
+    @classmethod
+    def from_names(
+        cls,
+        named: Sequence[Sequence[Transmission]],
+        scenario: Scenario,
+        links: Mapping[tuple[str, str], int],
+    ) -> "Patterns":
+        """What names none of these links, or no channel or level of the scenario, is left out."""
+        channels = {name: i for i, name in enumerate(scenario.channel_ids)}
+        rows = [
+            (i, channels[sent.channel], link, sent.power_level)
+            for i, transmissions in enumerate(named)
+            for sent in transmissions
+            if (link := links.get(sent.pair)) is not None
+            and sent.channel in channels
+            and 0 < sent.power_level < scenario.power_levels
+        ]
+        pattern, channel, link_of, level = np.array(rows, int).reshape(-1, 4).T
+        return cls(len(named), pattern, channel, link_of, level.astype(np.uint8)).sorted()
+
+    def sorted(self) -> "Patterns":
+        """In order again, after channels have changed."""
+        at = np.lexsort((self.link, self.channel, self.pattern))
+        return Patterns(
+            self.count, self.pattern[at], self.channel[at], self.link[at], self.level[at]
+        )
 
     @property
     def start(self) -> Ints:

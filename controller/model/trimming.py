@@ -16,6 +16,7 @@ TRANSMISSIONS = 250_000
 MAX_PIECES = 6
 MAX_WHOLE_PIECES = 64
 SOFTENINGS = 4
+RAISINGS = 24
 
 
 def plan_of(
@@ -53,6 +54,51 @@ def whole_plan_of(
         frame = _softened(problem, frame, seconds, needed, pulse)
     frame, busy = frame.without_silent()
     return Plan.completed(problem, frame, seconds[busy], routes, problem.mbps(frame, pulse))
+
+
+def mended_plan(
+    problem: Problem, frame: Patterns, seconds: Floats, routes: Routes, pulse: Pulse
+) -> Plan:
+    """From the slots of a problem that was a little different. Short links get louder."""
+    frame, seconds = frame.taken(np.flatnonzero(seconds))[0], seconds[seconds > 0]
+    if seconds.sum() > problem.deadline_s:
+        seconds = seconds * (problem.deadline_s / seconds.sum())
+    needed = routes.loads(problem)
+    for attempt in range(RAISINGS):
+        louder = _raised(problem, frame, seconds, needed, 0.0005 * attempt, pulse)
+        if np.array_equal(louder.level, frame.level):
+            break
+        frame = louder
+    if problem.slot_s:
+        return whole_plan_of(problem, frame, seconds, routes, pulse)
+    frame = frame.only(~_spare(problem, frame, seconds, problem.mbps(frame, pulse), needed))
+    frame, busy = frame.without_silent()
+    return Plan.completed(problem, frame, seconds[busy], routes, problem.mbps(frame, pulse))
+
+
+def _raised(
+    problem: Problem, frame: Patterns, seconds: Floats, needed: Floats, extra: float, pulse: Pulse
+) -> Patterns:
+    """Each short link takes its cheapest steps up, until it should have that `extra` share."""
+    phy, time_s = problem.network.phy, seconds[frame.pattern]
+    signal, noise = frame.heard(problem.model, pulse)
+    mbit = rate(phy, signal / noise) * time_s
+    lacking = needed - np.bincount(frame.link, mbit, problem.links)
+    at = np.flatnonzero((lacking > 1e-8 * needed)[frame.link])
+    full_sinr = (signal / noise / phy.power[frame.level])[at]
+    gained, level = np.zeros(len(at)), frame.level[at]
+    for higher in range(1, len(phy.power))[::-1]:
+        more = rate(phy, full_sinr * phy.power[higher]) * time_s[at] - mbit[at]
+        helps = (higher > frame.level[at]) & (more > 0)
+        gained[helps], level[helps] = more[helps], higher
+    at, gained, level = at[gained > 0], gained[gained > 0], level[gained > 0]
+    cost_j = (phy.draw_w[level] - phy.draw_w[frame.level[at]]) * time_s[at]
+    order = np.lexsort((cost_j / gained, frame.link[at]))
+    link, before = frame.link[at][order], np.cumsum(gained[order]) - gained[order]
+    taken = order[before - before[np.searchsorted(link, link)] < (lacking + extra * needed)[link]]
+    levels = frame.level.copy()
+    levels[at[taken]] = level[taken]
+    return replace(frame, level=levels)
 
 
 def _trimmed(

@@ -14,7 +14,7 @@ from dafee.common.verifier import verify
 from dafee.controller.lp.integer_program import Goal
 from dafee.controller.lp.master import Master
 from dafee.controller.lp.pattern_lp import empty_pool
-from dafee.controller.model.naming import patterns_of, routes_of, schedule_of, with_ways
+from dafee.controller.model.naming import routes_of, schedule_of, with_links
 from dafee.controller.model.patterns import Patterns
 from dafee.controller.model.plan import Plan
 from dafee.controller.model.problem import Problem, pose
@@ -38,13 +38,16 @@ def in_whole_slots(
     """As a search with `timing` would go on from it, but with no agents: `spare` patterns stand in
     for theirs."""
     ways = ways_of(scenario, schedule)
-    problem = replace(with_ways(pose(scenario, schedule.lost_radios), ways), slot_s=slot_s)
-    patterns = patterns_of(problem, [slot.transmissions for slot in schedule.slots])
+    problem = with_links(
+        pose(scenario, schedule.lost_radios), (p for way in ways for p in way.pairs)
+    )
+    problem, links = replace(problem, slot_s=slot_s), problem.network.link_index
+    patterns = Patterns.from_names([slot.transmissions for slot in schedule.slots], scenario, links)
     seconds = np.array([slot.duration_s for slot in schedule.slots])
     plan = whole_plan_of(problem, patterns, seconds, routes_of(problem, ways), steady)
     aim_s, stock = problem.deadline_s, Stock(patterns, patterns.lanes()[0], plan.routes.paths)
     if not plan.meets(aim_s):
-        more = patterns_of(problem, [] if schedule.lost_radios else list(spare))
+        more = Patterns.from_names([] if schedule.lost_radios else list(spare), scenario, links)
         plan = _hurried(problem, plan, patterns, more)
     for step in (by_lanes, by_patterns):
         if not plan.meets(aim_s) or plan.energy_j * (1 - GAP) > (schedule.energy_j or 0):

@@ -11,12 +11,12 @@ from processes import dafee
 
 from dafee.common import InputError, load_scenario
 from dafee.common.routes import Way
+from dafee.common.stored_run import StoredRun
 from dafee.common.verifier import Ether
 from dafee.deploy import solve
 from dafee.workbench.playback.channel_plan import fixed_channels
 from dafee.workbench.playback.ns3 import built_program
 from dafee.workbench.report import render
-from dafee.workbench.runs import StoredRun
 
 BOTH = pytest.mark.parametrize("chain", [wifi_chain, sensor_chain])
 

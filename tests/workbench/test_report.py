@@ -10,11 +10,11 @@ from playwright.sync_api import expect, sync_playwright
 from processes import dafee
 
 from dafee.common import InputError, load_scenario
+from dafee.common.stored_run import StoredRun
 from dafee.deploy import solve
 from dafee.workbench.generate import generate
 from dafee.workbench.report import render
 from dafee.workbench.report.layout import places_of
-from dafee.workbench.runs import StoredRun
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]

@@ -13,10 +13,10 @@ from dafee.common.records import Rap
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.spreadsheets import to_csv
+from dafee.common.stored_run import StoredRun
 from dafee.common.timetable import timetable_rows, transmission_rows
 from dafee.common.verifier import verify
 from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
-from dafee.workbench.runs import StoredRun
 
 SPARE_PATTERNS = 2000
 

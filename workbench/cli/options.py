@@ -50,6 +50,10 @@ class SearchOptions:
         bool, Option("--no-certify", help="Leave all search to the agents, and prove little.")
     ] = False
     resume: Annotated[bool, Option("--resume", help="Go on with the run at --out.")] = False
+    start_from: Annotated[
+        Path | None,
+        Option("--from", metavar="DIR", help="Start from another run's answer, after a change."),
+    ] = None
     overwrite: Overwrite = False
     encoding: Encoding = None
     epsilon: Annotated[float | None, _option("mood: ε. [default: 0.1]", "X")] = None

@@ -12,10 +12,10 @@ from dafee.common.documents import located, to_json
 from dafee.common.errors import InputError, InvalidSchedule, quoted
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
+from dafee.common.stored_run import StoredRun
 from dafee.common.verifier import naming_fault, verify
 from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
 from dafee.workbench.playback.results import LOG, Conditions, Playback, fingerprint
-from dafee.workbench.runs import StoredRun
 
 WORST_LINKS = 3
 

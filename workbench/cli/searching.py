@@ -31,7 +31,11 @@ def conduct(options: SearchOptions, where: str, search: Callable[["Run"], Schedu
     from dafee.workbench.display import Display, summary
 
     display = Display()
-    resuming = {"resume": options.resume, "overwrite": options.overwrite}
+    resuming = {
+        "resume": options.resume,
+        "overwrite": options.overwrite,
+        "start_from": options.start_from,
+    }
     with open_run(scenario, out=folder, on_progress=display.show, **resuming, **settings) as run:
         run.clock.started = started  # loading the libraries counts towards the time limit
         run.on_compile = display.say_compiling

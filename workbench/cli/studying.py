@@ -9,8 +9,8 @@ from dafee.common.errors import ClusterError, InputError
 from dafee.common.files import has_mark, replace_file
 from dafee.common.records import REPORT_MARK
 from dafee.common.spreadsheets import to_csv
+from dafee.common.stored_run import StoredRun
 from dafee.workbench.cli.options import Encoding, Overwrite, write_new
-from dafee.workbench.runs import StoredRun
 
 Folder = Annotated[Path, Option(help="The folder for the results. Runs that it holds are reused.")]
 Workers = Annotated[int | None, Option(min=1, help="Local processes. [default: one for each core]")]

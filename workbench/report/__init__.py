@@ -11,10 +11,10 @@ from dafee.common.errors import InputError, InvalidSchedule
 from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
+from dafee.common.stored_run import StoredRun
 from dafee.common.verifier import Ether, link_loads, verify
 from dafee.workbench.playback.results import LOG, Playback, fingerprint
 from dafee.workbench.report.layout import places_of
-from dafee.workbench.runs import StoredRun
 
 MAX_EVENTS = 500
 MAX_PLAYBACKS = 200

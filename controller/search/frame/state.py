@@ -7,7 +7,7 @@ import numpy as np
 from dafee.common.arrays import Floats, widened
 from dafee.controller.model.patterns import Patterns
 from dafee.controller.model.plan import Plan, Routes
-from dafee.controller.model.problem import Problem, whole
+from dafee.controller.model.problem import Prices, Problem, whole
 from dafee.controller.search.pricing.lanes import Batch, silent_batches
 
 FIRST_SLOTS = 64
@@ -50,8 +50,13 @@ class FrameState:
         return cls(batches, length_s, routes, 1.3 * solo, 0 * solo, ticks=ticks)
 
     @classmethod
-    def like(cls, problem: Problem, plan: Plan, price: Floats, length_s: float) -> "FrameState":
+    def like(cls, problem: Problem, plan: Plan, prices: Prices, aim_s: float) -> "FrameState":
         """Its slots show what the plan has on the air at even steps."""
+        price, length_s = prices.link, plan.airtime_s
+        if not prices.energy_weight:
+            price = problem.solo_price + price * problem.network.phy.draw_w[-1]
+        elif 0 < aim_s < np.inf:
+            length_s = aim_s
         ticks = _ticks(problem, length_s, _most_slots(problem))
         slots = _most_slots(problem) // 8
         if ticks:

@@ -1,0 +1,103 @@
+"""What an earlier run has found, made to fit a changed problem. None of it is proven."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dafee.common.arrays import Bools, Ints
+from dafee.common.physics import watts
+from dafee.common.routes import ways_of
+from dafee.common.scenario import Scenario
+from dafee.common.schedule import Schedule
+from dafee.controller.model.naming import routes_of, with_links
+from dafee.controller.model.patterns import Patterns
+from dafee.controller.model.plan import Plan
+from dafee.controller.model.problem import Prices, Problem
+from dafee.controller.model.trimming import mended_plan
+from dafee.controller.runtime.clock import Pulse
+
+Pair = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """Links are indices into `pairs`, and channels and levels are those of `scenario`."""
+
+    scenario: Scenario
+    schedule: Schedule
+    pairs: list[Pair]
+    duals: Sequence[float]
+    """For the first links. They are in joules if the schedule is valid and made for energy."""
+    patterns: Patterns | None = None
+    lanes: Patterns | None = None
+    """The columns of its master and of its relaxation, if it had those."""
+
+
+@dataclass(frozen=True)
+class Inheritance:
+    problem: Problem
+    """With the earlier links in play."""
+    plan: Plan
+    prices: Prices
+    patterns: Patterns
+    lanes: Patterns
+
+
+def inherit(problem: Problem, earlier: Earlier, pulse: Pulse) -> Inheritance:
+    old, schedule = earlier.scenario, earlier.schedule
+    index = {pair: i for i, pair in enumerate(earlier.pairs)}
+    for pair in sorted({sent.pair for slot in schedule.slots for sent in slot.transmissions}):
+        index.setdefault(pair, len(index))
+    slots = Patterns.from_names([slot.transmissions for slot in schedule.slots], old, index)
+    ways = ways_of(old, schedule)
+    problem = with_links(problem, [*index, *(pair for way in ways for pair in way.pairs)])
+    link = np.array([problem.network.link_index.get(pair, -1) for pair in index], int)
+
+    def fitted(patterns: Patterns | None) -> Patterns:
+        return _fitted(problem, old, link, patterns or slots)
+
+    in_joules = schedule.valid and schedule.objective == "energy"
+    duals, price = np.array(earlier.duals[: len(link)]), problem.solo_price * in_joules
+    known = np.flatnonzero((link[: len(duals)] >= 0) & (duals > 0) & (duals < np.inf))
+    price[link[known]] = duals[known]
+    seconds = np.array([slot.duration_s for slot in schedule.slots]).clip(0, 1e12)
+    return Inheritance(
+        problem=problem,
+        plan=mended_plan(problem, fitted(slots), seconds, routes_of(problem, ways), pulse),
+        prices=Prices(price, 0 * price, float(in_joules)),
+        patterns=fitted(earlier.patterns),
+        lanes=fitted(earlier.lanes).lanes()[0],
+    )
+
+
+def _fitted(problem: Problem, old: Scenario, link: Ints, sent: Patterns) -> Patterns:
+    """At about the same power, and without the transmissions that are no longer possible."""
+    network, new = problem.network, problem.network.scenario
+    channels = {name: i for i, name in enumerate(new.channel_ids)}
+    channel = np.array([channels.get(name, -1) for name in old.channel_ids])[sent.channel]
+    step_w = [watts(s.max_power_dbm) / (s.power_levels - 1) for s in (old, new)]
+    level = np.round(sent.level * (step_w[0] / step_w[1])).clip(1, new.power_levels - 1)
+    sent = replace(sent, channel=channel, link=link[sent.link], level=level.astype(np.uint8))
+    sent = sent.only((sent.channel >= 0) & (sent.link >= 0))
+    sent = sent.only(network.signal[network.kind[sent.channel], sent.link] > 0).sorted()
+    sent = sent.only(~_clashing(problem, sent))
+    ends = np.array([network.tx[sent.link], network.rx[sent.link]])
+    return sent.only((sent.radios(network) < network.radio_counts[ends]).all(axis=0))
+
+
+def _clashing(problem: Problem, sent: Patterns) -> Bools:
+    """Those that meet an earlier one at a node on their channel, where that is not allowed."""
+    network, scenario = problem.network, problem.network.scenario
+    lane = (sent.pattern * problem.channels + sent.channel) * len(network.radios)
+    tx, rx = lane + network.tx[sent.link], lane + network.rx[sent.link]
+    clashing = _repeats(tx)
+    if not scenario.multi_receive:
+        clashing |= _repeats(rx)
+    return clashing if scenario.full_duplex else clashing | np.isin(tx, rx)
+
+
+def _repeats(keys: Ints) -> Bools:
+    repeats = np.ones(len(keys), bool)
+    repeats[np.unique(keys, return_index=True)[1]] = False
+    return repeats
