@@ -31,3 +31,8 @@ def quoted(value: object) -> str:
     """A user's value as a message shows it: short, and with control characters escaped."""
     text = json.dumps(value, ensure_ascii=False, default=str)
     return text if len(text) <= 80 else text[:77] + "..."
+
+
+def printable(text: str) -> str:
+    """Without what could steer a terminal."""
+    return "".join(filter(str.isprintable, text))

@@ -3,11 +3,13 @@
 import codecs
 import fcntl
 import gzip
+import hashlib
 import itertools
 import os
 import re
 import zlib
 from pathlib import Path
+from urllib.parse import quote
 
 from dafee.common.errors import InputError
 
@@ -101,6 +103,14 @@ def replace_file(path: Path, data: bytes, mode: int = 0o666) -> None:
     except OSError as error:
         draft.unlink(missing_ok=True)
         raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def file_name(text: str) -> str:
+    """A safe and distinct name for any id. It is percent-encoded, and hashed if it is long."""
+    name = quote(text, safe="")
+    if len(name) > 240:
+        return f"{name[:200]}+{hashlib.sha256(text.encode()).hexdigest()[:32]}"
+    return name.replace(".", "%2E") if name in (".", "..") else name
 
 
 def has_mark(path: Path, mark: bytes) -> bool:

@@ -17,6 +17,7 @@ Size = Annotated[float, Meta(ge=0, le=1e300)]
 Text = Annotated[str, Meta(max_length=1000)]
 
 RIVALS = 2
+MAX_REPORT_BYTES = 2**18
 
 FLOAT = np.dtype("<f4")
 INDEX = np.dtype("<u2")
@@ -131,6 +132,21 @@ class Reply(Part, frozen=True, tag="reply"):
     proposal: bytes = b""
     """FLOAT [3, lane]: the gain in utility, the link out, the level."""
     state: MoodState | None = None
+
+
+class Visit(Part, frozen=True, tag="visit"):
+    """To a node's folder. With neither field, it is a roll call."""
+
+    timetable: bytes | None = None
+    known: bytes | None = None
+    """The SHA-256 of the node's report, as the controller has it."""
+
+
+class News(Part, frozen=True, tag="news"):
+    fault: Text = ""
+    """Why the folder could not be used."""
+    report: Annotated[bytes, Meta(max_length=MAX_REPORT_BYTES)] | None = None
+    """If it is not the known one. It is empty if there is none."""
 
 
 class Goodbye(Part, frozen=True, tag="goodbye"):

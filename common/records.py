@@ -46,3 +46,13 @@ class Event(Struct, frozen=True):
     detail: str
     rounds: int = 0
     elapsed_s: float = 0.0
+
+
+class AgentState(Struct, frozen=True):
+    """For the live page."""
+
+    radio: str
+    state: str
+    """starting, up, silent or lost."""
+    pid: int | None
+    returns: int

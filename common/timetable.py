@@ -1,11 +1,12 @@
 """A schedule as rows: one for each transmission, or a timetable for each radio."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
+from dafee.common.spreadsheets import to_csv
 from dafee.common.verifier import Ether
 
 
@@ -59,3 +60,17 @@ def timetable_rows(
     ]
     order = {node.id: i for i, node in enumerate(scenario.nodes)}
     return sorted(rows, key=lambda row: (order[row["node"]], row["radio"], row["start_s"]))
+
+
+def node_timetables(
+    scenario: Scenario, schedule: Schedule, plan: int, nodes: Iterable[str]
+) -> dict[str, bytes]:
+    """The CSV of each of these nodes. One with nothing to do has a single idle row."""
+    slot_s = scenario.timing.slot_s if scenario.timing else None
+    head = {"plan": plan, "frame_s": frame_s(scenario, schedule, slot_s)}
+    rows = timetable_rows(scenario, schedule, slot_s)
+    own: dict[str, list[dict[str, Any]]] = {node: [] for node in nodes}
+    for row in rows:
+        own.get(row["node"], []).append(head | row)
+    idle = head | dict.fromkeys(rows[0]) | {"action": "idle"}
+    return {node: to_csv(mine or [idle | {"node": node}]) for node, mine in own.items()}

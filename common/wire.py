@@ -10,10 +10,10 @@ import msgspec
 import zmq
 
 from dafee.common.addresses import needs_ipv6
-from dafee.common.messages import BadMessage, Goodbye, Hello, Reply, Round, Setup
+from dafee.common.messages import BadMessage, Goodbye, Hello, News, Reply, Round, Setup, Visit
 from dafee.common.ticket import SILENCE_S
 
-PROTOCOL = 2
+PROTOCOL = 3
 MAX_BYTES = 32 * 2**20
 
 T = TypeVar("T")
@@ -58,8 +58,8 @@ def _version_of(data: bytes) -> int:
         return PROTOCOL
 
 
-from_agent: Decoder[Hello | Reply] = Decoder(Hello | Reply)
-from_controller: Decoder[Setup | Round | Goodbye] = Decoder(Setup | Round | Goodbye)
+from_agent: Decoder[Hello | Reply | News] = Decoder(Hello | Reply | News)
+from_controller: Decoder[Setup | Round | Visit | Goodbye] = Decoder(Setup | Round | Visit | Goodbye)
 
 
 def open_socket(

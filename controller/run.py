@@ -1,7 +1,7 @@
 """One run of the controller, from checked input to a saved schedule."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -133,6 +133,10 @@ class Run:
         )
         return (self.scenario.power_levels - 1) * (len(self.scenario.radio_names()) + beta)
 
+    def finish_soon(self) -> None:
+        """As at a time limit."""
+        self.clock.limit_s = 0.0
+
     def note(self, event: Event) -> Event:
         """Stamp an event and log it."""
         stamp = {"rounds": self.rounds, "elapsed_s": round(self.elapsed_s, 3)}
@@ -142,10 +146,14 @@ class Run:
             self._events.append(event)
         return event
 
-    def search(self, transport: Transport) -> Schedule:
+    def search(self, transport: Transport, gone: Collection[str] = ()) -> Schedule:
         """Raises KeyboardInterrupt or ClusterError only after saving the best schedule so far."""
         if self.folder:
             self.folder.begin(self.scenario, self.settings, self._problem.network.pairs)
+        if lost := sorted(
+            {*gone}.intersection(self.scenario.radio_names()) - {*self.state.lost_radios}
+        ):
+            self._go_on_without(lost)
         with self.clock.catching_interrupts(), while_compiling(self._compiling):
             while True:
                 if self.state.lost_radios:
@@ -153,8 +161,9 @@ class Run:
                 loop = Loop(self._problem, self.settings, transport, self.clock, self.state)
                 try:
                     return self._iterate(loop)
-                except RadiosLost as lost:
-                    self._go_on_without(lost.radios, loop)
+                except RadiosLost as loss:
+                    self._earlier = self._earlier or loop.legacy()
+                    self._go_on_without(loss.radios)
         raise AssertionError("unreachable")
 
     def _iterate(self, loop: Loop) -> Schedule:
@@ -226,8 +235,10 @@ class Run:
         if self.folder:
             self.folder.log(events)
 
-    def _go_on_without(self, radios: Sequence[str], loop: Loop) -> None:
-        """As a new search that starts from this one, and counts on from its rounds."""
+    def _go_on_without(self, radios: Sequence[str]) -> None:
+        """In a new search, which counts on from this one's rounds."""
+        for radio in radios:
+            self.note(Event("lost", radio, "the schedule is planned without it"))
         old, lost = self.state, [*self.state.lost_radios, *radios]
         try:
             check_traffic(self.scenario, lost)
@@ -240,5 +251,4 @@ class Run:
                 void = {"status": "unknown", "lower_bound_j": None, "lost_radios": sorted(lost)}
                 self.folder.save(msgspec.structs.replace(last, **void))
             raise
-        self._earlier = self._earlier or loop.legacy()
         self.state = State(sorted(lost), Counters(old.counters.iteration + 1, old.counters.rounds))

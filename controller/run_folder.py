@@ -26,7 +26,9 @@ from dafee.controller.model.inheritance import Earlier
 from dafee.controller.model.patterns import Patterns
 
 _LOGS = {Rap: "raps.jsonl", Progress: "progress.jsonl", Event: "events.jsonl"}
-_FILES = ("scenario.json", "run.json", "schedule.json", "checkpoint.bin", *_LOGS.values())
+FILES = ("scenario.json", "run.json", "schedule.json", "checkpoint.bin", *_LOGS.values())
+CURRENT = "current"
+"""In the folder of a watch, the link to the plan in force."""
 _MAX_CHECKPOINT_BYTES = 2**31
 _DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, RecursionError, SyntaxError)
 _FIXED_SETTINGS = ("seed", "learner", "objective", "mood")
@@ -97,7 +99,11 @@ class RunFolder:
         """Refuse to lose anybody's files, or to resume another scenario. Changes nothing."""
         self._scenario_hash = _hash_of(scenario)
         stored = self.path / "scenario.json"
-        at_stake = [name for name in _FILES if (self.path / name).exists()]
+        if stored.is_symlink() and stored.readlink() == Path(CURRENT, stored.name):
+            raise InputError(
+                f"{self.path}: holds the plans of a watch; add --watch, or choose another --out"
+            )
+        at_stake = [name for name in FILES if (self.path / name).exists()]
         if self._resume and stored.exists():
             if load_scenario(stored) != scenario:
                 raise InputError(f"{self.path}: was made from another scenario; see {stored}")
@@ -122,7 +128,7 @@ class RunFolder:
         with self._writing():
             if not self._resume:
                 stale = ["report.html"] * has_mark(self.path / "report.html", REPORT_MARK)
-                for name in (*stale, *_FILES[:0:-1]):
+                for name in (*stale, *FILES[:0:-1]):
                     (self.path / name).unlink(missing_ok=True)
             if not (self._resume and (self.path / "scenario.json").exists()):
                 replace_file(self.path / "scenario.json", to_json(scenario))

@@ -4,17 +4,16 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import quote
+from typing import Self
 
 from dafee.common.documents import convert, located, read_document, to_json
 from dafee.common.errors import ClusterError, InputError
-from dafee.common.files import has_mark, replace_file
-from dafee.common.scenario import radio_name
-from dafee.common.schedule import Schedule
+from dafee.common.files import file_name, has_mark, replace_file
+from dafee.common.scenario import Scenario, radio_name
 from dafee.common.ticket import Ticket
-from dafee.controller.run import Run
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
+from dafee.deploy.deployment import Deployment
 from dafee.deploy.host import Endpoint
 
 _OWNER_ONLY = 0o600
@@ -41,7 +40,7 @@ class KeyStore:
     def save(self, keys: Keys, port: int, tickets: Mapping[str, Ticket]) -> list[Path]:
         files = {self.folder / "controller.key": to_json({"port": port, "keys": keys})}
         for node, ticket in tickets.items():
-            files[self.folder / "tickets" / f"{quote(node, safe='')}.json"] = to_json(ticket)
+            files[self.folder / "tickets" / f"{file_name(node)}.json"] = to_json(ticket)
         for path in files:
             if path.exists() and not any(has_mark(path, mark) for mark in _MARKS):
                 raise InputError(f"{path}: dafee did not write this, and would replace it; move it")
@@ -51,37 +50,50 @@ class KeyStore:
         return list(files)
 
 
-def control(
-    run: Run, store: KeyStore, endpoint: Endpoint, wait_s: float, say: Callable[[str], None]
-) -> Schedule:
-    """Write the tickets, wait for the agents, and search."""
-    nodes, radios_of = run.scenario.nodes, run.scenario.radios_of
-    keys, last_port = store.load(
-        [[radio_name(n.id, r) for r in range(radios_of(n))] for n in nodes]
-    )
-    socket = ControllerSocket(keys, endpoint.bind, endpoint.port or last_port, Patience())
-    finished = False
-    try:
-        tickets = socket.tickets(endpoint.advertise)
-        secrets = store.save(
-            keys, socket.port, {n.id: t for n, t in zip(nodes, tickets, strict=True)}
-        )
-        say(
-            f"Waiting up to {wait_s:g} s for {len(socket.radios)} agents at {tickets[0].address}. "
-            f"Start them with: dafee agent {store.folder / 'tickets'}/NODE.json ..."
-        )
-        socket.note = run.note
-        missing = socket.gather(wait_s)
-        if len(missing) == len(socket.radios):
-            raise ClusterError(f"no agent came within {wait_s:g} s")
+class ByHand(Deployment):
+    """On entering, it writes the tickets and waits for the agents."""
+
+    def __init__(
+        self, scenario: Scenario, store: KeyStore, endpoint: Endpoint, wait_s: float,
+        say: Callable[[str], None], *, dismiss: bool,
+    ) -> None:  # fmt: skip
+        """Without `dismiss`, and after any failure, the agents stay for the next controller."""
+        super().__init__(scenario)
+        self._store, self._endpoint, self._wait_s = store, endpoint, wait_s
+        self._say, self._dismiss = say, dismiss
+        self._secrets: list[Path] = []
+
+    def __enter__(self) -> Self:
+        nodes, radios_of, endpoint = self.scenario.nodes, self.scenario.radios_of, self._endpoint
+        groups = [[radio_name(n.id, r) for r in range(radios_of(n))] for n in nodes]
+        keys, last_port = self._store.load(groups)
+        socket = ControllerSocket(keys, endpoint.bind, endpoint.port or last_port, Patience())
+        self._socket, socket.note, socket.on_tick = socket, self._note, self.on_tick
+        try:
+            tickets = dict(
+                zip((n.id for n in nodes), socket.tickets(endpoint.advertise), strict=True)
+            )
+            self._secrets = self._store.save(keys, socket.port, tickets)
+            self._say(
+                f"Waiting up to {self._wait_s:g} s for {len(socket.radios)} agents at "
+                f"{tickets[nodes[0].id].address}. "
+                f"Start them with: dafee agent {self._store.folder / 'tickets'}/NODE.json ..."
+            )
+            missing = socket.gather(self._wait_s)
+            if len(missing) == len(socket.radios):
+                raise ClusterError(f"no agent came within {self._wait_s:g} s")
+        except BaseException:
+            socket.close()
+            raise
         socket.gone.update(missing)
-        socket.on_tick = run.clock.pulse
-        schedule, finished = run.search(socket), True
-    finally:
-        socket.close(dismiss=finished)
-    if not store.keep:
-        with suppress(OSError):
-            for path in secrets:
-                path.unlink()
-            (store.folder / "tickets").rmdir()
-    return schedule
+        socket.on_tick = self._tick
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        finished = self._dismiss and not any(failure)
+        self.socket.close(dismiss=finished)
+        if finished and not self._store.keep:
+            with suppress(OSError):
+                for path in self._secrets:
+                    path.unlink()
+                (self._store.folder / "tickets").rmdir()

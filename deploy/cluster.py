@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,12 +10,11 @@ from dafee.common.errors import ClusterError
 from dafee.common.records import Event
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.controller.run import Run
-from dafee.controller.runtime.clock import Halted
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
+from dafee.deploy.deployment import Deployment
 from dafee.deploy.host import RETRIES, Endpoint, Host, was_crowded_out
-from dafee.deploy.in_process import Calls, open_run
+from dafee.deploy.in_process import open_run
 
 START_TIMEOUT_S = 60.0
 STOP_TIMEOUT_S = 10.0
@@ -33,8 +32,8 @@ class Placement:
     radios: Sequence[str]
 
 
-class Cluster:
-    """A context manager: every process is up on entering it, and gone on leaving it."""
+class Cluster(Deployment):
+    """Every process is up on entering it, and gone on leaving it."""
 
     def __init__(
         self,
@@ -44,27 +43,14 @@ class Cluster:
         patience: Patience,
         max_restarts: int,
     ) -> None:
-        self.scenario = scenario
-        self._events: deque[Event] = deque(maxlen=10_000)
+        super().__init__(scenario)
         self._placements = [placement for placement in placements if placement.radios]
         self._endpoint, self._patience, self._max_restarts = endpoint, patience, max_restarts
         self._hosts: list[Host] = []
         self._queue: deque[Host] = deque()
         self._retries: Counter[str] = Counter()
         self._relaunches: Counter[str] = Counter()
-        self._socket: ControllerSocket | None = None
-        self._run: Run | None = None
         self._tended_at = 0.0
-
-    @property
-    def pids(self) -> Mapping[str, int]:
-        """The process id of each radio's agent, on its host."""
-        return dict(self._socket.pids) if self._socket else {}
-
-    @property
-    def events(self) -> list[Event]:
-        """Restarts, refused messages and the hosts' output, oldest first."""
-        return list(self._events)
 
     def __enter__(self) -> Self:
         keys = Keys.make([placement.radios for placement in self._placements])
@@ -103,43 +89,25 @@ class Cluster:
     def solve(self, **options: Any) -> Schedule:
         """Search with these agents. Options and result are those of `dafee.deploy.solve`."""
         with open_run(self.scenario, **options) as run:
-            return self._search(run)
-
-    def _open_socket(self) -> ControllerSocket:
-        if self._socket is None:
-            raise ClusterError("the cluster is not running; use it in a `with` block")
-        return self._socket
-
-    def _search(self, run: Run) -> Schedule:
-        socket, self._run = self._open_socket(), run
-        try:
-            return run.search(socket)
-        finally:
-            self._run = None
+            return self.search(run)
 
     def _before_exchange(self, rounds: int) -> None:
         """Where a test's faults come in."""
-
-    def _note(self, event: Event) -> None:
-        self._events.append(self._run.note(event) if self._run else event)
 
     def _replace(self, radio: str) -> None:
         next(host for host in self._hosts if radio in host.ticket.radios).command("kill", radio)
 
     def _listen_to(self, host: Host) -> bool:
         """Pass on a host's events, and return whether it is still running."""
-        assert self._socket
         running = host.running
         for event in host.events():
             self._note(event)
             if event.kind == "gave_up":
-                self._socket.gone.add(event.radio)
+                self.socket.gone.add(event.radio)
         return running
 
     def _watch_start(self) -> None:
-        assert self._socket
-        if self._run:
-            self._run.clock.pulse()
+        super()._tick()
         for host in [host for host in self._hosts if not self._listen_to(host)]:
             if was_crowded_out(host.last_words) and self._retries[host.name] < RETRIES:
                 self._retries[host.name] += 1
@@ -150,39 +118,28 @@ class Cluster:
                 self._relaunch(host)
             else:
                 raise ClusterError(f"{host.name}: {host.last_words or 'ended without a word'}")
-        starting = sum(host.ticket.radios[0] not in self._socket.pids for host in self._hosts)
+        starting = sum(host.ticket.radios[0] not in self.socket.pids for host in self._hosts)
         for _ in range(min(STARTING_AT_ONCE - starting, len(self._queue))):
             self._hosts.append(self._queue.popleft())
             self._hosts[-1].launch()
 
     def _tick(self) -> None:
-        if self._run:
-            self._run.clock.pulse()
-            self._before_exchange(self._run.rounds)
+        super()._tick()
+        if self.run:
+            self._before_exchange(self.run.rounds)
         for host in self._hosts:
             if not self._listen_to(host):
                 self._relaunch(host)
 
     def _relaunch(self, host: Host) -> None:
         """The supervisor, or the connection to it, has died. Try again, a second apart at least."""
-        assert self._socket
-        if self._socket.gone.issuperset(host.ticket.radios):
+        if self.socket.gone.issuperset(host.ticket.radios):
             return
         if self._relaunches[host.name] >= self._max_restarts:
-            self._socket.gone.update(host.ticket.radios)
+            self.socket.gone.update(host.ticket.radios)
         elif time.monotonic() > self._tended_at + self._relaunches[host.name]:
             self._relaunches[host.name] += 1
             self._tended_at = time.monotonic()
             self._note(Event("restarted", "", f"the supervisor on {host.name} had ended"))
             host.wait(0)
             host.launch()
-
-
-def run_on(cluster: Cluster, run: Run) -> Schedule:
-    """Bring a cluster up for a run that has been checked already, and down again."""
-    cluster._run = run
-    try:
-        with cluster:
-            return cluster._search(run)
-    except Halted:  # while the agents were starting, so this plays no round
-        return run.search(Calls(run.clock.pulse))

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from dafee.common.addresses import needs_ipv6
 from dafee.common.documents import Record, check_format, convert, located, read_document
 from dafee.common.errors import InputError, quoted
-from dafee.common.scenario import Scenario
+from dafee.common.scenario import Scenario, radio_name
 from dafee.deploy.host import Endpoint
 
 # ssh may hand a name to a shell (ProxyCommand's %h), so a name holds nothing that a shell reads.
@@ -78,7 +78,7 @@ def load_inventory(path: str | os.PathLike[str], *, encoding: str | None = None)
 
 
 def spread(scenario: Scenario, machines: Sequence[Machine]) -> list[list[str]]:
-    """The radios of each machine: the pinned ones, then the rest to whoever has fewest."""
+    """Each machine's radios: the pinned ones, then each node's others to whoever has fewest."""
     radios = scenario.radio_names()
     named: dict[str, list[str]] = {radio: [radio] for radio in radios}
     for radio in radios:
@@ -96,9 +96,9 @@ def spread(scenario: Scenario, machines: Sequence[Machine]) -> list[list[str]]:
                         f"hosts[{i}].radios: hosts[{owner[radio]}] has {quoted(radio)}"
                     )
     shares = [[radio for radio, i in owner.items() if i == own] for own in range(len(machines))]
-    for radio in radios:
-        if radio not in owner:
-            min(shares, key=len).append(radio)
+    for node in scenario.nodes:
+        own = [radio_name(node.id, r) for r in range(scenario.radios_of(node))]
+        min(shares, key=len).extend(radio for radio in own if radio not in owner)
     return shares
 
 

@@ -1,5 +1,6 @@
 """A cluster on this machine: one process for each radio, on loopback."""
 
+import os
 import sys
 
 from dafee.common.errors import InputError, quoted
@@ -17,12 +18,15 @@ class LocalCluster(Cluster):
         restart_after_s: float = Patience.restart_after_s,
         give_up_after_s: float = Patience.give_up_after_s,
         max_restarts: int = 5,
+        folder: str | os.PathLike[str] | None = None,
     ) -> None:
         """A silent agent is replaced after `restart_after_s`, and a dead one at once.
 
-        Its radio is lost after `give_up_after_s` of silence, or past `max_restarts`.
+        Its radio is lost after `give_up_after_s` of silence, or past `max_restarts`. With
+        `folder`, the nodes' folders are in its `nodes`.
         """
-        here = Placement("this machine", [sys.executable, *AGENTS], scenario.radio_names())
+        command = [sys.executable, *AGENTS, "local", os.fspath(folder or "")]
+        here = Placement("this machine", command, scenario.radio_names())
         patience = Patience(restart_after_s, give_up_after_s)
         super().__init__(scenario, [here], Endpoint(), patience, max_restarts)
         self._planned: list[tuple[int, str, str]] = []
@@ -57,7 +61,7 @@ class LocalCluster(Cluster):
 
     def _inflict(self, verb: str, radio: str) -> None:
         """Returns when the supervisor has done it."""
-        socket, [host] = self._open_socket(), self._hosts
+        socket, [host] = self.socket, self._hosts
         done = host.commands_done
         host.command(verb, radio)
         while self._listen_to(host) and host.commands_done == done:

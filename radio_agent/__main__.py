@@ -1,6 +1,9 @@
 """One host's agents, as a launcher starts them:
 
     python -m dafee.radio_agent [serve|status|logs|down FOLDER]
+    python -m dafee.radio_agent local FOLDER
+
+The nodes' folders are in FOLDER/nodes. `local` serves too, and keeps nothing else there.
 
 The first line of standard input is the ticket, so that no key is on a command line. Events go to
 standard output as JSON lines. When standard input closes, for whatever reason, all agents end.
@@ -26,7 +29,7 @@ from dafee.radio_agent.home import Home
 from dafee.radio_agent.supervisor import Supervisor
 
 
-def serve(home: Home | None) -> int:
+def serve(home: Home | None, nodes: Path | None) -> int:
     def tell(event: Event) -> None:
         if home:
             home.log(event)
@@ -45,7 +48,7 @@ def serve(home: Home | None) -> int:
     if home:
         home.register(f"{len(ticket.radios)} agents for {ticket.address}")
     try:
-        return 0 if Supervisor([ticket], tell).run(commands=0) else 4
+        return 0 if Supervisor([ticket], tell, nodes).run(commands=0) else 4
     finally:
         if home:
             home.log(Event("stopped", "", ""))
@@ -55,8 +58,9 @@ def main(action: str = "serve", folder: str = "") -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     home = Home(Path(folder))
     try:
-        if action == "serve":
-            return serve(home if folder else None)
+        if action in ("serve", "local"):
+            nodes = Path(folder, "nodes") if folder else None
+            return serve(home if folder and action == "serve" else None, nodes)
         print({"status": home.status, "logs": home.logs, "down": home.down}[action]())
     except (DafeeError, OSError) as error:
         print(error, file=sys.stderr)

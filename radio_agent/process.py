@@ -3,14 +3,16 @@
 import os
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from dafee.common import wire
-from dafee.common.messages import BadMessage, Goodbye, Hello, Round, Setup
+from dafee.common.messages import BadMessage, Goodbye, Hello, Round, Setup, Visit
 from dafee.common.ticket import Ticket
 from dafee.radio_agent.agent import Agent
+from dafee.radio_agent.node_folder import attend, folder_of
 
 FINISHED, TURNED_AWAY = 0, 4
 """Exit statuses after which a restart is pointless."""
@@ -18,7 +20,9 @@ REBUFFS = 3
 """Connections in a row that end before their handshake, after which the agent says so."""
 
 
-def serve(ticket: Ticket, radio: str, lifeline: int, complain: Callable[[str], None]) -> int:
+def serve(
+    ticket: Ticket, listener: "Listener", lifeline: int, complain: Callable[[str], None]
+) -> int:
     """Answer the controller until it says goodbye or stays away, or `lifeline` is closed."""
     with zmq.Context() as context, _dealer(context, ticket) as socket:
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_HANDSHAKE_FAILED_AUTH
@@ -26,7 +30,7 @@ def serve(ticket: Ticket, radio: str, lifeline: int, complain: Callable[[str], N
         with socket.get_monitor_socket(events) as monitor:
             try:
                 socket.connect(ticket.address)
-                return _converse(Listener(radio), socket, monitor, lifeline, ticket, complain)
+                return _converse(listener, socket, monitor, lifeline, ticket, complain)
             except (ConnectionError, zmq.ZMQError) as error:
                 complain(str(error))
                 return TURNED_AWAY
@@ -53,8 +57,9 @@ def _dealer(context: zmq.Context[zmq.Socket[bytes]], ticket: Ticket) -> zmq.Sock
 class Listener:
     """Bytes in, bytes out."""
 
-    def __init__(self, radio: str) -> None:
-        self.radio = radio
+    def __init__(self, radio: str, nodes: Path | None = None) -> None:
+        """`nodes` holds the folders of this host's nodes."""
+        self.radio, self._folder = radio, folder_of(nodes, radio)
         self.goodbye: Goodbye | None = None
         self.agent: Agent | None = None
 
@@ -67,6 +72,8 @@ class Listener:
                     return wire.encode(serial, self.agent.answer(message))
                 case Setup() if message.radio == self.radio:
                     self.agent = Agent(message)
+                case Visit():
+                    return wire.encode(serial, attend(self._folder, message))
                 case Goodbye():
                     self.goodbye = message
                 case _:

@@ -11,21 +11,24 @@ import signal
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from dafee.common.records import Event
 from dafee.common.ticket import QUIT, Ticket
 from dafee.radio_agent import learners
-from dafee.radio_agent.process import FINISHED, TURNED_AWAY, serve
+from dafee.radio_agent.process import FINISHED, TURNED_AWAY, Listener, serve
 
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 
 
 class Supervisor:
-    def __init__(self, tickets: Sequence[Ticket], tell: Callable[[Event], None]) -> None:
+    def __init__(
+        self, tickets: Sequence[Ticket], tell: Callable[[Event], None], nodes: Path | None
+    ) -> None:
         self._tickets = {radio: ticket for ticket in tickets for radio in ticket.radios}
-        self._tell = tell
+        self._tell, self._nodes = tell, nodes
         self._radio_of: dict[int, str] = {}
         self._restarts: Counter[str] = Counter()
         self._failed = self._turned_away = False
@@ -113,7 +116,9 @@ class Supervisor:
         status = 1
         try:
             self._become_agent()
-            status = serve(self._tickets[radio], radio, self._lifeline, complain)
+            status = serve(
+                self._tickets[radio], Listener(radio, self._nodes), self._lifeline, complain
+            )
         except Exception as error:
             complain(f"it crashed: {error!r}")
         finally:

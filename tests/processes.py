@@ -1,8 +1,12 @@
 """Starting the command line, and waiting on processes."""
 
+import csv
+import queue
 import subprocess
 import sys
+import threading
 import time
+from contextlib import contextmanager
 
 import psutil
 
@@ -46,3 +50,32 @@ def descendants(pid):
 def iterations(folder):
     path = folder / "progress.jsonl"
     return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+@contextmanager
+def watching(process):
+    """Gives `hear(text)`, which returns what the process prints up to the line with that text."""
+    lines = queue.Queue()
+    reader = threading.Thread(target=lambda: [*map(lines.put, process.stdout), lines.put(None)])
+    reader.start()
+
+    def hear(text):
+        heard = ""
+        while text not in heard:
+            line = lines.get(timeout=120)
+            assert line is not None and "Traceback" not in line, heard
+            heard += line
+        return heard
+
+    try:
+        yield hear
+    finally:
+        process.terminate()
+        process.wait(60)
+        reader.join()
+        process.stdout.close()
+
+
+def timetable(folder):
+    path = folder / "timetable.csv"
+    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []

@@ -7,8 +7,9 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dafee.common.errors import quoted
+from dafee.common.errors import printable, quoted
 from dafee.common.records import Progress
+from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.controller.run import Run
 
@@ -22,8 +23,8 @@ FAINT_DB = -30
 class Display:
     """One line that updates on a terminal; in a pipe, at most a line a second."""
 
-    def __init__(self) -> None:
-        self._bar = _bar() if sys.stdout.isatty() else None
+    def __init__(self, *, plain: bool = False) -> None:
+        self._bar = _bar() if sys.stdout.isatty() and not plain else None
         self._printed_at = -math.inf
         self._said_compiling = False
 
@@ -40,15 +41,16 @@ class Display:
             self._said_compiling = True
             print("Compiling the kernels. Only a first run does this.", flush=True)
 
-    def introduce(self, run: Run, where: str) -> None:
-        scenario = run.scenario
+    def introduce(self, scenario: Scenario, where: str) -> None:
         traffic = [(len(scenario.demands), "demand"), (len(scenario.flows), "flow")]
         parts = [(len(scenario.nodes), "node"), (len(scenario.channel_ids), "channel"), *traffic]
         sizes = ", ".join(counted(count, noun) for count, noun in parts if count)
-        name = "".join(filter(str.isprintable, scenario.name)) or "scenario"
+        name = printable(scenario.name) or "scenario"
         print(f"{name}: {sizes}; {len(scenario.radio_names())} radios, {where}", flush=True)
+
+    def warn_of_faint_links(self, run: Run) -> None:
         (a, b), snr_db = run.faintest_link()
-        if snr_db < FAINT_DB and not scenario.rates:
+        if snr_db < FAINT_DB and not run.scenario.rates:
             print(
                 f"Warning: at full power, {quoted(a)} -> {quoted(b)} is {-snr_db:.0f} dB below the "
                 "noise, where no real radio works; check its gain or its length.",

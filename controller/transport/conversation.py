@@ -3,11 +3,22 @@
 Whatever is late, repeated, malformed or not the sender's to say is refused and noted.
 """
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 
 from dafee.common import wire
 from dafee.common.errors import quoted
-from dafee.common.messages import BadMessage, Goodbye, Hello, Reply, Round, Setup, check_reply
+from dafee.common.messages import (
+    BadMessage,
+    Goodbye,
+    Hello,
+    News,
+    Reply,
+    Round,
+    Setup,
+    Visit,
+    check_reply,
+)
 from dafee.common.records import Event
 
 
@@ -22,8 +33,13 @@ class Conversation:
         self._key_of, self._send, self._note = key_of, send, note
         self.pids: dict[str, int] = {}
         """The radios that have said hello."""
-        self.pending: dict[str, Round] = {}
+        self.returns: Counter[str] = Counter()
+        """How often each has said it again."""
+        self.gone: set[str] = set()
+        """Radios that nobody will start again. A hello proves that wrong."""
+        self.pending: dict[str, Round | Visit] = {}
         self.replies: dict[str, Reply] = {}
+        self.news: dict[str, News] = {}
         self._connection_of: dict[str, bytes] = {}
         self._radio_at: dict[bytes, str] = {}
         self._setups: Mapping[str, Setup] = {}
@@ -35,9 +51,9 @@ class Conversation:
             if told.get(radio) is not setup:
                 self._tell(radio, setup)
 
-    def ask(self, requests: Mapping[str, Round]) -> None:
+    def ask(self, requests: Mapping[str, Round | Visit]) -> None:
         self._serial += 1
-        self.pending, self.replies = dict(requests), {}
+        self.pending, self.replies, self.news = dict(requests), {}, {}
         for radio, request in requests.items():
             self._tell(radio, request)
 
@@ -57,13 +73,22 @@ class Conversation:
             elif serial != self._serial or radio not in self.pending:
                 raise BadMessage("a late or repeated reply")
             else:
-                check_reply(self._setups[radio], self.pending[radio], message)
-                self.replies[radio] = message
-                del self.pending[radio]
+                self._take(radio, message)
         except BadMessage as error:
             self._note(Event("refused", radio, str(error)))
             if isinstance(error, wire.WrongVersion) and not radio:
                 self._send(connection, wire.encode(0, Goodbye("refused", str(error))))
+
+    def _take(self, radio: str, answer: Reply | News) -> None:
+        match self.pending[radio], answer:
+            case Round() as request, Reply() as reply:
+                check_reply(self._setups[radio], request, reply)
+                self.replies[radio] = reply
+            case Visit(known=known), News() as news if known or news.report is None:
+                self.news[radio] = news
+            case _:
+                raise BadMessage("an answer to what was not asked")
+        del self.pending[radio]
 
     def _welcome(self, connection: bytes, key: str, hello: Hello) -> None:
         """A new agent, or an old one on a new connection, gets all that it may have missed."""
@@ -74,14 +99,16 @@ class Conversation:
             raise BadMessage(reason)
         if radio in self._connection_of:
             del self._radio_at[self._connection_of[radio]]
+            self.returns[radio] += 1
             self._note(Event("rejoined", radio, f"process {hello.pid}"))
         self._connection_of[radio], self._radio_at[connection] = connection, radio
         self.pids[radio] = hello.pid
+        self.gone.discard(radio)
         if radio in self._setups:
             self._tell(radio, self._setups[radio])
         if radio in self.pending:
             self._tell(radio, self.pending[radio])
 
-    def _tell(self, radio: str, message: Setup | Round | Goodbye) -> None:
+    def _tell(self, radio: str, message: Setup | Round | Visit | Goodbye) -> None:
         if connection := self._connection_of.get(radio):
             self._send(connection, wire.encode(self._serial, message))

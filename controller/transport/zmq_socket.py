@@ -1,6 +1,7 @@
 """The controller's socket: a transport over ZeroMQ that outlasts its agents' faults."""
 
 import resource
+import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,14 +10,15 @@ import zmq
 
 from dafee.common import wire
 from dafee.common.errors import ClusterError
-from dafee.common.messages import Reply, Round, Setup
-from dafee.common.records import Event
+from dafee.common.messages import News, Reply, Round, Setup, Visit
+from dafee.common.records import AgentState, Event
 from dafee.common.ticket import SILENCE_S, Ticket
 from dafee.controller.transport.agents import RadiosLost
 from dafee.controller.transport.authentication import Authenticator, Keys, is_loopback
 from dafee.controller.transport.conversation import Conversation
 
 TICK_S = 0.05
+OVERDUE_S = 1.0
 ROLL_CALL_EVERY = 32
 """Exchanges between two that include the radios with nothing to do."""
 _SPARE_FILES = 128
@@ -39,7 +41,7 @@ class Patience:
 
 
 class ControllerSocket:
-    """A launcher hooks in through the four public attributes."""
+    """A launcher hooks in through `note`, `on_tick`, `on_silence` and `gone`."""
 
     def __init__(self, keys: Keys, host: str, port: int, patience: Patience) -> None:
         """Port 0 picks a free one. Anything but loopback is encrypted."""
@@ -47,8 +49,6 @@ class ControllerSocket:
         self.on_tick: Callable[[], None] = lambda: None
         """Called before each exchange and while waiting; it may raise."""
         self.on_silence: Callable[[str], None] = lambda radio: None
-        self.gone: set[str] = set()
-        """Radios that nobody will start again."""
 
         self._keys, self._patience, self._exchanges = keys, patience, 0
         self._encrypted = not is_loopback(host)
@@ -56,6 +56,8 @@ class ControllerSocket:
         key_of = {radio: public for public, _, radios in keys.hosts for radio in radios}
         self.radios = list(key_of)
         self._conversation = Conversation(key_of, self._send, lambda event: self.note(event))
+        self.gone = self._conversation.gone
+        self._silent_s = 0.0
         _allow_open_files(len(key_of) + 3 * len(keys.hosts) + _SPARE_FILES)
         self._context: zmq.Context[Any] = zmq.Context()
         self._authenticator = Authenticator(self._context, keys, lambda event: self.note(event))
@@ -85,6 +87,19 @@ class ControllerSocket:
         """The process id that each radio last said hello with."""
         return self._conversation.pids
 
+    def states(self) -> list[AgentState]:
+        conversation = self._conversation
+        overdue = conversation.pending if self._silent_s >= OVERDUE_S else {}
+
+        def state(radio: str) -> str:
+            if radio in self.gone:
+                return "lost"
+            return "starting" if radio not in self.pids else "silent" if radio in overdue else "up"
+
+        return [
+            AgentState(r, state(r), self.pids.get(r), conversation.returns[r]) for r in self.radios
+        ]
+
     def tickets(self, host: str, **policy: Any) -> list[Ticket]:
         """A ticket for each group of radios, for agents that reach this machine as `host`."""
         policy = self._patience.of_agents | policy
@@ -113,25 +128,46 @@ class ControllerSocket:
         if self._exchanges % ROLL_CALL_EVERY == 0:
             requests = dict.fromkeys(self._active, Round(0)) | dict(requests)
         self._exchanges += 1
+        self._ask(requests, self._check)
+        return self._conversation.replies
+
+    def visit(self, visits: Mapping[str, Visit]) -> dict[str, News]:
+        """Between searches. It is also a roll call, after which `gone` may have grown."""
+
+        def excuse_the_gone() -> None:
+            self.on_tick()
+            for radio in self.gone:
+                self._conversation.pending.pop(radio, None)
+
+        present = (radio for radio in self.pids if radio not in self.gone)
+        self._ask({radio: visits.get(radio, Visit()) for radio in present}, excuse_the_gone)
+        return self._conversation.news
+
+    def idle(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            self._receive()
+            self.on_tick()
+
+    def _ask(self, requests: Mapping[str, Round | Visit], check: Callable[[], None]) -> None:
         conversation, patience = self._conversation, self._patience
         conversation.ask(requests)
-        silent_s, restarts = 0.0, 0
+        self._silent_s, restarts = 0.0, 0
         while waiting := len(conversation.pending):
             ticks = not self._receive()
             if len(conversation.pending) < waiting:
-                silent_s, restarts = 0.0, 0
+                self._silent_s, restarts = 0.0, 0
                 continue
             # Noise on the socket counts a little, so that it cannot put off a restart for ever.
-            silent_s += TICK_S if ticks else TICK_S / 1000
-            if silent_s >= patience.give_up_after_s:
+            self._silent_s += TICK_S if ticks else TICK_S / 1000
+            if self._silent_s >= patience.give_up_after_s:
                 self.gone.update(conversation.pending)
-            elif silent_s >= patience.restart_after_s * (2 ** (restarts + 1) - 1):
+            elif self._silent_s >= patience.restart_after_s * (2 ** (restarts + 1) - 1):
                 restarts += 1
                 for radio in conversation.pending:
-                    self.note(Event("silent", radio, f"no reply for {silent_s:.1f} s"))
+                    self.note(Event("silent", radio, f"no reply for {self._silent_s:.1f} s"))
                     self.on_silence(radio)
-            self._check()
-        return conversation.replies
+            check()
 
     def close(self, *, dismiss: bool = False) -> None:
         """With `dismiss` the agents are told to exit; otherwise they wait for a controller."""
@@ -147,8 +183,6 @@ class ControllerSocket:
 
     def _count_losses(self) -> None:
         if self.gone and (lost := sorted(self.gone.intersection(self._active))):
-            for radio in lost:
-                self.note(Event("lost", radio, "the schedule is planned without it"))
             raise RadiosLost(lost)
 
     def _receive(self) -> bool:

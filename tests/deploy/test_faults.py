@@ -172,7 +172,7 @@ def test_agents_started_by_hand_wait_for_a_resumed_controller(tmp_path):
     options = [net, "--out", out, "--learner", "mood", "--tl2", 50, "--q", 1, "--gap", 0]
     with start("controller", *options) as controller:
         wait_until((out / "tickets" / "d.json").exists)
-        with start("agent", *(out / "tickets").glob("*.json")) as agents:
+        with start("agent", *(out / "tickets").glob("*.json"), "--folder", tmp_path) as agents:
             wait_until(lambda: iterations(out) > 1)
             pids = descendants(agents.pid)
             controller.kill()

@@ -3,7 +3,9 @@
 DAFEE_LAB_SCENARIO names another scenario than the built-in one.
 """
 
+import math
 import os
+import shutil
 import signal
 import sys
 import time
@@ -13,10 +15,14 @@ from pathlib import Path
 
 import psutil
 import pytest
+from msgspec.structs import replace
 from namespaces import CONTROLLER, HOSTS, Lab, sh
-from processes import iterations, wait_until
+from networks import write
+from processes import iterations, timetable, wait_until, watching
 
-from dafee.common import load_scenario, load_schedule
+from dafee.common import InvalidSchedule, load_scenario, load_schedule, verify
+from dafee.common.scenario import Gain
+from dafee.common.verifier import Ether
 from dafee.deploy import solve
 
 pytestmark = pytest.mark.lab
@@ -142,6 +148,41 @@ def test_sigkill_of_the_controller_then_resume(lab, inventory, running, tmp_path
     wait_until(lambda: not any(lab.processes(host) for host in HOSTS), 30)
     resumed = lab.dafee("deploy", "run", inventory, "--out", tmp_path, "--resume")
     same_as_solve(resumed, tmp_path, expected)
+
+
+def test_a_node_reports_a_weaker_link_and_all_get_the_new_plan(lab, inventory, tmp_path):
+    def plans():
+        folders = [*lab.folder.glob("it's*/nodes/*")]
+        return len(folders), {row["plan"] for folder in folders for row in timetable(folder)}
+
+    given = load_scenario(SCENARIO)
+    a, b = given.demands[0].pair
+    weaker_db = 10 * math.log10(Ether(given).gains([a], [b], given.channel_ids[0])[0, 0]) - 6
+    for folder in lab.folder.glob("it's*/nodes"):
+        shutil.rmtree(folder)
+    command = ("deploy", "run", inventory, SCENARIO, "--out", tmp_path, "--watch", "--gap", 0.02)
+    with watching(lab.dafee(*command)) as hear:
+        hear("Plan 1 is in force")
+        before, pids = load_schedule(tmp_path / "schedule.json"), agents(lab, 1)
+        assert plans() == (len(given.nodes), {"1"})
+        [folder] = lab.folder.glob(f"it's*/nodes/{b}")
+        write(folder / "report.json", {"gains": [{"from": a, "gain_db": weaker_db}]})
+        hear("Plan 2 is in force")
+        assert (plans(), agents(lab, 1)) == ((len(given.nodes), {"2"}), pids)
+    (folder / "report.json").unlink()
+    weaker = replace(given, gains=(Gain(source=a, target=b, gain_db=weaker_db),))
+    after = load_schedule(tmp_path / "schedule.json")
+    verify(weaker, after)
+    with pytest.raises(InvalidSchedule, match="carries"):
+        verify(weaker, before)
+    at_nodes = [
+        (row["node"], row["peer"], int(row["channel"]), int(row["power_level"]))
+        for folder in lab.folder.glob("it's*/nodes/*")
+        for row in timetable(folder)
+        if row["action"] == "send"
+    ]
+    planned = [(*t.pair, t.channel, t.power_level) for s in after.slots for t in s.transmissions]
+    assert sorted(at_nodes) == sorted(planned)
 
 
 def test_down_ends_the_agents(lab, inventory, running):

@@ -73,8 +73,8 @@ def test_the_two_halves_by_hand(tmp_path):
         wait_until((out / "tickets" / "d.json").exists)
         tickets = sorted((out / "tickets").glob("*.json"))
         assert {path.stat().st_mode & 0o777 for path in tickets} == {0o600}
-        with start("agent", *tickets[:3]) as most:
-            assert dafee("agent", tickets[3]).returncode == 0
+        with start("agent", *tickets[:3], "--folder", tmp_path) as most:
+            assert dafee("agent", tickets[3], "--folder", tmp_path).returncode == 0
             assert most.wait(60) == 0
         assert controller.wait(60) == 0
     dafee("solve", net, "--out", tmp_path / "alone", "--seed", 3)

@@ -2,14 +2,21 @@
 
 import itertools
 import json
+import os
+import re
 import shutil
+import signal
+import socket
+from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
 
 import pytest
-from networks import random_network, square, traffic
+from networks import random_network, square, traffic, write
 from playwright.sync_api import expect, sync_playwright
-from processes import dafee
+from processes import alive, dafee, descendants, start, watching
 
-from dafee.common import InputError, load_scenario
+from dafee.common import InputError, load_scenario, load_schedule
 from dafee.common.stored_run import StoredRun
 from dafee.deploy import solve
 from dafee.workbench.generate import generate
@@ -127,3 +134,68 @@ def test_the_command_replaces_only_its_own_pages(tmp_path):
     solve(load_scenario(square()), out=tmp_path, max_rounds=0)
     assert [dafee("report", tmp_path).returncode for _ in range(2)] == [0, 0]
     assert dafee("report", tmp_path, "--out", tmp_path / "scenario.json").returncode == 2
+
+
+def test_the_live_page_follows_a_watch(browser, tmp_path):
+    net, out = write(tmp_path / "net.json", square(name=HOSTILE)), tmp_path / "out"
+    page, complaints, loads = browser.new_page(), [], []
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", complaints.append)
+    page.on("load", loads.append)
+    process = start("run", net, "--out", out, "--watch", "--live")
+    expect.set_options(timeout=60_000)
+    with watching(process) as hear:
+        page.goto(hear("Live at").split()[-1])
+        expect(page.locator("#live-title")).to_have_text("Plan 1 is in force")
+        expect(page.locator("#cards")).to_contain_text("deadline 160 ms")
+        expect(page.locator("#agents .up")).to_have_count(8)
+        page.click("#loads-switch")
+        write(net, square(name=HOSTILE, deadline_s=0.2))
+        expect(page.locator("#cards")).to_contain_text("deadline 200 ms")
+        expect(page.locator("#loads > g")).to_have_count(4)
+
+        def pid_of(radio):
+            title = page.locator("#agents span", has_text=radio).get_attribute("title")
+            return int(re.search(r"process (\d+)", title)[1])
+
+        os.kill(pid_of("c/1"), signal.SIGKILL)
+        expect(page.locator("#agents .back")).to_have_text("c/1")
+        expect(page.locator("#events")).to_contain_text("killed by signal 9")
+        os.kill(pid_of("d/0"), signal.SIGSTOP)
+        expect(page.locator("#agents .silent")).to_have_text("d/0")
+        expect(page.locator("#agents .back")).to_have_text(["c/1", "d/0"])
+        pids = descendants(process.pid)
+    expect(page.locator("#live-title")).to_have_text("The run has ended")
+    assert (page.inner_text("#name"), page.locator("b").count()) == (HOSTILE, 4)
+    page.close()
+    assert (complaints, len(loads), alive(pids)) == ([], 1, [])
+
+
+def test_the_live_page_has_guards_and_changes_no_result(tmp_path):
+    options = ("--gap", 0, "--max-rounds", 40, "--no-certify")
+    process = start("solve", "--out", tmp_path, "--live", *options)
+    with watching(process) as hear:
+        address = urlsplit(hear("Live at").split()[-1])
+        process.send_signal(signal.SIGSTOP)
+
+        def status(path, method="GET", **headers):
+            with closing(HTTPConnection(address.netloc)) as connection:
+                connection.request(method, path, headers=headers)
+                return connection.getresponse().status
+
+        with socket.create_connection((address.hostname, address.port)) as stalled:
+            stalled.send(b"GET /")
+            answers = [
+                status(address.path),
+                status(address.path, Host="localhost:8000"),
+                status(address.path, Host="rebound.example"),
+                status("/"),
+                status(address.path[:-2] + "/data?since="),
+                status(address.path + "../scenario.json"),
+                status(address.path, "POST"),
+            ]
+            process.send_signal(signal.SIGCONT)
+            assert process.wait(120) == 0
+    assert (address.hostname, answers) == ("127.0.0.1", [200, 200, 403, 403, 403, 404, 501])
+    alone = solve(load_scenario(tmp_path / "scenario.json"), gap=0, max_rounds=40, certify=False)
+    assert load_schedule(tmp_path / "schedule.json") == alone

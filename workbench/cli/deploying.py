@@ -7,13 +7,18 @@ import typer
 from typer import Argument, Option
 
 from dafee.common.errors import ClusterError
-from dafee.common.schedule import Schedule
 from dafee.deploy.inventory import load_inventory
-from dafee.workbench.cli.options import Encoding, SearchOptions, with_search_options
-from dafee.workbench.cli.searching import conduct
+from dafee.workbench.cli.options import (
+    KEEP,
+    Encoding,
+    Keep,
+    SearchOptions,
+    Watching,
+    with_search_options,
+)
+from dafee.workbench.cli.searching import launch
 
 if TYPE_CHECKING:
-    from dafee.controller.run import Run
     from dafee.deploy.remote import Outcome
 
 app = typer.Typer(no_args_is_help=True, help="Run the agents on other machines, by SSH or Slurm.")
@@ -53,17 +58,15 @@ def install(
 
 @app.command()
 @with_search_options
-def run(inventory: InventoryFile, options: SearchOptions) -> None:
-    """Start the agents, find a schedule, and take them down."""
-    from dafee.deploy import remote
-    from dafee.deploy.cluster import run_on
+def run(
+    inventory: InventoryFile, options: SearchOptions, watch: Watching = False, keep: Keep = KEEP
+) -> None:
+    """Start the agents, find a schedule, leave each node its timetable, and take them down."""
+    from dafee.deploy.remote import remote_cluster
 
     machines = load_inventory(inventory, encoding=options.encoding)
-
-    def search(run: "Run") -> Schedule:
-        return run_on(remote.remote_cluster(run.scenario, machines), run)
-
-    conduct(options, f"on the hosts of {inventory}", search)
+    where = f"on the hosts of {inventory}"
+    launch(options, where, lambda scenario, _: remote_cluster(scenario, machines), watch, keep)
 
 
 def _ask(action: str, help: str) -> None:

@@ -18,6 +18,12 @@ Encoding = Annotated[
     str | None, Option(help="The code page of input that is not Unicode, such as cp1252.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is already at --out.")]
+Watching = Annotated[
+    bool,
+    Option("--watch", help="Stay up, and plan again when the scenario or a node's report changes."),
+]
+Keep = Annotated[int, Option(min=2, metavar="N", help="The plans that --watch keeps.")]
+KEEP = 10
 
 
 def _option(help: str, metavar: str) -> Any:
@@ -54,6 +60,9 @@ class SearchOptions:
         Path | None,
         Option("--from", metavar="DIR", help="Start from another run's answer, after a change."),
     ] = None
+    live: Annotated[
+        bool, Option("--live", help="Serve the report on this machine while the search runs.")
+    ] = False
     overwrite: Overwrite = False
     encoding: Encoding = None
     epsilon: Annotated[float | None, _option("mood: ε. [default: 0.1]", "X")] = None

@@ -22,11 +22,20 @@ _FILES = Path(__file__).parent
 
 
 def render(run: StoredRun) -> str:
+    return page_with(data_of(run))
+
+
+def data_of(run: StoredRun) -> str:
     """Users' text reaches the page only as JSON, in which no tag can start."""
-    data = json.dumps(_data(run), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return json.dumps(_data(run), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+def page_with(data: str) -> str:
+    """With "null", the page asks its server for the data, again and again."""
     page = (_FILES / "page.html").read_text("utf-8")
     script = "".join(
-        (_FILES / f"{part}.js").read_text("utf-8") for part in ("base", "map", "air", "charts")
+        (_FILES / f"{part}.js").read_text("utf-8")
+        for part in ("base", "map", "air", "charts", "live")
     )
     page = page.replace("/*STYLE*/", (_FILES / "style.css").read_text("utf-8"))
     return page.replace("/*SCRIPT*/", script).replace("/*DATA*/", data)

@@ -1,5 +1,6 @@
 // The timeline, and the controls that step it and the map through the slots.
 const hidden = new Set();
+let drawTimeline = () => {};
 const radioName = (node, radio) => `${run.nodes[node].id}/${radio}`;
 const describe = (t) =>
   `${radioName(t.from, t.fromRadio)} → ${radioName(t.to, t.toRadio)}\n` +
@@ -22,15 +23,14 @@ function buildTimeline() {
   const x = (seconds) => labels + ((canvas.clientWidth - labels) * seconds) / elapsed;
   const slotAt = (event) => run.slots.findLastIndex((slot) => x(slot.start) <= event.offsetX);
   canvas.style.height = `${rows.length * pitch}px`;
-  canvas.addEventListener("click", (event) => slotAt(event) >= 0 && show(slotAt(event)));
+  canvas.onclick = (event) => slotAt(event) >= 0 && show(slotAt(event));
   withTip(canvas, (event) => {
     const row = Math.floor(event.offsetY / pitch);
     const mine = (t) => rowOf[t.from][t.fromRadio] === row || rowOf[t.to][t.toRadio] === row;
     return run.slots[slotAt(event)]?.sent.filter(mine).map(describe).join("\n") || rows[row];
   });
-  for (const share of [0, 0.25, 0.5, 0.75, 1]) {
-    $("time-axis").append(html("span", {}, quantity(share * elapsed, "s", 3)));
-  }
+  $("time-axis").replaceChildren(...[0, 0.25, 0.5, 0.75, 1].map((share) =>
+    html("span", {}, quantity(share * elapsed, "s", 3))));
 
   return () => {
     const ratio = rows.length > 600 ? 1 : Math.min(devicePixelRatio, 2);
@@ -51,7 +51,8 @@ function buildTimeline() {
   };
 }
 
-function show(index = Number($("slot").value)) {
+function show(index = Number($("slot").value), mode = { loads: false, node: null }) {
+  if (!run.slots.length) return;
   $("slot").value = index = (index + run.slots.length) % run.slots.length;
   const slot = run.slots[index];
   $("slot-label").textContent = `Slot ${index + 1} of ${run.slots.length}: ` +
@@ -59,15 +60,13 @@ function show(index = Number($("slot").value)) {
   Object.assign($("marker").style, {
     left: `${(100 * slot.start) / elapsed}%`, width: `${(100 * slot.duration) / elapsed}%`,
   });
-  Object.assign(view, { slot, loads: false, node: null });
+  Object.assign(view, { slot, ...mode });
   drawMap();
 }
 
 function wireControls() {
   const step = (by) => show(Number($("slot").value) + by);
-  const drawTimeline = buildTimeline();
   let player;
-  $("slot").max = run.slots.length - 1;
   $("slot").addEventListener("input", () => show());
   $("previous").addEventListener("click", () => step(-1));
   $("next").addEventListener("click", () => step(1));
@@ -75,10 +74,14 @@ function wireControls() {
     player = player ? clearInterval(player) : setInterval(step, 700, 1);
     $("play").textContent = player ? "Pause" : "Play";
   });
-  addEventListener("resize", drawTimeline);
+  addEventListener("resize", () => drawTimeline());
+}
+
+function legend() {
+  $("legend").replaceChildren();
   run.channels.forEach((name, channel) => {
     const stroke = { stroke: colour(channel), "stroke-width": 5, "stroke-dasharray": dashes(channel) };
-    const key = html("button", { "aria-pressed": true }, svg("svg", {}, svg("path", { d: "M0 5h34", ...stroke })),
+    const key = html("button", { "aria-pressed": !hidden.has(channel) }, svg("svg", {}, svg("path", { d: "M0 5h34", ...stroke })),
       `channel ${name}`);
     key.addEventListener("click", () => {
       if (!hidden.delete(channel)) hidden.add(channel);
@@ -89,14 +92,16 @@ function wireControls() {
     $("legend").append(key);
   });
   $("legend").append(html("span", { class: "quiet" }, "Click a channel to hide it."));
-  drawTimeline();
-  show(0);
 }
 
-wireMap();
-if (run.slots.length) {
-  wireControls();
-} else {
+/** The zoom, the slot and the hidden channels stay as the reader has left them. */
+function drawAir() {
+  layOutMap();
+  view.slot = null;
+  $("slot").max = Math.max(run.slots.length - 1, 0);
+  (drawTimeline = buildTimeline())();
+  legend();
+  if (run.slots.length) return show(undefined, {});
   drawMap();
   $("slot-label").textContent = "There is no schedule yet.";
 }

@@ -1,15 +1,18 @@
 // The run's data, and ways to build the page. Text only ever goes in as text nodes.
 "use strict";
 const $ = (id) => document.getElementById(id);
-const run = JSON.parse($("data").textContent);
+let run, elapsed;
 
-run.links = run.links.map(([from, to, megabits]) => ({ from, to, megabits }));
-let elapsed = 0;
-for (const slot of run.slots) {
-  slot.start = elapsed;
-  elapsed += slot.duration;
-  slot.sent = slot.rows.map(([from, fromRadio, to, toRadio, channel, level, dbm, sinr, mbps]) =>
-    ({ from, fromRadio, to, toRadio, channel, level, dbm, sinr, mbps }));
+function unpack(data) {
+  run = data;
+  run.links = run.links.map(([from, to, megabits]) => ({ from, to, megabits }));
+  elapsed = 0;
+  for (const slot of run.slots) {
+    slot.start = elapsed;
+    elapsed += slot.duration;
+    slot.sent = slot.rows.map(([from, fromRadio, to, toRadio, channel, level, dbm, sinr, mbps]) =>
+      ({ from, fromRadio, to, toRadio, channel, level, dbm, sinr, mbps }));
+  }
 }
 
 // Okabe and Ito's colours for colour-blind readers, the palest last. They repeat with dashes.
@@ -55,8 +58,8 @@ function showTip(event, text) {
 }
 
 function withTip(element, text) {
-  element.addEventListener("pointermove", (event) => showTip(event, text(event)));
-  element.addEventListener("pointerleave", (event) => showTip(event));
+  element.onpointermove = (event) => showTip(event, text(event));
+  element.onpointerleave = (event) => showTip(event);
   return element;
 }
 

@@ -1,6 +1,5 @@
 // The headline, the progress, the duals, delays, playbacks and events.
-const last = run.progress.at(-1);
-const inJoules = last?.energy_j != null;
+let last, inJoules;
 
 function headline() {
   const result = run.result;
@@ -10,6 +9,7 @@ function headline() {
   $("about").textContent = `${run.nodes.length} nodes, ${radios} radios, ${run.channels.length} channels, ` +
     `${digits(run.megabits)} Mbit over ${run.links.length} links` +
     (last ? `; ${last.rounds} rounds in ${digits(last.elapsed_s, 3)} s` : "");
+  $("cards").replaceChildren();
   const card = (title, value, note) => $("cards").append(html("div", { class: "card" },
     html("span", { class: "quiet" }, title), html("b", {}, value), html("span", { class: "quiet" }, note)));
   if (result?.energy_j == null) return card("Status", result?.status ?? "starting", "no schedule yet");
@@ -30,6 +30,7 @@ function progressChart() {
   const [value, bound, unit, name] = inJoules
     ? ["energy_j", "lower_bound_j", "J", "Energy"] : ["airtime_s", "lower_bound_s", "s", "Airtime"];
   $("progress-title").textContent = `${name} and bound by iteration`;
+  for (const id of ["progress", "progress-note"]) $(id).replaceChildren();
   const points = run.progress.filter((point) => point[value] != null);
   if (!points.length) return;
   const [width, height, left, bottom] = [620, 300, 66, 260];
@@ -105,18 +106,18 @@ function playbacks() {
   if (run.playbacks.length) showWorst(run.playbacks.at(-1));
 }
 
-function events() {
+function events(list = run.events, count = run.eventCount) {
   const lost = run.result?.lost_radios ?? [];
-  const cut = run.eventCount > run.events.length ? `The first ${run.events.length} of ${run.eventCount}.` : "";
+  const cut = count > list.length ? `The first ${list.length} of ${count}.` : "";
   $("events-note").textContent =
-    (lost.length ? `Lost radios: ${lost.join(", ")}. ` : "") + (run.eventCount ? cut : "None.");
-  table("events", ["Time", "Round", "Radio", "Event", "Detail"], run.events.map((event) =>
-    [`${event.elapsed_s.toFixed(1)} s`, event.rounds, event.radio, event.kind.replace("_", " "), event.detail]));
+    (lost.length ? `Lost radios: ${lost.join(", ")}. ` : "") + (count ? cut : "None.");
+  table("events", ["Time", "Round", "Radio", "Event", "Detail"], list.map((event) =>
+    [...(event.elapsed_s ? [`${event.elapsed_s.toFixed(1)} s`, event.rounds] : ["between plans", ""]), event.radio,
+      event.kind.replace("_", " "), event.detail]));
 }
 
-headline();
-progressChart();
-prices();
-delays();
-playbacks();
-events();
+function drawCharts() {
+  last = run.progress.at(-1);
+  inJoules = last?.energy_j != null;
+  for (const part of [headline, progressChart, prices, delays, playbacks, events]) part();
+}

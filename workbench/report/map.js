@@ -2,18 +2,20 @@
 const [WIDTH, HEIGHT, MARGIN] = [700, 620, 34];
 const view = { zoom: 1, x: 0, y: 0, loads: false, node: null, slot: null };
 const ends = (link) => `${run.nodes[link.from].id} → ${run.nodes[link.to].id}`;
-const heaviest = run.links.reduce((most, link) => Math.max(most, link.megabits), 0) || 1;
+let heaviest, places, scale;
 
 /** Where each node is before any zoom, from the centre; and the pixels in a metre. */
-const [places, scale] = (() => {
+function layOutMap() {
+  heaviest = run.links.reduce((most, link) => Math.max(most, link.megabits), 0) || 1;
+  if (view.node >= run.nodes.length) view.node = null;
   const span = (axis) => ["min", "max"].map((end) => Math[end](...run.nodes.map((node) => node[axis])));
   const [[left, right], [bottom, top]] = [span("x"), span("y")];
   let scaleX = (WIDTH - 2 * MARGIN) / (right - left || 1e-9);
   let scaleY = (HEIGHT - 2 * MARGIN) / (top - bottom || 1e-9);
   if (run.toScale) scaleX = scaleY = Math.min(scaleX, scaleY);
   const place = (node) => [(node.x - (left + right) / 2) * scaleX, ((bottom + top) / 2 - node.y) * scaleY - 6];
-  return [run.nodes.map(place), run.toScale && right + top > left + bottom ? scaleX : null];
-})();
+  [places, scale] = [run.nodes.map(place), run.toScale && right + top > left + bottom ? scaleX : null];
+}
 
 const at = (node) => [
   WIDTH / 2 + (places[node][0] - view.x) * view.zoom,

@@ -1,0 +1,82 @@
+"""Agents that are up, whoever has started them."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Self
+
+from dafee.common.errors import ClusterError
+from dafee.common.records import Event
+from dafee.common.scenario import Scenario
+from dafee.common.schedule import Schedule
+from dafee.controller.run import Run
+from dafee.controller.runtime.clock import Halted
+from dafee.controller.transport.zmq_socket import ControllerSocket
+from dafee.deploy.in_process import Calls
+from dafee.deploy.nodes import Nodes
+
+
+class Deployment(ABC):
+    """A context manager: there is an agent for each of the scenario's radios on entering it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.run: Run | None = None
+        """The one that is under way."""
+        self.on_event: Callable[[Event], None] = lambda event: None
+        self.on_tick: Callable[[], None] = lambda: None
+        self._events: deque[Event] = deque(maxlen=10_000)
+        self._socket: ControllerSocket | None = None
+
+    @abstractmethod
+    def __enter__(self) -> Self: ...
+
+    @abstractmethod
+    def __exit__(self, *failure: object) -> None: ...
+
+    @property
+    def socket(self) -> ControllerSocket:
+        if self._socket is None:
+            raise ClusterError("the cluster is not running; use it in a `with` block")
+        return self._socket
+
+    @property
+    def pids(self) -> Mapping[str, int]:
+        """The process id of each radio's agent, on its host."""
+        return dict(self._socket.pids) if self._socket else {}
+
+    @property
+    def events(self) -> list[Event]:
+        """Restarts, refused messages and the hosts' output, oldest first."""
+        return list(self._events)
+
+    def search(self, run: Run) -> Schedule:
+        socket, self.run = self.socket, run
+        try:
+            return run.search(socket, socket.gone)
+        finally:
+            self.run = None
+
+    def _note(self, event: Event) -> None:
+        self._events.append(self.run.note(event) if self.run else event)
+        self.on_event(event)
+
+    def _tick(self) -> None:
+        self.on_tick()
+        if self.run:
+            self.run.clock.pulse()
+
+
+def run_on(deployment: Deployment, run: Run, warn: Callable[[str], None]) -> Schedule:
+    """Bring the agents up for a run that has been checked, and leave each node its timetable."""
+    deployment.run = run
+    try:
+        with deployment:
+            schedule = deployment.search(run)
+            if schedule.valid:
+                nodes = Nodes(deployment.socket, warn)
+                nodes.hand_out(run.scenario, schedule, plan=1)
+                nodes.visit(reading=False)
+            return schedule
+    except Halted:  # while the agents were starting, so this plays no round
+        return run.search(Calls(run.clock.pulse))
