@@ -75,9 +75,8 @@ class Loop:
         else:
             state.frame = FrameState.like(self.problem, given.plan, given.prices, self._aim_s)
 
-    def legacy(self) -> Earlier:
+    def legacy(self, duals: list[float]) -> Earlier:
         """For a search that starts from this one."""
-        duals = self.progress(0).duals if self._standing else []
         network = self.problem.network
         return Earlier(network.scenario, self.schedule(), network.pairs, duals, *self.state.stock())
 

@@ -80,6 +80,7 @@ class Run:
         self.solver_failure = ""
         """Why the search ended early, if HiGHS is the cause."""
         self._stored_checked = False
+        self._duals: list[float] = []
         self._events: list[Event] = []
         self._events_left, self._next_save_s = MAX_EVENTS, 0.0
 
@@ -162,7 +163,7 @@ class Run:
                 try:
                     return self._iterate(loop)
                 except RadiosLost as loss:
-                    self._earlier = self._earlier or loop.legacy()
+                    self._earlier = self._earlier or loop.legacy(self._duals)
                     self._go_on_without(loss.radios)
         raise AssertionError("unreachable")
 
@@ -222,6 +223,7 @@ class Run:
 
     def _report(self, loop: Loop) -> None:
         progress, raps = loop.progress(self.elapsed_s), loop.new_raps()
+        self._duals = progress.duals
         if self.folder:
             self.folder.log(raps)
             self.folder.describe(self.settings, loop.problem.network.pairs)
@@ -251,4 +253,5 @@ class Run:
                 void = {"status": "unknown", "lower_bound_j": None, "lost_radios": sorted(lost)}
                 self.folder.save(msgspec.structs.replace(last, **void))
             raise
+        self._duals = []
         self.state = State(sorted(lost), Counters(old.counters.iteration + 1, old.counters.rounds))

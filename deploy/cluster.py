@@ -94,6 +94,12 @@ class Cluster(Deployment):
     def _before_exchange(self, rounds: int) -> None:
         """Where a test's faults come in."""
 
+    def _note(self, event: Event) -> None:
+        if event.kind == "rejoined":  # a host may have told of the cause, which comes first
+            for host in self._hosts:
+                self._listen_to(host)
+        super()._note(event)
+
     def _replace(self, radio: str) -> None:
         next(host for host in self._hosts if radio in host.ticket.radios).command("kill", radio)
 

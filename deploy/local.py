@@ -1,13 +1,25 @@
 """A cluster on this machine: one process for each radio, on loopback."""
 
-import os
 import sys
+from pathlib import Path
 
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario
 from dafee.controller.transport.zmq_socket import Patience
 from dafee.deploy.cluster import Cluster, Placement
 from dafee.deploy.host import AGENTS, Endpoint
+
+RESTARTS = 5
+
+
+def cluster_with_node_folders(scenario: Scenario, folder: Path) -> Cluster:
+    return Cluster(
+        scenario, [_here(scenario, "local", str(folder))], Endpoint(), Patience(), RESTARTS
+    )
+
+
+def _here(scenario: Scenario, *arguments: str) -> Placement:
+    return Placement("this machine", [sys.executable, *AGENTS, *arguments], scenario.radio_names())
 
 
 class LocalCluster(Cluster):
@@ -17,18 +29,14 @@ class LocalCluster(Cluster):
         *,
         restart_after_s: float = Patience.restart_after_s,
         give_up_after_s: float = Patience.give_up_after_s,
-        max_restarts: int = 5,
-        folder: str | os.PathLike[str] | None = None,
+        max_restarts: int = RESTARTS,
     ) -> None:
         """A silent agent is replaced after `restart_after_s`, and a dead one at once.
 
-        Its radio is lost after `give_up_after_s` of silence, or past `max_restarts`. With
-        `folder`, the nodes' folders are in its `nodes`.
+        Its radio is lost after `give_up_after_s` of silence, or past `max_restarts`.
         """
-        command = [sys.executable, *AGENTS, "local", os.fspath(folder or "")]
-        here = Placement("this machine", command, scenario.radio_names())
         patience = Patience(restart_after_s, give_up_after_s)
-        super().__init__(scenario, [here], Endpoint(), patience, max_restarts)
+        super().__init__(scenario, [_here(scenario)], Endpoint(), patience, max_restarts)
         self._planned: list[tuple[int, str, str]] = []
 
     def kill(self, radio: str, *, at_round: int | None = None, for_good: bool = False) -> None:

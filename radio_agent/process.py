@@ -21,7 +21,11 @@ REBUFFS = 3
 
 
 def serve(
-    ticket: Ticket, listener: "Listener", lifeline: int, complain: Callable[[str], None]
+    ticket: Ticket,
+    radio: str,
+    lifeline: int,
+    complain: Callable[[str], None],
+    nodes: Path | None = None,
 ) -> int:
     """Answer the controller until it says goodbye or stays away, or `lifeline` is closed."""
     with zmq.Context() as context, _dealer(context, ticket) as socket:
@@ -30,7 +34,9 @@ def serve(
         with socket.get_monitor_socket(events) as monitor:
             try:
                 socket.connect(ticket.address)
-                return _converse(listener, socket, monitor, lifeline, ticket, complain)
+                return _converse(
+                    Listener(radio, nodes), socket, monitor, lifeline, ticket, complain
+                )
             except (ConnectionError, zmq.ZMQError) as error:
                 complain(str(error))
                 return TURNED_AWAY

@@ -18,7 +18,7 @@ import numpy as np
 from dafee.common.records import Event
 from dafee.common.ticket import QUIT, Ticket
 from dafee.radio_agent import learners
-from dafee.radio_agent.process import FINISHED, TURNED_AWAY, Listener, serve
+from dafee.radio_agent.process import FINISHED, TURNED_AWAY, serve
 
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 
@@ -116,9 +116,7 @@ class Supervisor:
         status = 1
         try:
             self._become_agent()
-            status = serve(
-                self._tickets[radio], Listener(radio, self._nodes), self._lifeline, complain
-            )
+            status = serve(self._tickets[radio], radio, self._lifeline, complain, self._nodes)
         except Exception as error:
             complain(f"it crashed: {error!r}")
         finally:

@@ -4,6 +4,7 @@ python tests/fuzz.py [SECONDS] [SEED]
 """
 
 import contextlib
+import json
 import random
 import re
 import shutil
@@ -25,6 +26,7 @@ from dafee.common.messages import BadMessage, Hello
 from dafee.controller.transport.conversation import Conversation
 from dafee.deploy import solve
 from dafee.deploy.in_process import Calls, open_run
+from dafee.deploy.node_reports import Reports
 from dafee.radio_agent.process import Listener
 from dafee.workbench.importers import import_file
 from dafee.workbench.importers.survey import Choices
@@ -148,6 +150,13 @@ def messages(rng, _):
             agent.hear(message)
 
 
+def reports(rng, _):
+    """Whatever one node writes, the scenario stays sound."""
+    report = {"gains": [{"from": "a", "gain_db": -90}], "demands": [{"to": "a", "megabits": 2}]}
+    written = {"b": mutated_bytes(rng, json.dumps(report).encode())}
+    assert Reports(lambda _: None).applied_to(load_scenario(square()), written).megabits
+
+
 def checkpoints(rng, folder):
     """Damage to the file, or to what it packs. One that is taken has to resume."""
     stored = rng.choice(sorted(HERE.glob("stored/*/run")))
@@ -165,7 +174,7 @@ def checkpoints(rng, folder):
     solve(load_scenario(run / "scenario.json"), out=run, resume=True, max_rounds=0, certify=False)
 
 
-TARGETS = (imports, scenarios, messages, checkpoints)
+TARGETS = (imports, scenarios, messages, reports, checkpoints)
 
 
 def refuses(target, seed, folder):

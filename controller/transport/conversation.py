@@ -97,13 +97,13 @@ class Conversation:
             reason = f"this key or connection may not speak for {quoted(radio)}"
             self._send(connection, wire.encode(0, Goodbye("refused", reason)))
             raise BadMessage(reason)
+        self.gone.discard(radio)
         if radio in self._connection_of:
             del self._radio_at[self._connection_of[radio]]
             self.returns[radio] += 1
             self._note(Event("rejoined", radio, f"process {hello.pid}"))
         self._connection_of[radio], self._radio_at[connection] = connection, radio
         self.pids[radio] = hello.pid
-        self.gone.discard(radio)
         if radio in self._setups:
             self._tell(radio, self._setups[radio])
         if radio in self.pending:

@@ -16,12 +16,14 @@ def inventory(tmp_path, text):
     return load_inventory(tmp_path / "lab.toml")
 
 
-def test_pins_are_kept_and_the_rest_is_even():
+def test_pins_are_kept_and_other_nodes_are_spread_whole():
     machines = load_inventory(EXAMPLES / "lab.toml").hosts
     scenario = load_scenario(EXAMPLES / "rooftops.toml")
     shares = spread(scenario, machines)
     assert shares[2] == ["library/0", "library/1", "library/2", "bakery/0"]
-    assert [len(share) for share in shares] == [4, 3, 4]
+    assert sorted(len(share) for share in shares) == [3, 4, 4]
+    nodes = [{radio.rpartition("/")[0] for radio in share} for share in shares]
+    assert not nodes[0] & nodes[1]
     assert sorted(radio for share in shares for radio in share) == sorted(scenario.radio_names())
 
 

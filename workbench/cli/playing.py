@@ -31,10 +31,10 @@ def play(
         bool, Option("--csma", help="Carry the same traffic with CSMA, and no timetable.")
     ] = False,
     frames: Annotated[int, Option(min=1, max=10_000, help="To measure, once steady.")] = 5,
-    seed: Annotated[int, Option(min=0, max=2**32 - 1)] = 0,
+    seed: Annotated[int, Option(min=0, max=2**32 - 1, help="For errors and backoffs.")] = 0,
     overwrite: Overwrite = False,
 ) -> None:
-    """Play a schedule packet by packet in ns-3, and see what arrives."""
+    """Play a schedule packet by packet in ns-3."""
     if gain_error_db != gain_error_db:
         raise InputError("--gain-error-db takes a number of decibels, not nan")
     if out:

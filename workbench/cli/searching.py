@@ -143,9 +143,9 @@ def run(options: SearchOptions, watch: Watching = False, keep: Keep = KEEP) -> N
     """Find a schedule, with a process for each radio."""
 
     def deploy(scenario: Scenario, folder: Path) -> "Deployment":
-        from dafee.deploy.local import LocalCluster
+        from dafee.deploy.local import cluster_with_node_folders
 
-        return LocalCluster(scenario, folder=folder)
+        return cluster_with_node_folders(scenario, folder)
 
     launch(options, "each in a process of its own", deploy, watch, keep)
 

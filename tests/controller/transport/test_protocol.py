@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from processes import wait_until
 
 from dafee.common import wire
-from dafee.common.messages import BadMessage, Goodbye, Hello, Reply, Round
+from dafee.common.messages import BadMessage, Goodbye, Hello, News, Reply, Round
 from dafee.controller.transport import zmq_socket
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.conversation import Conversation
@@ -77,6 +77,8 @@ def test_the_controller_outlives_any_message(talk, seed):
     [
         (b"1", "key", lambda reply: wire.encode(0, reply), "late or repeated"),
         (b"1", "key", lambda reply: wire.encode(1, Reply()), ""),
+        (b"1", "key", lambda reply: wire.encode(1, News(report=b"{}")), "not asked"),
+        (b"1", "key", lambda reply: wire.encode(1, News(report=bytes(2**19))), "malformed"),
         (b"1", "key", lambda reply: msgpack.packb([9, {"any": "shape"}]), "version 9"),
         (b"1", "key", lambda reply: bytes(wire.MAX_BYTES + 1), "past the limit"),
         (b"2", "key", lambda reply: wire.encode(1, reply), "not said hello"),
@@ -154,4 +156,4 @@ def test_an_agent_leaves_a_controller_of_another_version():
 
 
 def test_messages_are_plain_versioned_msgpack():
-    assert msgpack.unpackb(wire.encode(7, Round(3))) == [2, 7, ["round", 3, None, None, None]]
+    assert msgpack.unpackb(wire.encode(7, Round(3))) == [3, 7, ["round", 3, None, None, None]]
