@@ -26,7 +26,7 @@ from dafee.common.messages import BadMessage, Hello
 from dafee.controller.transport.conversation import Conversation
 from dafee.deploy import solve
 from dafee.deploy.in_process import Calls, open_run
-from dafee.deploy.node_reports import Reports
+from dafee.deploy.node_reports import parse_report, with_reports
 from dafee.radio_agent.process import Listener
 from dafee.workbench.importers import import_file
 from dafee.workbench.importers.survey import Choices
@@ -151,10 +151,11 @@ def messages(rng, _):
 
 
 def reports(rng, _):
-    """Whatever one node writes, the scenario stays sound."""
     report = {"gains": [{"from": "a", "gain_db": -90}], "demands": [{"to": "a", "megabits": 2}]}
-    written = {"b": mutated_bytes(rng, json.dumps(report).encode())}
-    assert Reports(lambda _: None).applied_to(load_scenario(square()), written).megabits
+    with_reports(
+        load_scenario(square()),
+        {"b": parse_report("b", mutated_bytes(rng, json.dumps(report).encode()))},
+    )
 
 
 def checkpoints(rng, folder):

@@ -90,6 +90,12 @@ def test_it_begins_where_the_other_ended_on_any_cluster(
     assert dafee_cluster(changed).solve(start_from=tmp_path, **options) == warm
 
 
+def test_a_deadline_so_long_that_the_frame_starts_silent(tmp_path, monkeypatch):
+    solve(load_scenario(square()), out=tmp_path)
+    monkeypatch.setattr("dafee.controller.loop.master_pays", lambda *_, **__: False)
+    assert solve(load_scenario(square(deadline_s=1e5)), start_from=tmp_path, max_rounds=0).valid
+
+
 def test_a_lost_radio_does_not_undo_the_search(dafee_cluster):
     cluster, lines = dafee_cluster(generate(10, 3, radios=3)), []
     cluster.kill(cluster.scenario.radio_names()[0], at_round=20, for_good=True)

@@ -72,7 +72,8 @@ class Frame:
         state, self._to_log = self.state, frame
         state.values.append(plan.value(self.aim_s))
         state.tightened, state.next_plan = 0, int(state.age * PLAN_SPACING)
-        usual = np.median(np.unique(frame.link, return_counts=True)[1])
+        counts = np.unique(frame.link, return_counts=True)[1]
+        usual = np.median(counts) if len(counts) else 0
         if state.age >= max(2 * usual, 0.6 * frame.count):  # these slots have had time to settle
             state.refine(self.problem)
 
