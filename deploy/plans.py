@@ -3,6 +3,8 @@
 All links lead through `current`, so one rename changes them together.
 """
 
+import os
+import re
 import shutil
 from pathlib import Path
 from typing import Any, Self
@@ -14,39 +16,46 @@ from dafee.controller.run_folder import CURRENT, FILES, RunFolder
 
 class Plans:
     def __init__(self, path: Path, keep: int, *, resume: bool, overwrite: bool) -> None:
-        self.path, self._keep = path, keep
+        """Takes the folder, and changes nothing in it until `begin`."""
+        self.path, self._keep, self._overwrite = path, keep, overwrite
         self._lock = RunFolder(path, resume=resume, overwrite=overwrite)
         try:
-            self._claim(resume, overwrite)
+            if not overwrite:
+                self._refuse_to_lose_files(resume)
         except BaseException:
             self._lock.close()
             raise
 
-    def _claim(self, resume: bool, overwrite: bool) -> None:
-        there = [
-            p for name in (CURRENT, *FILES) if (p := self.path / name).is_symlink() or p.exists()
-        ]
-        foreign = [
-            p for p in there if not (p.is_symlink() and p.readlink().parts[0] in (CURRENT, "plans"))
-        ]
-        foreign += [
-            p
-            for p in map(self.folder, self.numbers())
-            if {*p.iterdir()} and not (p / ".lock").exists()
-        ]
-        if overwrite:
-            for path in (*there, *map(self.folder, self.numbers())):
-                shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
-        elif foreign:
-            raise InputError(
-                f"{foreign[0]}: --watch would replace this; choose another --out (--from starts "
-                "from a run), or give --overwrite"
-            )
-        elif (there or self.numbers()) and not resume:
+    def _entries(self) -> list[Path]:
+        """What is there of all that a watch writes."""
+        links = (self.path / name for name in (CURRENT, *FILES))
+        return [*filter(os.path.lexists, links), *map(self.folder, self.numbers())]
+
+    def _refuse_to_lose_files(self, resume: bool) -> None:
+        for path in self._entries():
+            if not _is_ours(path):
+                raise InputError(
+                    f"{path}: --watch would replace this; choose another --out (--from starts "
+                    "from a run), or give --overwrite"
+                )
+        if self._entries() and not resume:
             raise InputError(
                 f"{self.path}: already holds plans; add --resume to go on with them, --overwrite "
                 "to replace them, or choose another --out"
             )
+
+    def begin(self, start_from: Path | None) -> None:
+        doomed = self._entries() if self._overwrite else []
+        if start_from and any(
+            start_from.resolve() in (p.resolve(), p.parent.resolve()) for p in doomed
+        ):
+            raise InputError(f"--overwrite would delete {start_from}, which --from names")
+        for path in doomed:
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
+        self._overwrite = False
         if self.in_force:
             self.enact(self.in_force)  # in case a crash has cut that short
 
@@ -59,7 +68,7 @@ class Plans:
     def settings(self, options: dict[str, Any]) -> Settings:
         """The given options, over those of the latest plan."""
         for folder in map(self.folder, self.numbers()[::-1]):
-            if (folder / "run.json").exists():
+            if (folder / "run.json").exists() and not self._overwrite:
                 with RunFolder(folder, resume=True) as latest:
                     return latest.settings(options)
         return settings_from(options)
@@ -68,17 +77,15 @@ class Plans:
         return self.path / "plans" / f"{number:06}"
 
     def numbers(self) -> list[int]:
-        names = (path.name for path in self.path.glob("plans/??????*/") if path.is_dir())
-        return sorted(
-            int(n) for n in names if n.isascii() and n.isdecimal() and n == f"{int(n):06}"
-        )
+        names = (path.name for path in self.path.glob("plans/*") if path.is_dir())
+        return sorted(int(name) for name in names if re.fullmatch("[0-9]{6}|[1-9][0-9]{6,}", name))
 
     @property
     def in_force(self) -> int:
         """Its number, or 0."""
         link = self.path / CURRENT
         name = link.readlink().name if link.is_symlink() and link.exists() else ""
-        return int(name) if name.isdecimal() else 0
+        return int(name) if name.isdecimal() and not self._overwrite else 0
 
     def enact(self, number: int) -> None:
         draft = self.path / f".{CURRENT}.draft"
@@ -97,3 +104,9 @@ class Plans:
             for name in FILES:  # before its lock, which marks it as ours
                 (folder / name).unlink(missing_ok=True)
             shutil.rmtree(folder)
+
+
+def _is_ours(path: Path) -> bool:
+    if path.is_symlink():
+        return path.readlink().parts[0] in (CURRENT, "plans")
+    return path.name.isdecimal() and ((path / ".lock").exists() or not any(path.iterdir()))

@@ -101,6 +101,7 @@ class Watch:
         else:
             with open_run(self._file.load(), start_from=start_from, **settings):
                 pass
+        plans.begin(start_from)
 
     @property
     def scenario(self) -> Scenario:
@@ -192,6 +193,7 @@ class Watch:
                 f"plan {number} is {schedule.status}: the shortest schedule found takes "
                 f"{schedule.airtime_s:.6g} s, past the deadline of {scenario.deadline_s:g} s"
             )
+        self._inputs = ()  # a resumed plan may lack a radio that is back
         self._nodes.hand_out(scenario, schedule, number)
         self._nodes.visit(reading=False)
         self._voice.say(_verdict(number, schedule, run.elapsed_s, len(self._nodes.undelivered)))

@@ -73,7 +73,14 @@ def test_changes_good_and_bad(tmp_path):
     assert (
         "would replace this" in dafee("run", net, "--out", out / "plans/000006", "--watch").stderr
     )
-    assert dafee("report", out).returncode == 0
+    assert dafee("run", tmp_path / "typo", "--out", out, "--watch", "--overwrite").returncode == 2
+    assert (
+        "would delete"
+        in dafee("run", net, "--out", out, "--watch", "--overwrite", "--from", out).stderr
+    )
+    assert (dafee("report", out).returncode, kept(out)) == (0, [5, 6])
+    with watching(start("run", net, "--out", out, "--watch", "--overwrite")) as hear:
+        hear("Plan 1 is in force")
 
 
 def test_nodes_come_and_go_and_a_radio_is_lost(tmp_path):
