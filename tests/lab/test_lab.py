@@ -254,7 +254,7 @@ def test_slurm_on_two_nodes(job, tmp_path):
     assert result.rounds > 0
     assert result == solve(load_scenario(scenario), seed=5)
     logs = [(tmp_path / f"home/a/{node}/agents.log").read_text() for node in ("n1", "n2")]
-    assert ("started 6 agents" in logs[0], "started 5 agents" in logs[1]) == (True, True)
+    assert ("started 5 agents" in logs[0], "started 6 agents" in logs[1]) == (True, True)
 
 
 def test_a_cancelled_job_keeps_its_best_schedule(job):

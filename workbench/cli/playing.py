@@ -84,8 +84,9 @@ def _check(folder: Path, scenario: Scenario, schedule: Schedule) -> None:
 
 def _summary(played: Playback, schedule: Schedule) -> str:
     rows = [
-        ("Delivered", f"{played.delivered_share:.2%} of the traffic, over {played.frames} × "
-         f"{played.frame_s:g} s, after {played.warm_up_frames} × that to warm up"),
+        ("Frames", f"{played.frames} measured, after {played.warm_up_frames} to warm up; "
+         f"each lasts {played.frame_s:g} s"),
+        ("Delivered", f"{played.delivered_share:.2%} of the traffic"),
         ("Delay", f"{_seconds(played.mean_delay_s)} on average, "
          f"{_seconds(played.longest_delay_s)} at most"),
         ("Energy", f"{played.energy_j:.4g} J in each frame, {played.energy_with_listening_j:.4g} J "

@@ -12,7 +12,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dafee.common.errors import DafeeError, InputError
-from dafee.common.files import replace_file
 
 _SOURCE = Path(__file__).with_name("program")
 _MODULES = ("wifi", "lr-wpan", "spectrum", "propagation", "mobility", "network", "core")
@@ -39,7 +38,7 @@ def built_program(tell: Callable[[str], object]) -> Path:
     if not _starts(program):
         tell("Building the ns-3 program. Only a first playback does this.")
         cache.mkdir(parents=True, exist_ok=True)
-        replace_file(program, _compiled(command), 0o700)
+        _compile(command, program)
     return program
 
 
@@ -51,8 +50,9 @@ def _starts(program: Path) -> bool:
         return False
 
 
-def _compiled(command: list[str]) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
+def _compile(command: list[str], program: Path) -> None:
+    """Several first playbacks may do this at once."""
+    with tempfile.TemporaryDirectory(dir=program.parent) as folder:
         out = Path(folder, "play")
         try:
             done = subprocess.run([*command, "-o", out], cwd=_SOURCE, capture_output=True)
@@ -60,7 +60,7 @@ def _compiled(command: list[str]) -> bytes:
             raise InputError(f"{_ADVICE}. ({command[0]}: {error.strerror})") from None
         if done.returncode:
             raise InputError(f"{_ADVICE}. ({_complaint(done)})")
-        return out.read_bytes()
+        out.replace(program)
 
 
 def run_program(program: Path, script: bytes) -> list[list[float]]:
