@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from dafee.common.errors import DafeeError, InputError
 from dafee.common.records import Progress
-from dafee.common.scenario import Node, Scenario, load_scenario
+from dafee.common.scenario import Node, Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
 from dafee.controller.queries import check_traffic
@@ -21,46 +21,12 @@ from dafee.deploy.in_process import open_run
 from dafee.deploy.node_reports import Reports
 from dafee.deploy.nodes import Nodes
 from dafee.deploy.plans import Plans
+from dafee.deploy.watched_file import RESTLESS_LOOKS, WatchedFile
 
 LOOK_S = 0.5
 """Between two looks at the file and the nodes. A change counts once a look finds no further one."""
-RESTLESS_LOOKS = 10
-"""Changes that never rest count after this many."""
 OUTDATED_S = 30
 """A search whose scenario has changed ends at its first valid schedule, or after this long."""
-
-
-class WatchedFile:
-    def __init__(self, path: Path, encoding: str | None, warn: Callable[[str], None]) -> None:
-        self._path, self._encoding, self._warn = path, encoding, warn
-        self._seen = self._read = self._stamp()
-        self._restless = 0
-        self.scenario: Scenario | None = None
-        """The last good one."""
-
-    def load(self) -> Scenario:
-        self.scenario = load_scenario(self._path, encoding=self._encoding)
-        return self.scenario
-
-    def look(self) -> bool:
-        """Returns whether it is still changing."""
-        stamp = self._stamp()
-        changing, self._seen = stamp != self._seen, stamp
-        self._restless = (self._restless + 1) % RESTLESS_LOOKS if changing else 0
-        if stamp != self._read and not self._restless:
-            self._read = stamp
-            try:
-                self.load()
-            except InputError as error:
-                self._warn(str(error))
-        return changing
-
-    def _stamp(self) -> tuple[int, ...]:
-        try:
-            now = self._path.stat()
-        except OSError:
-            return ()
-        return (now.st_ino, now.st_size, now.st_mtime_ns, now.st_ctime_ns)
 
 
 @dataclass(frozen=True)

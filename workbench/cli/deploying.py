@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from dafee.common.errors import ClusterError
 from dafee.deploy.inventory import load_inventory
+from dafee.workbench.cli.conducting import launch
 from dafee.workbench.cli.options import (
     KEEP,
     Encoding,
@@ -16,7 +17,6 @@ from dafee.workbench.cli.options import (
     Watching,
     with_search_options,
 )
-from dafee.workbench.cli.searching import launch
 
 if TYPE_CHECKING:
     from dafee.deploy.remote import Outcome

@@ -1,6 +1,5 @@
 """The command that plays a schedule in ns-3."""
 
-import functools
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -14,6 +13,7 @@ from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
 from dafee.common.verifier import naming_fault, verify
+from dafee.workbench.cli.conducting import say
 from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
 from dafee.workbench.playback.results import LOG, Conditions, Playback, fingerprint
 
@@ -55,9 +55,8 @@ def play(
     )
     with located(folder):
         script = Script(scenario, schedule, conditions)
-    tell = functools.partial(print, flush=True)
-    program = built_program(tell)
-    tell(f"Playing frames of about {script.packets:,} packets on {script.standard.name}.")
+    program = built_program(say)
+    say(f"Playing frames of about {script.packets:,} packets on {script.standard.name}.")
     played = tally(script, run_program(program, script.encoded()), fingerprint(scenario, schedule))
     print(_summary(played, schedule))
     if not (scenario.timing or csma):

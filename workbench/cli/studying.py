@@ -10,6 +10,7 @@ from dafee.common.files import has_mark, replace_file
 from dafee.common.records import REPORT_MARK
 from dafee.common.spreadsheets import to_csv
 from dafee.common.stored_run import StoredRun
+from dafee.workbench.cli.conducting import say
 from dafee.workbench.cli.options import Encoding, Overwrite, write_new
 
 Folder = Annotated[Path, Option(help="The folder for the results. Runs that it holds are reused.")]
@@ -20,10 +21,6 @@ Scheduler = Annotated[
         metavar="ADDRESS", help="Use this Dask cluster, whose scheduler and workers have dafee."
     ),
 ]
-
-
-def _say(text: str) -> None:
-    print(text, flush=True)
 
 
 def _spare_foreign_files(out: Path, outputs: dict[str, bytes], overwrite: bool) -> None:
@@ -66,7 +63,7 @@ def sweep(
 
     grid = load_sweep(file, encoding)
     _spare_foreign_files(out, OUTPUTS, overwrite)
-    results = run_cells(grid.cells, out / "cells", _say, workers, scheduler)
+    results = run_cells(grid.cells, out / "cells", say, workers, scheduler)
     write_results(grid, results, out)
     print(f"Wrote {out / 'results.csv'}, and plots beside it.")
     if failed := sum(bool(result.error) for result in results):
@@ -87,7 +84,7 @@ def reproduce(
 
     _spare_foreign_files(out, figures.OUTPUTS | {"claims.csv": b"measure,no deadline,"}, overwrite)
     scale = experiments.QUICK if quick else experiments.FULL
-    outcomes = experiments.run_experiments(scale, out / "cells", _say, workers, scheduler)
+    outcomes = experiments.run_experiments(scale, out / "cells", say, workers, scheduler)
     figures.write_figures(outcomes, out)
     replace_file(out / "claims.csv", to_csv(claims.claim_rows(outcomes)))
     print(f"Wrote figure2 to figure5 (PNG, PDF and CSV) and claims.csv in {out}.")
