@@ -9,7 +9,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from networks import square, write
+from networks import square, traffic, wifi_chain, write
 
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.install
@@ -41,6 +41,8 @@ def test_run_from_a_folder_with_its_own_common(tmp_path, environment, source):
     command = [environment / "dafee", "run", *scenario, "--gap", "0.5", "--no-certify"]
     assert "Mbit/J" in subprocess.check_output([*command, "--out", "o"], cwd=tmp_path, text=True)
     subprocess.run([environment / "dafee", "report", tmp_path / "o"], check=True)
+    [program] = environment.parent.glob("lib/*/site-packages/dafee/workbench/playback/program")
+    assert len([*program.iterdir()]) == len([*(ROOT / "workbench/playback/program").iterdir()])
 
 
 def test_the_oldest_version_of_every_dependency(tmp_path):
@@ -63,6 +65,11 @@ def test_the_oldest_version_of_every_dependency(tmp_path):
     book.save(tmp_path / "village.xlsx")
     sink = book.active["A2"].value
     dafee("import", "village.xlsx", "--sink", sink, "--deadline-factor", "1.3", "--out", "v.toml")
+    both = traffic(("e", "a", 0.4), ("a", "d", 0.3))
+    write(tmp_path / "slots.json", wifi_chain(flows=both, radios=2, margin_db=1))
+    dafee("solve", "slots.json", "--gap", "0", "--out", "slots")
+    dafee("solve", "slots.json", "--from", "slots", "--out", "again")
+    assert dafee("verify", "slots.json", "again").startswith("valid")
     dafee("generate", "--nodes", "150", "--gateways", "6", "--megabits", "2", "--out", "field.json")
     dafee("solve", "field.json", "--max-rounds", "60", "--no-certify", "--out", "field")
     assert dafee("verify", "field.json", "field").startswith("valid")

@@ -98,7 +98,8 @@ def test_nodes_come_and_go_and_a_radio_is_lost(tmp_path):
             ("3", "idle")
         ]
         supervisor, *agents = descendants(process.pid)
-        victim, others = min(agents), set(agents) - {min(agents)}
+        victim = min(agents, key=lambda pid: (pid < supervisor, pid))  # the first to be forked
+        others = set(agents) - {victim}
         for _ in range(5):
             os.kill(victim, signal.SIGKILL)
             hear("rejoined")

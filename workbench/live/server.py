@@ -63,7 +63,9 @@ class Feed:
         return f'{{"live":{json.dumps(live)},"run":{"null" if version == str(now) else run}}}'
 
     def _read(self, folder: Path) -> None:
-        from dafee.workbench.report import data_of
+        from dafee.workbench.report import (
+            data_of,
+        )  # slow to load, and the run waits for our address
 
         began = time.monotonic()
         files = [folder / name for name in ("scenario.json", "schedule.json", "progress.jsonl")]
@@ -122,7 +124,7 @@ def main(folder: str) -> None:
         feed = Feed(Path(folder), status := Path(scratch, "status"))
         server = ThreadingHTTPServer(("127.0.0.1", 0), handler_for(feed, token))
         print(f"http://127.0.0.1:{server.server_port}/{token}/ {status}", flush=True)
-        os.nice(19)
+        os.nice(10)
         for output in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), output)
         threading.Thread(target=server.serve_forever, daemon=True).start()
