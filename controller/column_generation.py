@@ -34,6 +34,8 @@ WARM_WORK = 2_000_000
 """Rows² × the transmissions of a usual pattern, which is about what the master costs."""
 BOTTLENECK = 4
 SPARSE_LINKS = 2000
+RECOMBINATIONS = 4
+"""Of an earlier run's lanes, before the agents play. More cost more time than they save."""
 
 
 def master_pays(problem: Problem, *, warm: bool) -> bool:
@@ -99,18 +101,26 @@ class ColumnGeneration:
         kind = problem.network.kind[lanes.channel[lanes.start[:-1]]]
         levels = replace(lanes, channel=0 * lanes.channel).dense(1, problem.links)
         self.relaxation.add(levels, problem.network.kind_channel[kind])
+        if isinstance(self.sub_problem, InterferencePricing):
+            rng = np.random.default_rng(self.settings.seed)
+            for _ in range(RECOMBINATIONS):
+                self.sub_problem.recombine(self._solved(), rng)
 
     def solve(self) -> Standing:
+        master, at = self.master, self._solved()
+        master.pool.history.append(at.value)
+        self._at = at
+        plan = master.whole_plan(at, self.clock.pulse) if self.problem.slot_s else master.plan(at)
+        return Standing(at.prices, float(at.time_price[0]), plan)
+
+    def _solved(self) -> Solution:
         master = self.master
         at = master.solve(self.clock.pulse)
         first_phase = master.pool.horizon_s is None and self.settings.objective == "energy"
         if first_phase and at.value <= self.problem.deadline_s * (1 + SLACK):
             self._turn_to_energy(at.value)
             at = master.solve(self.clock.pulse)
-        master.pool.history.append(at.value)
-        self._at = at
-        plan = master.whole_plan(at, self.clock.pulse) if self.problem.slot_s else master.plan(at)
-        return Standing(at.prices, float(at.time_price[0]), plan)
+        return at
 
     def _turn_to_energy(self, airtime_s: float) -> None:
         for lp in (self.master, self.relaxation):

@@ -41,6 +41,7 @@ class InterferencePricing:
         self.agents, self.settings, self.clock = agents, settings, clock
         self.counters, self.state = counters, state
         self._rounds = 2 if self.problem.links <= SMALL else 4
+        self._most = max(COLUMNS_PER_SOURCE, self.problem.links // 4)
 
     def exhausted(self) -> bool:
         share = min(5e-4, max(self.settings.gap / 20, 2e-5))
@@ -48,13 +49,7 @@ class InterferencePricing:
         return all(lp.pool.stalled(window, share) for lp in (self.master, self.relaxation))
 
     def explore(self, at: Solution, rng: Generator) -> Ints:
-        counters, relaxation = self.counters, self.relaxation
-        if relaxation.pool.basic_rows is None:
-            relaxation.start_from(at.levels, at.routes, self.clock.pulse)
-        relaxed = relaxation.solve(self.clock.pulse)
-        relaxation.retire(6 * self.problem.links + 100)
-        relaxation.pool.history.append(relaxed.value)
-        self.master.add_paths(relaxed.routes.paths)
+        counters, relaxation, relaxed = self.counters, self.relaxation, self._relax(at)
         if counters.iteration % UNROLL_EVERY == 0:
             self.master.offer("recombined", unroll(self.problem, relaxed, rng), at)
 
@@ -67,14 +62,30 @@ class InterferencePricing:
             counters.rounds += 1
         lanes = np.concatenate([harvest.lanes for harvest in found])
         channels = np.concatenate([harvest.channels for harvest in found])
-        most = max(COLUMNS_PER_SOURCE, self.problem.links // 4)
-        relaxation.add_best(lanes[:, None], channels, relaxed, 2 * most)
-        self.master.offer("agents", np.concatenate([h.whole for h in found]), at, most)
-
-        pool = relaxation.pool
-        assembled = assemble(self.problem, pool.levels[:, 0].copy(), pool.channel, at.prices, rng)
-        self.master.offer("recombined", assembled, at, most)
+        relaxation.add_best(lanes[:, None], channels, relaxed, 2 * self._most)
+        self.master.offer("agents", np.concatenate([h.whole for h in found]), at, self._most)
+        self._assemble(at, rng)
         return self._links_to_join(relaxed)
+
+    def recombine(self, at: Solution, rng: Generator) -> None:
+        """Make the most of what the agents have found, with no new round."""
+        self.master.offer("recombined", unroll(self.problem, self._relax(at), rng), at)
+        self._assemble(at, rng)
+
+    def _relax(self, at: Solution) -> Solution:
+        relaxation = self.relaxation
+        if relaxation.pool.basic_rows is None:
+            relaxation.start_from(at.levels, at.routes, self.clock.pulse)
+        relaxed = relaxation.solve(self.clock.pulse)
+        relaxation.retire(6 * self.problem.links + 100)
+        relaxation.pool.history.append(relaxed.value)
+        self.master.add_paths(relaxed.routes.paths)
+        return relaxed
+
+    def _assemble(self, at: Solution, rng: Generator) -> None:
+        pool = self.relaxation.pool
+        assembled = assemble(self.problem, pool.levels[:, 0].copy(), pool.channel, at.prices, rng)
+        self.master.offer("recombined", assembled, at, self._most)
 
     def _links_to_join(self, relaxed: Solution) -> Ints:
         problem, whole = self.problem, self.problem.traffic.network
