@@ -149,7 +149,11 @@ class Scenario(Record, kw_only=True, frozen=True):
         return node.radios or self.radios
 
     def radio_names(self) -> list[str]:
-        return [radio_name(n.id, r) for n in self.nodes for r in range(self.radios_of(n))]
+        return [name for names in radios_by_node(self) for name in names]
+
+
+def radios_by_node(scenario: Scenario) -> list[list[str]]:
+    return [[radio_name(n.id, r) for r in range(scenario.radios_of(n))] for n in scenario.nodes]
 
 
 def radio_name(node: str, radio: int) -> str:

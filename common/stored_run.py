@@ -13,6 +13,8 @@ from dafee.common.scenario import Directed, Scenario, load_scenario
 from dafee.common.schedule import Schedule, load_schedule
 
 T = TypeVar("T")
+CURRENT = "current"
+"""In the folder of a watch, the link to the plan in force."""
 
 
 @dataclass(frozen=True)

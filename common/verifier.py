@@ -131,9 +131,9 @@ def verify(scenario: Scenario, schedule: Schedule) -> Verified:
     """Return the recomputed totals, or raise InvalidSchedule with the first rule broken."""
     if not schedule.valid:
         raise InvalidSchedule(f"its status is {schedule.status}")
-    if fault := naming_fault(scenario, schedule):
-        raise InvalidSchedule(fault)
     ether = Ether(scenario)
+    if fault := naming_fault(ether, schedule):
+        raise InvalidSchedule(fault)
     carried: dict[tuple[str, str], float] = defaultdict(float)
     energy_j = airtime_s = 0.0
     for i, slot in enumerate(schedule.slots):
@@ -162,9 +162,9 @@ def verify(scenario: Scenario, schedule: Schedule) -> Verified:
     return Verified(energy_j, airtime_s)
 
 
-def naming_fault(scenario: Scenario, schedule: Schedule) -> str | None:
+def naming_fault(ether: Ether, schedule: Schedule) -> str | None:
     """The first thing that a schedule names and that does not exist."""
-    ether, lost = Ether(scenario), set(schedule.lost_radios)
+    scenario, lost = ether.scenario, set(schedule.lost_radios)
     for i, slot in enumerate(schedule.slots):
         if slot.duration_s < 0:
             return f"slots[{i}]: it lasts {slot.duration_s} s"

@@ -20,15 +20,13 @@ from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario, load_scenario
 from dafee.common.schedule import Schedule, load_schedule
 from dafee.common.settings import Settings, settings_from
-from dafee.common.stored_run import StoredRun
+from dafee.common.stored_run import CURRENT, StoredRun
 from dafee.controller.checkpoint import decode_state
 from dafee.controller.model.inheritance import Earlier
 from dafee.controller.model.patterns import Patterns
 
 _LOGS = {Rap: "raps.jsonl", Progress: "progress.jsonl", Event: "events.jsonl"}
 FILES = ("scenario.json", "run.json", "schedule.json", "checkpoint.bin", *_LOGS.values())
-CURRENT = "current"
-"""In the folder of a watch, the link to the plan in force."""
 _MAX_CHECKPOINT_BYTES = 2**31
 _DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, RecursionError, SyntaxError)
 _FIXED_SETTINGS = ("seed", "learner", "objective", "mood")

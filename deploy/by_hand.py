@@ -9,7 +9,7 @@ from typing import Self
 from dafee.common.documents import convert, located, read_document, to_json
 from dafee.common.errors import ClusterError, InputError
 from dafee.common.files import file_name, has_mark, replace_file
-from dafee.common.scenario import Scenario, radio_name
+from dafee.common.scenario import Scenario, radios_by_node
 from dafee.common.ticket import Ticket
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
@@ -64,9 +64,8 @@ class ByHand(Deployment):
         self._secrets: list[Path] = []
 
     def __enter__(self) -> Self:
-        nodes, radios_of, endpoint = self.scenario.nodes, self.scenario.radios_of, self._endpoint
-        groups = [[radio_name(n.id, r) for r in range(radios_of(n))] for n in nodes]
-        keys, last_port = self._store.load(groups)
+        nodes, endpoint = self.scenario.nodes, self._endpoint
+        keys, last_port = self._store.load(radios_by_node(self.scenario))
         socket = ControllerSocket(keys, endpoint.bind, endpoint.port or last_port, Patience())
         self._socket, socket.note, socket.on_tick = socket, self._note, self.on_tick
         try:

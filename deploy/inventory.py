@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from dafee.common.addresses import needs_ipv6
 from dafee.common.documents import Record, check_format, convert, located, read_document
 from dafee.common.errors import InputError, quoted
-from dafee.common.scenario import Scenario, radio_name
+from dafee.common.scenario import Scenario, radios_by_node
 from dafee.deploy.host import Endpoint
 
 # ssh may hand a name to a shell (ProxyCommand's %h), so a name holds nothing that a shell reads.
@@ -96,8 +96,7 @@ def spread(scenario: Scenario, machines: Sequence[Machine]) -> list[list[str]]:
                         f"hosts[{i}].radios: hosts[{owner[radio]}] has {quoted(radio)}"
                     )
     shares = [[radio for radio, i in owner.items() if i == own] for own in range(len(machines))]
-    for node in scenario.nodes:
-        own = [radio_name(node.id, r) for r in range(scenario.radios_of(node))]
+    for own in radios_by_node(scenario):
         min(shares, key=len).extend(radio for radio in own if radio not in owner)
     return shares
 

@@ -11,7 +11,8 @@ from typing import Any, Self
 
 from dafee.common.errors import InputError
 from dafee.common.settings import Settings, settings_from
-from dafee.controller.run_folder import CURRENT, FILES, RunFolder
+from dafee.common.stored_run import CURRENT
+from dafee.controller.run_folder import FILES, RunFolder
 
 
 class Plans:

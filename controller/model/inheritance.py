@@ -53,10 +53,11 @@ def inherit(problem: Problem, earlier: Earlier, pulse: Pulse) -> Inheritance:
     ways = ways_of(old, schedule)
     problem = with_links(problem, [*index, *(pair for way in ways for pair in way.pairs)])
     link = np.array([problem.network.link_index.get(pair, -1) for pair in index], int)
-
-    def fitted(patterns: Patterns | None) -> Patterns:
-        return _fitted(problem, old, link, patterns or slots)
-
+    slots = _fitted(problem, old, link, slots)
+    patterns, lanes = (
+        _fitted(problem, old, link, columns) if columns else slots
+        for columns in (earlier.patterns, earlier.lanes)
+    )
     in_joules = schedule.valid and schedule.objective == "energy"
     duals, price = np.array(earlier.duals[: len(link)]), problem.solo_price * in_joules
     known = np.flatnonzero((link[: len(duals)] >= 0) & (duals > 0) & (duals < np.inf))
@@ -64,10 +65,10 @@ def inherit(problem: Problem, earlier: Earlier, pulse: Pulse) -> Inheritance:
     seconds = np.array([slot.duration_s for slot in schedule.slots]).clip(0, 1e12)
     return Inheritance(
         problem=problem,
-        plan=mended_plan(problem, fitted(slots), seconds, routes_of(problem, ways), pulse),
+        plan=mended_plan(problem, slots, seconds, routes_of(problem, ways), pulse),
         prices=Prices(price, 0 * price, float(in_joules)),
-        patterns=fitted(earlier.patterns),
-        lanes=fitted(earlier.lanes).lanes()[0],
+        patterns=patterns,
+        lanes=lanes.lanes()[0],
     )
 
 

@@ -12,7 +12,7 @@ from dafee.common.errors import InputError, InvalidSchedule, quoted
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
-from dafee.common.verifier import naming_fault, verify
+from dafee.common.verifier import Ether, naming_fault, verify
 from dafee.workbench.cli.conducting import say
 from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
 from dafee.workbench.playback.results import LOG, Conditions, Playback, fingerprint
@@ -73,7 +73,7 @@ def play(
 
 def _check(folder: Path, scenario: Scenario, schedule: Schedule) -> None:
     """What a wrong timetable delivers is worth seeing too."""
-    if fault := naming_fault(scenario, schedule):
+    if fault := naming_fault(Ether(scenario), schedule):
         raise InvalidSchedule(f"{folder} holds no schedule that can be played: {fault}")
     try:
         verify(scenario, schedule)

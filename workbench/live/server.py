@@ -21,7 +21,7 @@ from pathlib import Path
 import msgspec
 
 from dafee.common.errors import DafeeError
-from dafee.common.stored_run import StoredRun
+from dafee.common.stored_run import CURRENT, StoredRun
 from dafee.workbench.live.status import Status
 
 OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?")
@@ -51,7 +51,7 @@ class Feed:
             if ended or time.monotonic() > self._next_s:
                 self._read(folder)
             run, now = self._run, self._version
-        plan = folder.resolve() if status.searching else (folder / "current").resolve()
+        plan = folder.resolve() if status.searching else (folder / CURRENT).resolve()
         live = {
             "version": now,
             "ended": ended,
@@ -63,9 +63,8 @@ class Feed:
         return f'{{"live":{json.dumps(live)},"run":{"null" if version == str(now) else run}}}'
 
     def _read(self, folder: Path) -> None:
-        from dafee.workbench.report import (
-            data_of,
-        )  # slow to load, and the run waits for our address
+        # The report is slow to load, and the run waits for our address.
+        from dafee.workbench.report import data_of
 
         began = time.monotonic()
         files = [folder / name for name in ("scenario.json", "schedule.json", "progress.jsonl")]
