@@ -46,7 +46,8 @@ class Home:
         live = {}
         for path in self._running.glob("[0-9]*"):
             with contextlib.suppress(FileNotFoundError), path.open("r+") as file:
-                if (free := try_lock(file.fileno())) is None:
+                # Shared, so that two who ask at once do not take each other for its holder.
+                if (free := try_lock(file.fileno(), shared=True)) is None:
                     free = not has_mark(Path("/proc", path.name, "cmdline"), b"dafee.radio_agent")
                 if free:
                     path.unlink()
