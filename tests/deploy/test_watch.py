@@ -6,7 +6,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from networks import square, traffic, write
+from networks import square, traffic, wifi_chain, write
 from processes import alive, dafee, descendants, iterations, start, timetable, wait_until, watching
 
 from dafee.common import load_scenario, load_schedule, verify
@@ -155,6 +155,16 @@ def test_a_plain_run_leaves_each_node_its_timetable(tmp_path):
         4,
         {"1"},
     )
+
+
+def test_a_stored_watch_in_whole_slots_goes_on_with_its_reports(tmp_path):
+    stored = Path(__file__).parents[1] / "stored/0.3.0-watch"
+    out = shutil.copytree(stored, tmp_path / "out", symlinks=True)
+    net = write(tmp_path / "net.json", wifi_chain(deadline_s=0.06))
+    with watching(start("run", net, "--out", out, "--watch", "--resume")) as hear:
+        hear("Plan 3 is in force")
+    scenario = in_force(out)[0]
+    assert (scenario.deadline_s, scenario.megabits, plans_at_the_nodes(out)) == (0.06, 0.5, {"3"})
 
 
 def test_a_stored_watch_goes_on(tmp_path):
