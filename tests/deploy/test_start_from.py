@@ -115,7 +115,10 @@ def test_from_a_stored_run(folder):
         load_schedule(folder / "schedule.json"),
     )
     result = solve(scenario, start_from=folder, max_rounds=2, certify=False)
-    assert not before.valid or verify(scenario, result).energy_j <= before.energy_j * (1 + 1e-6)
+    if before.valid:
+        assert verify(scenario, result).energy_j <= before.energy_j * (1 + 1e-6)
+    else:  # it is late, and the search goes on from its airtime
+        assert result.airtime_s <= max(before.airtime_s, scenario.deadline_s) * 1.01
 
 
 def test_the_command_needs_only_a_scenario_and_a_schedule(tmp_path):

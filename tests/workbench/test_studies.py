@@ -59,7 +59,16 @@ def test_a_tidy_table_and_plots_and_a_resume(local):
     assert rows_of(local / "results.csv") == rows
 
 
-@pytest.mark.parametrize("victim", ["worker", "scheduler"])
+DIE_IN_THE_FOURTH_FETCH = """
+import itertools, os
+
+def dask_setup(scheduler):
+    gather, fetches = scheduler.handlers["gather"], itertools.count()
+    scheduler.handlers["gather"] = lambda keys: gather(keys) if next(fetches) < 3 else os._exit(1)
+"""
+
+
+@pytest.mark.parametrize("victim", ["worker", "scheduler", "scheduler, in a fetch"])
 def test_dask_gives_the_same_rows_though_a_process_is_killed(local, tmp_path, victim):
     contact = tmp_path / "scheduler.json"
     with ExitStack() as stack:
@@ -72,7 +81,8 @@ def test_dask_gives_the_same_rows_though_a_process_is_killed(local, tmp_path, vi
             stack.callback(process.kill)
             return process
 
-        scheduler = daemon("scheduler", "--port", "0")
+        preload = ["--preload", DIE_IN_THE_FOURTH_FETCH] if "fetch" in victim else []
+        scheduler = daemon("scheduler", "--port", "0", *preload)
         workers = [daemon("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
         wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
         address = json.loads(contact.read_text())["address"]
@@ -80,10 +90,11 @@ def test_dask_gives_the_same_rows_though_a_process_is_killed(local, tmp_path, vi
             "sweep", local / "sweep.toml", "--out", tmp_path, "--scheduler", address
         ) as sweep:
             next(line for line in sweep.stdout if line.startswith("3 of 18"))
-            (workers[0] if victim == "worker" else scheduler).kill()
+            if not preload:
+                (workers[0] if victim == "worker" else scheduler).kill()
             assert len(list(tmp_path.glob("cells/*.json"))) < 18
             said = sweep.communicate(timeout=200)[0]
-    if victim == "scheduler":
+    if victim != "worker":
         assert (sweep.returncode, "Traceback" in said, "has gone" in said) == (4, False, True), said
         dafee("sweep", local / "sweep.toml", "--out", tmp_path)
     assert (tmp_path / "results.csv").read_bytes() == (local / "results.csv").read_bytes()

@@ -7,19 +7,13 @@ import os
 import re
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import (
-    BrokenExecutor,
-    CancelledError,
-    Executor,
-    Future,
-    ProcessPoolExecutor,
-    as_completed,
-)
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -54,6 +48,10 @@ class Result(msgspec.Struct, frozen=True):
     error: str = ""
 
 
+Outcomes = Generator[tuple[str, Result | BaseException], None, None]
+"""Each cell's key with its result or its error, as they finish."""
+
+
 def run_cell(cell: Cell) -> Result:
     lines: list[Progress] = []
     options = msgspec.to_builtins(cell.settings)
@@ -82,37 +80,28 @@ def run_cells(
         # The last attempt goes one by one, so that a cell that kills its worker fails alone.
         left = [key for key in wanted if key not in results]
         for batch in [[key] for key in left] if attempt == ATTEMPTS else [left]:
-            with _dask(scheduler) if scheduler else _local_pool(workers) as executor:
-                keys = {executor.submit(run_cell, wanted[key]): key for key in batch}
-                for future in as_completed(keys):
-                    key, error = keys[future], _error_of(future)
-                    if error is None:
-                        results[key] = future.result()
-                        replace_file(folder / f"{key}.json", msgspec.json.encode(results[key]))
-                    elif attempt == ATTEMPTS or not isinstance(error, BrokenExecutor):
-                        results[key] = Result(error=str(error) or repr(error))
+            some = {key: wanted[key] for key in batch}
+            with closing(_on_dask(some, scheduler) if scheduler else _here(some, workers)) as done:
+                for key, outcome in done:
+                    if isinstance(outcome, Result):
+                        results[key] = outcome
+                        replace_file(folder / f"{key}.json", msgspec.json.encode(outcome))
+                    elif attempt == ATTEMPTS or not isinstance(outcome, BrokenExecutor):
+                        results[key] = Result(error=str(outcome) or repr(outcome))
                     else:
                         continue
+                    error = results[key].error
                     say(f"{len(results)} of {len(wanted)}" + (f" failed: {error}" if error else ""))
     return [results[cell.key] for cell in cells]
 
 
-def _error_of(future: Future[Result]) -> BaseException | None:
-    """Raises for a fault of the cluster, which every other cell would meet too."""
-    error = CancelledError() if future.cancelled() else future.exception()
-    if isinstance(error, CancelledError):
-        raise ClusterError("the Dask scheduler has gone; the same command goes on where this ended")
-    if re.search("No module named 'dafee|Error during deserialization", str(error)):
-        raise ClusterError("install this dafee on the Dask scheduler and on all of its workers")
-    return error
-
-
-@contextmanager
-def _local_pool(workers: int | None) -> Iterator[Executor]:
+def _here(cells: Mapping[str, Cell], workers: int | None) -> Outcomes:
     before = set(multiprocessing.active_children())
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent) as pool:
         try:
-            yield pool
+            keys = {pool.submit(run_cell, cell): key for key, cell in cells.items()}
+            for future in as_completed(keys):
+                yield keys[future], future.exception() or future.result()
         except BaseException:  # Ctrl-C, mostly: do not wait for the cells
             for process in set(multiprocessing.active_children()) - before:
                 process.kill()
@@ -131,16 +120,35 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-@contextmanager
-def _dask(address: str) -> Iterator[Executor]:
+def _on_dask(cells: Mapping[str, Cell], address: str) -> Outcomes:
+    """Raises for a fault of the cluster, which every other cell would meet too.
+
+    Dask's own executor is not used, since it never finishes a future whose fetching fails.
+    """
     try:
-        from distributed import Client
+        import distributed
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install ".[dask]" in the checkout') from None
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs tracebacks
+    dask: Any = distributed  # it has few annotations
+    for name in ("distributed", "tornado"):  # they log tracebacks
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
-        client = Client(address, timeout=15)  # type: ignore[no-untyped-call]
+        client = dask.Client(address, timeout=15)
     except (OSError, ValueError) as error:
         raise ClusterError(f"no Dask scheduler at {address}: {error}") from None
     with client:
-        yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
+        try:
+            keys = {client.submit(run_cell, cell, pure=False): key for key, cell in cells.items()}
+            for future in dask.as_completed(keys):
+                failure = future.exception() if future.status == "error" else None
+                if re.search("No module named 'dafee|Error during deserialization", str(failure)):
+                    raise ClusterError(
+                        "install this dafee on the Dask scheduler and on all of its workers"
+                    )
+                yield keys[future], failure or future.result()
+        except ClusterError:
+            raise
+        except Exception:  # its kind depends on the moment of the loss
+            raise ClusterError(
+                "the Dask scheduler has gone; the same command goes on where this ended"
+            ) from None

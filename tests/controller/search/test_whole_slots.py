@@ -34,11 +34,14 @@ def test_the_shortest_airtime_and_one_slot_less(seed):
     assert solve(replace(scenario, deadline_s=shortest_s - 0.01)).status == "infeasible"
 
 
-@pytest.mark.parametrize("options", [{"certify": False}, {"learner": "mood", "max_rounds": 300}])
-def test_the_agents_alone_give_whole_slots(options):
+@pytest.mark.parametrize("learner", ["pricing", "mood"])
+def test_the_agents_alone_give_whole_slots(learner):
     scenario = slotted_network(1)
-    scenario = replace(scenario, deadline_s=1.5 * optimum(scenario, "airtime"))
-    assert verify(scenario, solve(scenario, **options)).energy_j >= optimum(scenario) * (1 - 1e-6)
+    scenario = replace(scenario, deadline_s=1.2 * optimum(scenario, "airtime"))
+    options = {"learner": learner, "certify": False, "mood": {"tl1": 1}}
+    unaided, result = (solve(scenario, max_rounds=most, **options) for most in (0, 1000))
+    assert not unaided.valid
+    assert 1 - 1e-6 <= verify(scenario, result).energy_j / optimum(scenario) <= 1.05
 
 
 def test_the_frame_alone_gives_whole_slots(monkeypatch):
