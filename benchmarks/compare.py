@@ -32,6 +32,12 @@ def trace_of(scenario: Scenario, limit_s: float, **options: object) -> Trace:
     return [(line.elapsed_s, line.energy_j) for line in lines if line.energy_j]
 
 
+def full_power_only(scenario: Scenario) -> Scenario:
+    if scenario.power_table:
+        return replace(scenario, power_table=(max(scenario.power_table, key=lambda row: row.dbm),))
+    return replace(scenario, power_levels=2)
+
+
 def methods(limit_s: float) -> dict[str, Callable[[Scenario], Trace]]:
     mood = {"tl2": 10**9}
     return {
@@ -39,7 +45,7 @@ def methods(limit_s: float) -> dict[str, Callable[[Scenario], Trace]]:
         "mood": lambda s: trace_of(s, limit_s, certify=False, learner="mood", mood=mood),
         # The first master holds each link alone, at its thriftiest and at its fastest.
         "one link at a time": lambda s: trace_of(s, limit_s, certify=False, max_rounds=0),
-        "no power control": lambda s: trace_of(replace(s, power_levels=2), limit_s, certify=False),
+        "no power control": lambda s: trace_of(full_power_only(s), limit_s, certify=False),
         "FPLinQ": lambda s: rivals.column_generation(s, rivals.fplinq, limit_s),
         "SCIP": lambda s: rivals.column_generation(s, rivals.scip, limit_s),
     }

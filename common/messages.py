@@ -45,10 +45,13 @@ class Setup(Part, frozen=True, tag="setup"):
     radio: Text
     seed: Annotated[int, Meta(ge=0)]
     learner: Text
+    power: list[Size]
     draw_w: list[Size]
     bandwidth_mhz: Size
     thresholds: list[Size]
     table_mbps: list[Size]
+    derating: Size
+    """These six are the fields of `Phy`."""
     kinds: list[Index]
     """For each channel, its row in the gain arrays."""
     talkers: list[Text]

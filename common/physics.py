@@ -24,6 +24,9 @@ class Phy(NamedTuple):
     table_mbps: Floats
     """The rate when 0, 1, 2, ... thresholds are reached. With `timing`, that of the payload over
     a whole slot."""
+    derating: float = 1.0
+    """Shannon rates count this share of the SINR, for `margin_db`. A table has its margin in its
+    thresholds."""
 
 
 def linear(decibels: Any) -> Any:
@@ -34,24 +37,27 @@ def watts(dbm: float) -> float:
     return float(linear(dbm - 30))
 
 
-def rate_mbps(sinr: Any, bandwidth_mhz: float, thresholds: Floats, table_mbps: Floats) -> Any:
-    """Equation (2), or the rate table, for one SINR or an array. The controller compiles it."""
-    if thresholds.size:
-        reached = 0
-        for threshold in thresholds:
-            reached = reached + (sinr >= threshold)
-        return table_mbps[reached]
-    return np.log1p(sinr) * (bandwidth_mhz * 1.4426950408889634)
-
-
 def rate(phy: Phy, sinr: Any) -> Any:
-    return rate_mbps(sinr, phy.bandwidth_mhz, phy.thresholds, phy.table_mbps)
+    """Equation (2), or the rate table, for one SINR or an array. The controller compiles it."""
+    if phy.thresholds.size:
+        reached = 0
+        for threshold in phy.thresholds:
+            reached = reached + (sinr >= threshold)
+        return phy.table_mbps[reached]
+    if phy.derating != 1:
+        sinr = sinr * phy.derating
+    return np.log1p(sinr) * (phy.bandwidth_mhz * 1.4426950408889634)  # that is 1 / ln 2
 
 
 def phy_of(scenario: Scenario) -> Phy:
-    power = np.linspace(0, 1, scenario.power_levels)
-    draw = scenario.power_draw or PowerDraw()
-    draw_w = power * watts(scenario.max_power_dbm) / draw.amplifier_efficiency
+    draw, full_w = scenario.power_draw or PowerDraw(), watts(scenario.full_power_dbm)
+    if scenario.power_table:
+        steps = sorted(scenario.power_table, key=lambda row: row.dbm)
+        power = np.array([0, *(watts(row.dbm) / full_w for row in steps)])
+        draw_w = np.array([0.0, *(row.draw_w for row in steps)])
+    else:
+        power = np.linspace(0, 1, scenario.top_level + 1)
+        draw_w = power * full_w / draw.amplifier_efficiency
     draw_w[1:] += draw.transmit_w + draw.receive_w
     rows = sorted(scenario.rates or (), key=lambda row: row.sinr_db)
     # A signal exactly on a threshold reaches it, however its logarithms were rounded.
@@ -62,4 +68,5 @@ def phy_of(scenario: Scenario) -> Phy:
         table_mbps = packets * 8 * timing.packet_bytes / (1000 * timing.slot_ms)
         draw_w *= 1 - timing.guard_us / (1000 * timing.slot_ms)
     thresholds *= linear(scenario.margin_db)
-    return Phy(power, draw_w, float(scenario.bandwidth_mhz), thresholds, table_mbps)
+    derating = 1.0 if rows else float(linear(-scenario.margin_db))
+    return Phy(power, draw_w, float(scenario.bandwidth_mhz), thresholds, table_mbps, derating)

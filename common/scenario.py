@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -20,6 +21,7 @@ Name = Annotated[str, Meta(min_length=1, max_length=200)]
 Metres = Annotated[float, Meta(ge=-1e9, le=1e9)]
 Positive = Annotated[float, Meta(ge=1e-12, le=1e12)]
 Amount = Annotated[float, Meta(ge=0, le=1e15)]
+Dbm = Annotated[float, Meta(ge=-100, le=100)]
 Radios = Annotated[int, Meta(ge=1, le=16)]
 ChannelId = Annotated[int, Meta(ge=0, le=10**9)]
 
@@ -78,6 +80,13 @@ class PowerDraw(Record, kw_only=True, frozen=True):
     receive_w: Amount = 0.0
 
 
+class PowerStep(Record, kw_only=True, frozen=True):
+    """One setting of a real chip: what it radiates, and what the sender then draws."""
+
+    dbm: Dbm
+    draw_w: Positive
+
+
 class Timing(Record, kw_only=True, frozen=True):
     """Whole slots, which carry whole packets."""
 
@@ -121,8 +130,9 @@ class Scenario(Record, kw_only=True, frozen=True):
     bandwidth_mhz: Positive
     noise_dbm: Annotated[float, Meta(ge=-200, le=100)]
     radios: Radios
-    max_power_dbm: Annotated[float, Meta(ge=-100, le=100)]
-    power_levels: Annotated[int, Meta(ge=2, le=256)]
+    max_power_dbm: Dbm | None = None
+    power_levels: Annotated[int, Meta(ge=2, le=256)] | None = None
+    power_table: Annotated[tuple[PowerStep, ...], Meta(min_length=1, max_length=255)] | None = None
     range_m: Positive | None = None
     path_loss: PathLoss | None = None
     rates: Annotated[tuple[Rate, ...], Meta(min_length=1, max_length=256)] | None = None
@@ -139,6 +149,15 @@ class Scenario(Record, kw_only=True, frozen=True):
     @property
     def channel_ids(self) -> tuple[int, ...]:
         return tuple(range(self.channels)) if isinstance(self.channels, int) else self.channels
+
+    @property
+    def top_level(self) -> int:
+        """The highest power level. Level 0 is off."""
+        return len(self.power_table) if self.power_table else (self.power_levels or 1) - 1
+
+    @property
+    def full_power_dbm(self) -> float:
+        return max((row.dbm for row in self.power_table or ()), default=self.max_power_dbm or 0.0)
 
     @property
     def megabits(self) -> float:
@@ -218,9 +237,31 @@ def _faults(scenario: Scenario) -> Iterator[str]:
                     yield f"{key}[{i}]: unknown node {quoted(end)}; add it to nodes"
             if row.source == row.target:
                 yield f"{key}[{i}]: {row.arrow} starts and ends at the same node"
+    yield from _power_faults(scenario)
     yield from _timing_faults(scenario)
     yield from _gain_faults(scenario)
     yield from _demand_faults(scenario, nodes)
+
+
+def _power_faults(scenario: Scenario) -> Iterator[str]:
+    table, draw = scenario.power_table, scenario.power_draw or PowerDraw()
+    for key in ("max_power_dbm", "power_levels"):
+        if table and getattr(scenario, key) is not None:
+            yield f"power_table takes the place of {key}; give only one of the two"
+        if not table and getattr(scenario, key) is None:
+            yield f"lacks the key `{key}`; give max_power_dbm and power_levels, or a power_table"
+    for key in ("amplifier_efficiency", "transmit_w"):
+        if table and getattr(draw, key) != getattr(PowerDraw(), key):
+            yield f"power_table has all that the sender draws, so leave power_draw.{key} out"
+    rising = sorted(enumerate(table or ()), key=lambda row: row[1].dbm)
+    for (i, low), (j, high) in pairwise(rising):
+        if high.dbm == low.dbm:
+            yield f"power_table[{j}]: {high.dbm:g} dBm repeats power_table[{i}]; keep one of them"
+        if high.draw_w < low.draw_w:
+            yield (
+                f"power_table[{j}]: {high.dbm:g} dBm draws {high.draw_w:g} W, less than the "
+                f"{low.draw_w:g} W of {low.dbm:g} dBm; correct it, or leave power_table[{i}] out"
+            )
 
 
 def _timing_faults(scenario: Scenario) -> Iterator[str]:

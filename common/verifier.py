@@ -52,6 +52,8 @@ class Ether:
             self.measured[row.source, row.channel][row.target] = row.gain_db
         self.pairs = {row.pair for row in scenario.gains}
         self.usable = {(*row.pair, row.channel): row.usable for row in scenario.gains}
+        self.radiated_w, self.draw_w = zip((0.0, 0.0), *_levels(scenario), strict=True)
+        """For each power level. The draw is that of both ends, while a packet is on the air."""
 
     def metres(self, a: str, b: str) -> float:
         return math.dist(self.nodes[a].position_m, self.nodes[b].position_m)
@@ -81,16 +83,12 @@ class Ether:
                     gain[i, column[target]] = 10 ** (listed[target] / 10)
         return gain
 
-    def radiated_w(self, sent: Transmission) -> float:
-        full_w = math.pow(10, self.scenario.max_power_dbm / 10) / 1000
-        return full_w * sent.power_level / (self.scenario.power_levels - 1)
-
     def sinrs(self, sharing: list[Transmission]) -> list[float]:
         """Of the transmissions on one channel."""
         targets = {target: j for j, target in enumerate({sent.target: None for sent in sharing})}
         gain = self.gains([sent.source for sent in sharing], list(targets), sharing[0].channel)
         arriving_w = gain[:, [targets[sent.target] for sent in sharing]]
-        arriving_w *= np.array([self.radiated_w(sent) for sent in sharing])[:, None]
+        arriving_w *= np.array([self.radiated_w[sent.power_level] for sent in sharing])[:, None]
         signal_w = arriving_w.diagonal().copy()
         np.fill_diagonal(arriving_w, 0)
         noise_w = math.pow(10, self.scenario.noise_dbm / 10) / 1000
@@ -115,16 +113,26 @@ class Ether:
         for sent in slot.transmissions:
             on_channel[sent.channel].append(sent)
         sinrs = {channel: iter(self.sinrs(sharing)) for channel, sharing in on_channel.items()}
-        draw = self.scenario.power_draw or PowerDraw()
         timing, receptions = self.scenario.timing, []
         awake = 1 - timing.guard_us / timing.slot_ms / 1000 if timing else 1
         for sent in slot.transmissions:
-            sinr, radiated_w = next(sinrs[sent.channel]), self.radiated_w(sent)
-            draw_w = radiated_w / draw.amplifier_efficiency + draw.transmit_w + draw.receive_w
+            sinr = next(sinrs[sent.channel])
+            radiated_w, draw_w = self.radiated_w[sent.power_level], self.draw_w[sent.power_level]
             air_mbps = self.air_mbps(sinr)
             mbps = self.payload_mbps(air_mbps)
             receptions.append(Reception(sinr, air_mbps, mbps, radiated_w, draw_w * awake))
         return receptions
+
+
+def _levels(scenario: Scenario) -> list[tuple[float, float]]:
+    """The watts radiated and drawn at each power level from 1."""
+    draw, top = scenario.power_draw or PowerDraw(), scenario.top_level
+    if scenario.power_table:
+        rows = scenario.power_table
+        return sorted((10 ** (row.dbm / 10) / 1000, row.draw_w + draw.receive_w) for row in rows)
+    full_w, fixed_w = 10 ** (scenario.full_power_dbm / 10) / 1000, draw.transmit_w + draw.receive_w
+    radiated = (full_w * level / top for level in range(1, top + 1))
+    return [(watts, watts / draw.amplifier_efficiency + fixed_w) for watts in radiated]
 
 
 def verify(scenario: Scenario, schedule: Schedule) -> Verified:
@@ -185,8 +193,8 @@ def _unknown_part(ether: Ether, sent: Transmission, lost: set[str]) -> str | Non
         return f"there is no link {sent.arrow}"
     if sent.channel not in scenario.channel_ids:
         return f"there is no channel {sent.channel}"
-    if not 0 < sent.power_level < scenario.power_levels:
-        return f"power level {sent.power_level} is not in 1..{scenario.power_levels - 1}"
+    if not 0 < sent.power_level <= scenario.top_level:
+        return f"power level {sent.power_level} is not in 1..{scenario.top_level}"
     for node, radio in ((sent.source, sent.from_radio), (sent.target, sent.to_radio)):
         name = radio_name(node, radio)
         if not 0 <= radio < scenario.radios_of(ether.nodes[node]) or name in lost:

@@ -13,7 +13,7 @@ from dafee.common.addresses import needs_ipv6
 from dafee.common.messages import BadMessage, Goodbye, Hello, News, Reply, Round, Setup, Visit
 from dafee.common.ticket import SILENCE_S
 
-PROTOCOL = 3
+PROTOCOL = 4
 MAX_BYTES = 32 * 2**20
 
 T = TypeVar("T")

@@ -132,7 +132,7 @@ class Run:
         beta = (self.state.columns.algorithm2 if self.state.columns else Algorithm2State()).beta(
             self.settings.mood
         )
-        return (self.scenario.power_levels - 1) * (len(self.scenario.radio_names()) + beta)
+        return self.scenario.top_level * (len(self.scenario.radio_names()) + beta)
 
     def finish_soon(self) -> None:
         """As at a time limit."""

@@ -17,15 +17,19 @@ class View:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.phy = Phy(
-            np.linspace(0, 1, len(setup.draw_w), dtype=FLOAT),
+            np.array(setup.power, FLOAT),
             np.array(setup.draw_w, FLOAT),
             setup.bandwidth_mhz,
             np.array(setup.thresholds, FLOAT),
             np.array(setup.table_mbps, FLOAT),
+            setup.derating,
         )
+        steps = np.array([power / setup.power[1] for power in setup.power], FLOAT)
+        self._steps = None if np.array_equal(steps, np.arange(len(steps))) else steps
+        """Each level's power over that of level 1, unless that is just the level."""
         kinds = max(setup.kinds) + 1
         self._gain_in = unpack(setup.gain_in, kinds, len(setup.talkers)).T * self.phy.power[1]
-        """[talker, kind], for one level of power."""
+        """[talker, kind], at level 1."""
         self.gain_out: Floats = unpack(setup.gain_out, kinds, len(setup.hearers))[setup.kinds]
         """[channel, hearer]"""
         self.link_gain: Floats = self.gain_out[:, setup.links_out].T
@@ -44,7 +48,8 @@ class View:
         gain = self._gain_in
         if gain.shape[1] > 1:
             gain = gain.take(np.take(self.setup.kinds, channels), axis=1)
-        report: Floats = self._sorter @ (gain * levels.astype(FLOAT))
+        steps = levels.astype(FLOAT) if self._steps is None else self._steps.take(levels)
+        report: Floats = self._sorter @ (gain * steps)
         return report
 
     def chances(self, round_number: int) -> list[float]:

@@ -28,7 +28,11 @@ def test_a_run_folder_verifies_reports_and_resumes(tmp_path, folder):
     lines, more = [], before.rounds + 60
     after = solve(scenario, out=copy, resume=True, max_rounds=more, on_progress=lines.append)
     assert lines[0].rounds == before.rounds < after.rounds
-    assert verify(scenario, after).energy_j <= before.energy_j * (1 + 1e-9) or not before.valid
+    if before.valid:
+        assert verify(scenario, after).energy_j <= before.energy_j * (1 + 1e-9)
+    else:
+        verify(replace(scenario, deadline_s=None), replace(after, status="feasible"))
+        assert after.airtime_s < before.airtime_s
     assert scenario.name in render(StoredRun(copy))
 
 

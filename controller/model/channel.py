@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from dafee.common import physics
 from dafee.common.arrays import Floats, Ints, Levels
+from dafee.common.physics import Phy, rate
 from dafee.controller.model.gains import Gains, gain_between
 from dafee.controller.model.network import Network
 from dafee.controller.runtime.kernels import inlined, kernel
@@ -16,11 +16,7 @@ class Model(NamedTuple):
     rx: Ints
     signal: Floats
     radios: Ints
-    power: Floats
-    draw_w: Floats
-    bandwidth_mhz: float
-    thresholds: Floats
-    table_mbps: Floats
+    phy: Phy
     full_duplex: bool
     multi_receive: bool
 
@@ -29,11 +25,11 @@ def model_of(network: Network) -> Model:
     scenario = network.scenario
     return Model(
         network.gains, network.kind, network.tx, network.rx, network.signal, network.radio_counts,
-        *network.phy, scenario.full_duplex is not None, scenario.multi_receive,
+        network.phy, scenario.full_duplex is not None, scenario.multi_receive,
     )  # fmt: skip
 
 
-rate_mbps = inlined(physics.rate_mbps)
+_rate = inlined(rate)
 
 
 def clash(tx: Ints, rx: Ints, full_duplex: bool, multi_receive: bool, a: Any, b: Any) -> Any:
@@ -54,8 +50,8 @@ def links_clash(model: Model, a: int, b: int) -> bool:
 
 
 @inlined
-def rate_at(model: Model, sinr: float) -> float:
-    mbps: float = rate_mbps(sinr, model.bandwidth_mhz, model.thresholds, model.table_mbps)
+def rate_at(phy: Phy, sinr: float) -> float:
+    mbps: float = _rate(phy, sinr)
     return mbps
 
 
@@ -82,6 +78,6 @@ def fill_sinr(
             heard = 1.0
             for j in range(start[lane], start[lane + 1]):
                 if j != i:
-                    heard += link_gain(model, kind, link[j], link[i]) * model.power[level[j]]
+                    heard += link_gain(model, kind, link[j], link[i]) * model.phy.power[level[j]]
             noise[i] = heard
-            signal[i] = model.signal[kind, link[i]] * model.power[level[i]]
+            signal[i] = model.signal[kind, link[i]] * model.phy.power[level[i]]

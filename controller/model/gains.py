@@ -32,7 +32,7 @@ class Gains(NamedTuple):
 
 def gains_of(scenario: Scenario) -> tuple[Ints, Gains]:
     """The kind of each channel, and the gains."""
-    nodes, budget_db = len(scenario.nodes), scenario.max_power_dbm - scenario.noise_dbm
+    nodes, budget_db = len(scenario.nodes), scenario.full_power_dbm - scenario.noise_dbm
     index = {node.id: i for i, node in enumerate(scenario.nodes)}
     rows: dict[int | None, list[tuple[int, float, bool]]] = {None: []}
     for row in scenario.gains:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dafee.common.arrays import Bools, Ints
-from dafee.common.physics import watts
+from dafee.common.physics import phy_of, watts
 from dafee.common.routes import ways_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
@@ -77,8 +77,8 @@ def _fitted(problem: Problem, old: Scenario, link: Ints, sent: Patterns) -> Patt
     network, new = problem.network, problem.network.scenario
     channels = {name: i for i, name in enumerate(new.channel_ids)}
     channel = np.array([channels.get(name, -1) for name in old.channel_ids])[sent.channel]
-    step_w = [watts(s.max_power_dbm) / (s.power_levels - 1) for s in (old, new)]
-    level = np.round(sent.level * (step_w[0] / step_w[1])).clip(1, new.power_levels - 1)
+    old_w, new_w = (phy_of(s).power * watts(s.full_power_dbm) for s in (old, new))
+    level = 1 + abs(old_w[:, None] - new_w[1:]).argmin(axis=1)[sent.level]
     sent = replace(sent, channel=channel, link=link[sent.link], level=level.astype(np.uint8))
     sent = sent.only((sent.channel >= 0) & (sent.link >= 0))
     sent = sent.only(network.signal[network.kind[sent.channel], sent.link] > 0).sorted()

@@ -51,7 +51,7 @@ class Patterns:
             for sent in transmissions
             if (link := links.get(sent.pair)) is not None
             and sent.channel in channels
-            and 0 < sent.power_level < scenario.power_levels
+            and 0 < sent.power_level <= scenario.top_level
         ]
         pattern, channel, link_of, level = np.array(rows, int).reshape(-1, 4).T
         return cls(len(named), pattern, channel, link_of, level.astype(np.uint8)).sorted()

@@ -85,10 +85,8 @@ def _units(problem: Problem, prices: Prices, link: Ints, channel: Ints) -> Units
         price=prices.link[link],
         cost=_costs(problem, prices, link),
         bearable=bearable_noise(problem, prices, link, channel),
-        step=phy.power[1],
-        bandwidth_mhz=phy.bandwidth_mhz,
-        thresholds=phy.thresholds,
-        table_mbps=phy.table_mbps,
+        phy=phy,
+        linear=not (len(phy.thresholds) or problem.network.scenario.power_table),
     )
 
 
@@ -102,9 +100,10 @@ def bearable_noise(problem: Problem, prices: Prices, link: Ints, channel: Ints) 
     A transmission with no utility can go, since that only helps the others. With Shannon rates a
     step up in power earns less the more interference there is, so a level that the one below it
     beats stays beaten. A rate table has no such rule: there, more interference needs more power.
+    Neither rule asks anything of the draw's shape.
     """
     model, phy = problem.model, problem.network.phy
-    signal = model.signal[model.kind[channel], link, None] * phy.power
+    signal = model.signal[model.kind[channel], link, None] * phy.power * phy.derating
     price, cost = prices.link[link, None], _costs(problem, prices, link)
     with np.errstate(all="ignore"):
         if len(phy.thresholds):

@@ -76,7 +76,7 @@ def _lanes_on(problem: Problem, channel: int) -> Levels | None:
         lanes = np.vstack([lanes, more[((mbps > 0) == (more > 0)).all(axis=1)]])
     sent = Patterns.of(lanes[:, None], np.full(len(lanes), channel))
     signal, noise = sent.heard(model)
-    softer = signal * (sent.level - 1) / sent.level
+    softer = signal * phy.power[sent.level - 1] / phy.power[sent.level]
     wasteful = rate(phy, softer / noise) == rate(phy, signal / noise)
     return np.delete(lanes, sent.pattern[wasteful], axis=0)
 

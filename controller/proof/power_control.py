@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dafee.common.arrays import Bools, Floats, Ints
-from dafee.controller.model.channel import rate_mbps
+from dafee.common.physics import Phy
+from dafee.controller.model.channel import rate_at
 from dafee.controller.runtime.kernels import inlined
 
 
@@ -21,11 +22,9 @@ class Units(NamedTuple):
     """[unit, level]"""
     bearable: Floats
     """[unit, level]: under more noise and interference, this level and all above it are useless."""
-    step: float
-    """The power of level 1."""
-    bandwidth_mhz: float
-    thresholds: Floats
-    table_mbps: Floats
+    phy: Phy
+    linear: bool
+    """Whether rates are Shannon's, and power and draw both rise in even steps."""
 
 
 class Boxes(NamedTuple):
@@ -93,7 +92,7 @@ def _noise(units: Units, members: Ints, levels: Ints, i: int) -> float:
     noise = 1.0
     for j in range(len(members)):
         if j != i:
-            noise += units.gain[members[j], members[i]] * levels[j] * units.step
+            noise += units.gain[members[j], members[i]] * units.phy.power[levels[j]]
     return noise
 
 
@@ -112,14 +111,15 @@ def _shrink(units: Units, members: Ints, low: Ints, high: Ints, boxes: Boxes) ->
 @inlined
 def _find_slopes(units: Units, members: Ints, low: Ints, high: Ints, boxes: Boxes) -> None:
     """A Shannon rate is convex in the interference, so it falls at least along its chord."""
+    power = units.phy.power
     for i in range(len(members)):
         unit, spread, least = members[i], 0.0, boxes.least_noise[i]
         for j in range(len(members)):
             if j != i:
-                spread += units.gain[members[j], unit] * (high[j] - low[j]) * units.step
+                spread += units.gain[members[j], unit] * (power[high[j]] - power[low[j]])
         boxes.slope[i] = 0.0
-        if units.thresholds.size == 0 and spread > 0:
-            signal = units.gain[unit, unit] * low[i] * units.step
+        if units.phy.thresholds.size == 0 and spread > 0:
+            signal = units.gain[unit, unit] * power[low[i]] * units.phy.derating
             excess = signal * spread / (least * (least + spread + signal))
             boxes.slope[i] = _worth_of_a_nat(units, unit) * np.log1p(excess) / spread
 
@@ -127,20 +127,21 @@ def _find_slopes(units: Units, members: Ints, low: Ints, high: Ints, boxes: Boxe
 @inlined
 def _best_alone(units: Units, members: Ints, i: int, low: int, high: int, boxes: Boxes) -> float:
     """Member i's best utility, less the harm that it does along the slopes. Writes its guess."""
-    unit, cost = members[i], units.cost[members[i]]
-    snr = units.gain[unit, unit] * units.step / boxes.least_noise[i]
-    best, boxes.guess[i] = -np.inf, low
-    if units.thresholds.size or high == low:
+    unit, cost, power = members[i], units.cost[members[i]], units.phy.power
+    snr, harm = units.gain[unit, unit] / boxes.least_noise[i], 0.0
+    for j in range(len(members)):
+        if j != i:
+            harm += boxes.slope[j] * units.gain[unit, members[j]]
+    if high == low or not units.linear:  # the utility may have several peaks
+        best, boxes.guess[i] = -np.inf, low
         for level in range(low, high + 1):
-            utility = units.price[unit] * _rate(units, snr * level) - cost[level]
+            utility = units.price[unit] * rate_at(units.phy, snr * power[level]) - cost[level]
+            utility -= harm * (power[level] - power[low])
             if utility > best:
                 best, boxes.guess[i] = utility, level
         return best
-    harm, worth = 0.0, _worth_of_a_nat(units, unit)
-    for j in range(len(members)):
-        if j != i:
-            harm += boxes.slope[j] * units.gain[unit, members[j]] * units.step
-    marginal = harm + cost[high] - cost[high - 1]
+    snr, worth = snr * power[1] * units.phy.derating, _worth_of_a_nat(units, unit)
+    marginal = harm * power[1] + cost[high] - cost[high - 1]
     filled = min(max(worth / marginal - 1 / snr, low), high)  # water-filling, in levels
     boxes.guess[i] = np.rint(filled)
     return float(worth * np.log1p(snr * filled) - cost[low] - marginal * (filled - low))
@@ -151,8 +152,10 @@ def _utility(units: Units, members: Ints, levels: Ints) -> float:
     total = 0.0
     for i in range(len(members)):
         unit = members[i]
-        sinr = units.gain[unit, unit] * levels[i] * units.step / _noise(units, members, levels, i)
-        total += units.price[unit] * _rate(units, sinr)
+        sinr = (
+            units.gain[unit, unit] * units.phy.power[levels[i]] / _noise(units, members, levels, i)
+        )
+        total += units.price[unit] * rate_at(units.phy, sinr)
         total -= units.cost[unit, levels[i]]
     return total
 
@@ -179,12 +182,6 @@ def _split(boxes: Boxes, top: int, size: int, member: int) -> None:
 
 
 @inlined
-def _rate(units: Units, sinr: float) -> float:
-    mbps: float = rate_mbps(sinr, units.bandwidth_mhz, units.thresholds, units.table_mbps)
-    return mbps
-
-
-@inlined
 def _worth_of_a_nat(units: Units, unit: int) -> float:
-    worth: float = units.price[unit] * (units.bandwidth_mhz / np.log(2))
+    worth: float = units.price[unit] * (units.phy.bandwidth_mhz / np.log(2))
     return worth

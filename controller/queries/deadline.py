@@ -48,7 +48,7 @@ def _greedy_pattern(problem: Problem, order: Ints, rivals: list[int]) -> Levels:
     for link, tx, rx in np.transpose([order, network.tx[order], network.rx[order]]).tolist():
         clear = [channel for channel, bits in enumerate(barred) if not bits >> link & 1]
         if clear and free[tx] and free[rx]:
-            pattern[clear[0], link] = network.scenario.power_levels - 1
+            pattern[clear[0], link] = network.scenario.top_level
             barred[clear[0]] |= rivals[link]
             free[tx], free[rx] = free[tx] - 1, free[rx] - 1
     return pattern

@@ -51,7 +51,7 @@ _FOREIGN = {
     r"^\*[Vv]ertices": "a Pajek graph; convert it to GraphML",
     r"^\d+>\d+:[\d.]+,": "a path-loss map of Castalia; list it as from, to and loss",
     r"^\$(node_|ns_)": "a script for ns-2",
-    r"^ *(bandwidth_mhz|power_levels)\s*=": "a scenario, which needs no import",
+    r"^ *(bandwidth_mhz|power_levels|power_table)\s*=": "a scenario, which needs no import",
 }
 _BINARY = {
     b"PK\x03\x04": "an archive or an OpenDocument file; unpack it, or save it as .xlsx or CSV",
@@ -161,7 +161,7 @@ def _read_json(data: Any, survey: Survey) -> None:
 def _json_format(data: Any) -> str | None:
     if not isinstance(data, dict):
         return None
-    if {"demands", "flows"} & data.keys() and "power_levels" in data:
+    if {"demands", "flows"} & data.keys() and {"power_levels", "power_table"} & data.keys():
         raise _foreign("a scenario, which needs no import")
     if "features" in data or (
         "type" in data and {"geometry", "geometries", "coordinates"} & {*data}

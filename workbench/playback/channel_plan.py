@@ -23,7 +23,7 @@ def fixed_channels(
     quickest path that the plan offers."""
     scenario, index = ether.scenario, {node: i for i, node in enumerate(nodes)}
     rates = [row for row in scenario.rates or () if row.mbps]
-    snr_db = gain_db + (scenario.max_power_dbm - scenario.noise_dbm)
+    snr_db = gain_db + (scenario.full_power_dbm - scenario.noise_dbm)
     weaker_db = np.minimum(snr_db, snr_db.swapaxes(1, 2))  # ACKs have to return
     works = weaker_db >= min(row.sinr_db for row in rates)
 

@@ -29,6 +29,7 @@ class Job(NamedTuple):
     receiver: int
     channel: int
     dbm: float
+    draw_w: float
     mbps: float = 0
     packets: int = 0
     pitch_ns: int = 0
@@ -99,6 +100,7 @@ class Script:
                 receiver=self._radio(sent.target, sent.to_radio),
                 channel=self.scenario.channel_ids.index(sent.channel),
                 dbm=heard.power_dbm,
+                draw_w=self._ether.draw_w[sent.power_level],
                 mbps=heard.air_mbps or lowest,
                 packets=MAX_PACKETS,
             )
@@ -112,9 +114,12 @@ class Script:
     def _for_csma(self) -> Pattern:
         """At full power. A node has a radio for each channel that it uses."""
         plan, self.ways = fixed_channels(self._ether, list(self._nodes), self._gain_db, self.ways)
-        dbm, pairs = self.scenario.max_power_dbm, [pair for way in self.ways for pair in way.pairs]
+        pairs = [pair for way in self.ways for pair in way.pairs]
+        full = (self.scenario.full_power_dbm, self._ether.draw_w[-1])
         jobs = [
-            Job(self._link((a, b)), self._radio(a, channel), self._radio(b, channel), channel, dbm)
+            Job(
+                self._link((a, b)), self._radio(a, channel), self._radio(b, channel), channel, *full
+            )
             for (a, b), channel in {pair: plan[pair] for pair in pairs}.items()
         ]
         return Pattern(0, 0, jobs)

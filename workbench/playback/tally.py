@@ -15,9 +15,8 @@ def tally(script: Script, lines: list[list[float]], fingerprint: str) -> Playbac
     scenario, frames = script.scenario, script.conditions.frames
     ways = np.array(lines[1 : 1 + len(script.ways)]).reshape(-1, 3)
     counts = np.array(lines[1 + len(script.ways) :])
-    queued, air_s, radiated_j, sent, received = counts[:, 3:].T
+    queued, air_s, energy_j, sent, received = counts[:, 3:].T
     draw = scenario.power_draw or PowerDraw()
-    energy_j = radiated_j / draw.amplifier_efficiency + air_s * (draw.transmit_w + draw.receive_w)
     links = [
         LinkDelivery(
             source=a,

@@ -61,7 +61,7 @@ def _data(run: StoredRun) -> dict[str, Any]:
     return {
         "name": scenario.name or run.folder.resolve().name,
         "channels": scenario.channel_ids,
-        "topLevel": scenario.power_levels - 1,
+        "topLevel": scenario.top_level,
         "deadline_s": scenario.deadline_s,
         "megabits": scenario.megabits,
         "toScale": to_scale,

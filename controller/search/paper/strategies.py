@@ -32,12 +32,16 @@ class Strategies:
     ) -> dict[str, tuple[float, float]]:
         """Ask the receivers for the signal and interference of each strategy on the air."""
         sent = list(self._strategies({radio: state.playing for radio, state in players.items()}))
-        talk = np.zeros((len(self.network.radios), self.problem.channels), int)
+        # Two radios of a node may choose one channel, so each has lanes of its own, which add up.
+        shape = (self.network.radio_counts.max(), self.problem.channels)
+        talk = np.zeros((len(self.network.radios), *shape), int)
         for strategy in sent:
-            talk[self.network.tx[strategy.link], strategy.channel] += strategy.level
-        listens = self.agents.listens(np.arange(self.problem.channels), talk, number)
+            lanes = talk[self.network.tx[strategy.link], :, strategy.channel]
+            lanes[lanes.argmin()] = strategy.level
+        channels = np.tile(np.arange(self.problem.channels), shape[0])
+        listens = self.agents.listens(channels, talk.reshape(len(talk), -1), number)
         replies = self.agents.transport.exchange({r: Round(number, x) for r, x in listens.items()})
-        reports = self.agents.reports(replies, number)
+        reports = self.agents.reports(replies, number).reshape(-1, 2, *shape).sum(axis=2)
         return {s.radio: tuple(reports[s.link, :, s.channel].tolist()) for s in sent}
 
     def deactivate(self, players: Mapping[str, MoodState], prices: Prices) -> Levels:

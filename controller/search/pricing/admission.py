@@ -12,7 +12,7 @@ from dafee.common.arrays import Floats, Ints
 from dafee.controller.model.channel import Model, link_gain, links_clash, rate_at
 from dafee.controller.runtime.clock import Pulse
 from dafee.controller.runtime.kernels import inlined, kernel
-from dafee.controller.search.pricing.air import Air, Terms, set_level, utility, worth
+from dafee.controller.search.pricing.air import Air, Terms, power_of, set_level, utility, worth
 from dafee.controller.search.pricing.far_field import follows
 
 WORK_PER_PULSE = 10_000_000
@@ -148,14 +148,14 @@ def _plan_silence(
         if other == link or not _near(model, air, link, other):
             continue
         earned = utility(model, air, terms, lane, i) - air.harm[lane, other]
-        heard = link_gain(model, kind, other, link) * model.power[air.levels[lane, other]]
+        heard = link_gain(model, kind, other, link) * power_of(model, air, lane, other)
         if heard > 0.05 * air.noise[lane, mine]:
             relieved = rate_at(
-                model, air.signal[lane, mine] / max(air.noise[lane, mine] - heard, 1.0)
+                model.phy, air.signal[lane, mine] / max(air.noise[lane, mine] - heard, 1.0)
             )
             earned -= worth(terms, lane, link, air.gained[link], relieved - air.mbps[lane, mine])
         elif (
-            link_gain(model, kind, link, other) * model.power[air.levels[lane, link]]
+            link_gain(model, kind, link, other) * power_of(model, air, lane, link)
             < 0.1 * air.noise[lane, i]
         ):
             continue

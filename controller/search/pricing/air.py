@@ -96,7 +96,7 @@ def weigh_harm(model: Model, air: Air, slope: Floats) -> None:
     for lane in range(len(air.size)):
         for i in range(air.size[lane]):
             link = air.link[lane, i]
-            tx, power = model.tx[link], model.power[air.levels[lane, link]]
+            tx, power = model.tx[link], power_of(model, air, lane, link)
             harm = air.faint.harm.rest[air.kind[lane], tx] * power
             for j in range(air.size[lane]):
                 if j != i and follows(air.faint.harm, tx, model.rx[air.link[lane, j]]):
@@ -109,7 +109,7 @@ def weigh_harm(model: Model, air: Air, slope: Floats) -> None:
 def set_level(model: Model, air: Air, terms: Terms, lane: int, link: int, level: int) -> float:
     """Change one transmission, which clashes with none. Returns the gain in the lane's utility."""
     kind, old, tx, mine = air.kind[lane], air.levels[lane, link], model.tx[link], air.size[lane]
-    added = model.power[level] - model.power[old]
+    added = model.phy.power[level] - model.phy.power[old]
     gain = cost(model, terms, lane, link, old) - cost(model, terms, lane, link, level)
     gain -= air.faint.harm.rest[kind, tx] * added
     for i in range(air.size[lane]):
@@ -125,7 +125,7 @@ def set_level(model: Model, air: Air, terms: Terms, lane: int, link: int, level:
         air.link[lane, mine], air.mbps[lane, mine] = link, 0.0
         _count(model, air, lane, link, 1)
     air.levels[lane, link] = level
-    air.signal[lane, mine] = model.signal[kind, link] * model.power[level]
+    air.signal[lane, mine] = model.signal[kind, link] * model.phy.power[level]
     gain += _rerate(model, air, terms, lane, mine)
     if not level:
         _count(model, air, lane, link, -1)
@@ -134,10 +134,15 @@ def set_level(model: Model, air: Air, terms: Terms, lane: int, link: int, level:
 
 
 @inlined
+def power_of(model: Model, air: Air, lane: int, link: int) -> float:
+    return float(model.phy.power[air.levels[lane, link]])
+
+
+@inlined
 def cost(model: Model, terms: Terms, lane: int, link: int, level: int) -> float:
     if not level:
         return 0.0
-    return float(terms.toll[lane, link] + terms.energy_weight * model.draw_w[level])
+    return float(terms.toll[lane, link] + terms.energy_weight * model.phy.draw_w[level])
 
 
 @inlined
@@ -165,13 +170,13 @@ def _noise_at(model: Model, air: Air, lane: int, link: int) -> float:
     noise = 1.0 + air.faint.noise.rest[kind, rx]
     for other in air.link[lane, : air.size[lane]]:
         if follows(air.faint.noise, rx, model.tx[other]):
-            noise += link_gain(model, kind, other, link) * model.power[air.levels[lane, other]]
+            noise += link_gain(model, kind, other, link) * power_of(model, air, lane, other)
     return float(noise)
 
 
 @inlined
 def _rerate(model: Model, air: Air, terms: Terms, lane: int, i: int) -> float:
-    link, mbps = air.link[lane, i], rate_at(model, air.signal[lane, i] / air.noise[lane, i])
+    link, mbps = air.link[lane, i], rate_at(model.phy, air.signal[lane, i] / air.noise[lane, i])
     more = mbps - air.mbps[lane, i]
     gain = worth(terms, lane, link, air.gained[link], more)
     air.mbps[lane, i] = mbps

@@ -13,7 +13,7 @@ from dafee.controller.model.gains import gain_between
 from dafee.controller.model.problem import Problem
 from dafee.controller.runtime.kernels import inlined, kernel
 from dafee.controller.search.pricing.admission import Moves
-from dafee.controller.search.pricing.air import Air, Terms, listed, weigh_harm, worth
+from dafee.controller.search.pricing.air import Air, Terms, listed, power_of, weigh_harm, worth
 from dafee.controller.search.pricing.far_field import FarField
 from dafee.controller.transport.agents import Agents, on_duty
 
@@ -177,9 +177,10 @@ def _offer_the_receiver(model: Model, air: Air, facts: Facts, link: int, own: Fl
         lane, other = facts.lane[j], facts.link[j]
         if other != link:
             mine = (
-                link_gain(model, air.kind[lane], link, link) * model.power[air.levels[lane, other]]
+                link_gain(model, air.kind[lane], link, link)
+                * model.phy.power[air.levels[lane, other]]
             )
-            mbps = rate_at(model, facts.signal[j] / (1 + facts.interference[j] + mine))
+            mbps = rate_at(model.phy, facts.signal[j] / (1 + facts.interference[j] + mine))
             own[1, lane] += max(facts.price[j] * mbps - facts.cost[j], 0.0)
             own[2, lane] = facts.interference[j]
 
@@ -210,4 +211,4 @@ def _fill_others(
                 for k in range(senders.first_link[sender], senders.first_link[sender + 1]):
                     gain = link_gain(model, air.kind[lane], rival, senders.links[k])
                     if model.rx[rival] != model.rx[senders.links[k]]:
-                        sheets.own[k, 4 + row, lane] = gain * model.power[air.levels[lane, rival]]
+                        sheets.own[k, 4 + row, lane] = gain * power_of(model, air, lane, rival)

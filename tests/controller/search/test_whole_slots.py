@@ -37,11 +37,12 @@ def test_the_shortest_airtime_and_one_slot_less(seed):
 @pytest.mark.parametrize("learner", ["pricing", "mood"])
 def test_the_agents_alone_give_whole_slots(learner):
     scenario = slotted_network(1)
-    scenario = replace(scenario, deadline_s=1.2 * optimum(scenario, "airtime"))
+    scenario = replace(scenario, deadline_s=1.35 * optimum(scenario, "airtime"))
     options = {"learner": learner, "certify": False, "mood": {"tl1": 1}}
     unaided, result = (solve(scenario, max_rounds=most, **options) for most in (0, 1000))
-    assert not unaided.valid
-    assert 1 - 1e-6 <= verify(scenario, result).energy_j / optimum(scenario) <= 1.05
+    least_j = optimum(scenario)
+    assert least_j * (1 - 1e-6) <= verify(scenario, result).energy_j < 1.02 * least_j
+    assert unaided.energy_j > 1.02 * least_j
 
 
 def test_the_frame_alone_gives_whole_slots(monkeypatch):

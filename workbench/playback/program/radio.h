@@ -71,10 +71,11 @@ class Radio {
 
     // A packet of radio `owner` is on the air, or this radio's acknowledgement of one.
     void Aired(int owner, Time duration) {
-        LinkCounts& counts = network.traffic.links[network.radios[owner]->sending->link];
+        const Transmission& job = *network.radios[owner]->sending;
+        LinkCounts& counts = network.traffic.links[job.link];
         counts.sent += owner == index;
         counts.air_s += duration.GetSeconds();
-        counts.radiated_j += duration.GetSeconds() * std::pow(10, tuning.dbm / 10 - 3);
+        counts.energy_j += duration.GetSeconds() * job.draw_w;
     }
 
     // Radios count from 1 in the last two bytes of an address.

@@ -30,12 +30,12 @@ struct Way {
 
 struct Transmission {
     int link, from, to, channel;
-    double dbm, mbps;
+    double dbm, draw_w, mbps;  // draw_w counts both ends
     int64_t packets, pitch_ns;  // in each slot, and from the start of one to the next
 
     friend std::istream& operator>>(std::istream& in, Transmission& sent) {
-        return in >> sent.link >> sent.from >> sent.to >> sent.channel >> sent.dbm >> sent.mbps >>
-               sent.packets >> sent.pitch_ns;
+        return in >> sent.link >> sent.from >> sent.to >> sent.channel >> sent.dbm >>
+               sent.draw_w >> sent.mbps >> sent.packets >> sent.pitch_ns;
     }
 };
 

@@ -40,12 +40,12 @@ struct Arrivals {
 
 struct LinkCounts {
     Arrivals arrivals;
-    double queued_bytes = 0, air_s = 0, radiated_j = 0;
+    double queued_bytes = 0, air_s = 0, energy_j = 0;
     int64_t sent = 0, received = 0;
 
     friend std::ostream& operator<<(std::ostream& out, const LinkCounts& link) {
         return out << link.arrivals << ' ' << link.queued_bytes << ' ' << link.air_s << ' '
-                   << link.radiated_j << ' ' << link.sent << ' ' << link.received;
+                   << link.energy_j << ' ' << link.sent << ' ' << link.received;
     }
 };
 
