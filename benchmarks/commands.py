@@ -25,7 +25,7 @@ from tables import header, row
 from dafee.common import load_scenario
 from dafee.common.documents import to_json
 from dafee.common.scenario import Traffic
-from dafee.controller.model.plan import Routes
+from dafee.controller.model import Routes
 from dafee.controller.model.problem import pose
 
 ROOT = Path(__file__).parents[1]

@@ -9,14 +9,15 @@ from numpy.random import Generator
 
 from dafee.common import Scenario
 from dafee.common.arrays import Levels
-from dafee.controller.lp.master import Master
-from dafee.controller.lp.pattern_lp import empty_pool
+from dafee.controller.lp import Master, empty_pool
+from dafee.controller.model import Prices, Problem
 from dafee.controller.model.channel import clash
-from dafee.controller.model.problem import Prices, Problem, pose
-from dafee.controller.runtime.clock import Clock, Halted
+from dafee.controller.model.problem import pose
+from dafee.controller.runtime import Clock
+from dafee.controller.runtime.clock import Halted
 
 Pricer = Callable[[Problem, Prices, Generator, float], Levels]
-"""Takes the duals and the seconds that are left, and returns whole patterns."""
+"""Takes the duals and the seconds that are left, and returns patterns."""
 Trace = list[tuple[float, float]]
 """(seconds, joules) of each schedule that met the deadline."""
 
@@ -32,17 +33,16 @@ def column_generation(scenario: Scenario, pricer: Pricer, limit_s: float) -> Tra
     deadline_s, trace = scenario.deadline_s or math.inf, []
     with suppress(Halted):
         while True:
-            at = master.solve(clock.pulse)
+            at = master.solve(clock.may_halt)
             if master.pool.horizon_s is None and at.value <= deadline_s:
                 master.set_horizon(deadline_s)
                 continue
             if at.prices.energy_weight:
                 trace.append((clock.elapsed_s, at.value))
-            master.retire(6 * problem.links + 100)
+            master.retire()
             master.offer(
                 "rival", pricer(problem, at.prices, rng, limit_s - clock.elapsed_s), at, 40
             )
-            master.entered.clear()
     return trace
 
 
@@ -54,7 +54,7 @@ def fplinq(problem: Problem, prices: Prices, rng: Generator, _: float) -> Levels
     """
     network, model, links = problem.network, problem.model, np.arange(problem.links)
     tx, rx, top = network.tx, network.rx, len(network.phy.power) - 1
-    conflict = clash(tx, rx, model.full_duplex, model.multi_receive, links[:, None], links)
+    conflict = clash(model, links[:, None], links)
     weight = prices.link * network.phy.bandwidth_mhz / math.log(2)
     cost = prices.energy_weight * network.phy.draw_w[-1]
     patterns = np.zeros((FPLINQ_STARTS, problem.channels, problem.links), np.uint8)
@@ -98,7 +98,7 @@ def scip(problem: Problem, prices: Prices, rng: Generator, left_s: float) -> Lev
             for c in channels:
                 solver.addCons(quicksum(on[c, i] for i in here) <= 1)
     for c, i in units:
-        clock.pulse()
+        clock.may_halt()
         gain = network.gain(network.kind[c], tx, rx[i]) / top
         apart = [j for j in links if not {tx[j], rx[j]} & {tx[i], rx[i]}]
         noise = 1 + quicksum(float(gain[j]) * level[c, j] for j in apart)

@@ -1,6 +1,6 @@
 """What the controller and the agents share: scenarios, physics, schedules and messages."""
 
-from dafee.common.errors import ClusterError, DafeeError, InputError, InvalidSchedule
+from dafee.common.errors import ClusterError, DafeeError, InputError, InternalError, InvalidSchedule
 from dafee.common.scenario import Scenario, load_scenario
 from dafee.common.schedule import Schedule, load_schedule
 from dafee.common.verifier import verify
@@ -9,6 +9,7 @@ __all__ = [
     "ClusterError",
     "DafeeError",
     "InputError",
+    "InternalError",
     "InvalidSchedule",
     "Scenario",
     "Schedule",

@@ -27,6 +27,12 @@ class ClusterError(DafeeError):
     exit_status = 4
 
 
+class InternalError(DafeeError):
+    """dafee has checked an answer of its own, and found it wrong."""
+
+    exit_status = 5
+
+
 def quoted(value: object) -> str:
     """A user's value as a message shows it: short, and with control characters escaped."""
     text = json.dumps(value, ensure_ascii=False, default=str)

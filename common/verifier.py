@@ -8,13 +8,13 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from dafee.common.arrays import Floats
 from dafee.common.errors import InvalidSchedule, quoted
 from dafee.common.scenario import PowerDraw, Scenario, radio_name
 from dafee.common.schedule import Schedule, Slot, Transmission
-
-TOLERANCE = 1e-6
+from dafee.common.tolerance import TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -168,6 +168,13 @@ def verify(scenario: Scenario, schedule: Schedule) -> Verified:
         if bound is not None and bound > real * (1 + TOLERANCE):
             raise InvalidSchedule(f"the lower bound {bound:.9g} is above {key} = {real:.9g}")
     return Verified(energy_j, airtime_s)
+
+
+def verify_as_stated(scenario: Scenario, schedule: Schedule) -> Verified:
+    """Like `verify`, but a schedule that does not claim to be valid may be late."""
+    if schedule.valid:
+        return verify(scenario, schedule)
+    return verify(replace(scenario, deadline_s=None), replace(schedule, status="feasible"))
 
 
 def naming_fault(ether: Ether, schedule: Schedule) -> str | None:

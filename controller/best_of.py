@@ -2,10 +2,9 @@
 
 from msgspec.structs import replace
 
-from dafee.common.errors import InvalidSchedule
-from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.common.verifier import verify
+from dafee.common.tolerance import ROUNDING, TOLERANCE
+from dafee.controller.proof.bound import checked
 
 
 def beats(one: Schedule, other: Schedule) -> bool:
@@ -15,31 +14,28 @@ def beats(one: Schedule, other: Schedule) -> bool:
     if one.valid != other.valid:
         return one.valid
     if one.valid and one.objective == "energy":
-        return (one.energy_j or 0) < (other.energy_j or 0) * (1 - 1e-9)
-    return (one.airtime_s or 0) < (other.airtime_s or 0) * (1 - 1e-9)
-
-
-def carries_all(scenario: Scenario, schedule: Schedule) -> bool:
-    """As it claims: within the deadline if it is valid, and otherwise late."""
-    try:
-        in_force = scenario if schedule.valid else replace(scenario, deadline_s=None)
-        verify(in_force, replace(schedule, status="feasible"))
-    except InvalidSchedule:
-        return False
-    return True
+        return (one.energy_j or 0) < (other.energy_j or 0) * (1 - ROUNDING)
+    return (one.airtime_s or 0) < (other.airtime_s or 0) * (1 - ROUNDING)
 
 
 def best_of(earlier: Schedule, now: Schedule, gap: float) -> Schedule:
-    """The better slots, with the higher bounds."""
+    """The better slots, with the higher bounds. A stored bound that they refute is dropped."""
     best = earlier if beats(earlier, now) else now
     if earlier.lost_radios != now.lost_radios:  # its bounds are for another network
         earlier = now
-    assert best.energy_j and best.airtime_s
-    bound_j = max(earlier.lower_bound_j or 0, now.lower_bound_j or 0)
-    bound_s = max(earlier.lower_bound_s or 0, now.lower_bound_s or 0)
-    best = replace(best, rounds=now.rounds, lower_bound_s=min(bound_s, best.airtime_s))
+
+    def higher(
+        stored: float | None, proven: float | None, reached: float | None, unit: str
+    ) -> float:
+        assert reached
+        stands = stored if stored and stored <= reached * (1 + TOLERANCE) else 0.0
+        return checked(max(stands, proven or 0.0), reached, unit)
+
+    bound_s = higher(earlier.lower_bound_s, now.lower_bound_s, best.airtime_s, "s")
+    best = replace(best, rounds=now.rounds, lower_bound_s=bound_s)
     if not best.valid:
         ruled_out = "infeasible" in (earlier.status, now.status)
         return replace(best, status="infeasible" if ruled_out else "unknown")
-    best = replace(best, lower_bound_j=min(bound_j, best.energy_j or 0))
-    return replace(best, status="optimal" if (best.gap or 0) <= gap + 1e-8 else "feasible")
+    bound_j = higher(earlier.lower_bound_j, now.lower_bound_j, best.energy_j, "J")
+    best = replace(best, lower_bound_j=bound_j)
+    return replace(best, status="optimal" if (best.gap or 0) <= gap + 10 * ROUNDING else "feasible")

@@ -9,28 +9,31 @@ from typing import Any, Self
 import msgspec
 import numpy as np
 
-from dafee.common.errors import ClusterError
+from dafee.common.errors import ClusterError, InputError, InternalError, InvalidSchedule
 from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import settings_from
-from dafee.controller.best_of import beats, best_of, carries_all
-from dafee.controller.checkpoint import State, decode_state, encode_state, migrate_state
-from dafee.controller.column_generation import master_pays
+from dafee.common.verifier import verify_as_stated
+from dafee.controller.best_of import beats, best_of
+from dafee.controller.checkpoint import encode_state
 from dafee.controller.loop import Loop
 from dafee.controller.lp.simplex import SolverFailed
-from dafee.controller.model.inheritance import Earlier
 from dafee.controller.model.problem import check_traffic, pose
-from dafee.controller.run_folder import RunFolder, read_earlier, reading_checkpoint
-from dafee.controller.runtime.clock import Clock, Halted
-from dafee.controller.runtime.counters import Counters
+from dafee.controller.phases.phase import Search
+from dafee.controller.phases.state import State
+from dafee.controller.plans.inheritance import Earlier
+from dafee.controller.run_folder import RunFolder, read_earlier
+from dafee.controller.runtime import Clock, Context, Counters
+from dafee.controller.runtime.clock import Halted
 from dafee.controller.runtime.kernels import while_compiling
 from dafee.controller.search.paper.algorithm2 import Algorithm2State, check_size
-from dafee.controller.transport.agents import RadiosLost, Transport
+from dafee.controller.transport.agents import Agents, RadiosLost, Transport
 
 SAVE_EVERY_S = 1.0
+"""About the most work that a crash loses."""
 SAVING_SHARE = 0.05
-"""A large run saves less often, so as to spend no more of its time on that."""
+"""A large run saves less often, so as to spend no more of its time on that and its check."""
 MAX_EVENTS = 10_000
 """A flood of refused messages must not fill the disk."""
 
@@ -61,14 +64,19 @@ class Run:
                 self.settings = folder.settings(options)
             if self.settings.objective == "airtime":
                 scenario = msgspec.structs.replace(scenario, deadline_s=None)
-                self._problem = pose(scenario)
+                self._problem = pose(scenario, aim="airtime")
             if self.folder:
                 self.folder.check(scenario)
             if self.settings.learner == "mood":
                 check_size(self._problem)
-            self.state, self._spent_s = self._stored_state()
+            stored = self.folder.state(scenario) if self.folder else (State(), 0.0)
+            self.state, self._spent_s = stored
             self._earlier: Earlier | None = None
-            if start_from is not None and not (self.folder and self.folder.checkpoint):
+            if self.folder and self.folder.checkpoint:
+                if self.rounds and not self.state.best:  # an old layout: the schedule stands in
+                    with suppress(InputError):
+                        self._earlier = read_earlier(self.folder.path)
+            elif start_from is not None:
                 self._earlier = read_earlier(Path(start_from))
             self._stack = stack.pop_all()
         self.scenario = scenario
@@ -83,16 +91,6 @@ class Run:
         self._duals: list[float] = []
         self._events: list[Event] = []
         self._events_left, self._next_save_s = MAX_EVENTS, 0.0
-
-    def _stored_state(self) -> tuple[State, float]:
-        if not (self.folder and (checkpoint := self.folder.checkpoint)):
-            return State(), 0.0
-        with reading_checkpoint(self.folder.path):
-            if checkpoint.seal:
-                return decode_state(checkpoint.state), checkpoint.elapsed_s
-            whole = self._problem.with_all_links()
-            keep = master_pays(whole, warm=True) or self.settings.learner == "mood"
-            return migrate_state(checkpoint.state, whole if keep else None), checkpoint.elapsed_s
 
     def __enter__(self) -> Self:
         return self
@@ -129,9 +127,8 @@ class Run:
     @property
     def theorem_3_ratio(self) -> float:
         """The paper's guarantee for its own learner, at the present β."""
-        beta = (self.state.columns.algorithm2 if self.state.columns else Algorithm2State()).beta(
-            self.settings.mood
-        )
+        columns = self.state.columns
+        beta = (columns.algorithm2 if columns else Algorithm2State()).beta(self.settings.mood)
         return self.scenario.top_level * (len(self.scenario.radio_names()) + beta)
 
     def finish_soon(self) -> None:
@@ -148,23 +145,26 @@ class Run:
         return event
 
     def search(self, transport: Transport, gone: Collection[str] = ()) -> Schedule:
-        """Raises KeyboardInterrupt or ClusterError only after saving the best schedule so far."""
+        """Raises only after saving the best schedule so far that has passed the verifier."""
         if self.folder:
             self.folder.begin(self.scenario, self.settings, self._problem.network.pairs)
-        if lost := sorted(
-            {*gone}.intersection(self.scenario.radio_names()) - {*self.state.lost_radios}
-        ):
+        if lost := sorted(({*gone} & {*self.scenario.radio_names()}) - {*self.state.lost_radios}):
             self._go_on_without(lost)
         with self.clock.catching_interrupts(), while_compiling(self._compiling):
             while True:
                 if self.state.lost_radios:
-                    self._problem = pose(self.scenario, self.state.lost_radios)
-                loop = Loop(self._problem, self.settings, transport, self.clock, self.state)
+                    lost, aim = self.state.lost_radios, self.settings.objective
+                    self._problem = pose(self.scenario, lost, aim)
+                agents = Agents(self._problem.traffic.network, self.settings, transport)
+                context = Context(self.settings, self.clock, self.state.counters)
+                loop = Loop(Search(self._problem, agents, context, self.state))
                 try:
                     return self._iterate(loop)
                 except RadiosLost as loss:
-                    self._earlier = self._earlier or loop.legacy(self._duals)
+                    self._earlier = self._earlier or loop.as_earlier(self._duals)
                     self._go_on_without(loss.radios)
+                except InternalError as error:
+                    raise self._disown(error) from None
         raise AssertionError("unreachable")
 
     def _iterate(self, loop: Loop) -> Schedule:
@@ -173,18 +173,9 @@ class Run:
                 if self._earlier:
                     loop.start_from(self._earlier)
                     self._earlier = None
-                while True:
+                self._remember(loop)
+                while not loop.step(lambda: self._report(loop)):
                     self._remember(loop)
-                    loop.solve()
-                    try:
-                        loop.prove()
-                    finally:
-                        self._report(loop)
-                    if loop.finished():
-                        break
-                    if self.folder and self.clock.elapsed_s > self._next_save_s:
-                        self._save(loop)
-                    loop.explore()
         except SolverFailed as error:
             self.solver_failure = self.note(Event("solver", "", str(error))).detail
         finally:
@@ -200,9 +191,9 @@ class Run:
                 self.folder.snapshot(encode_state(self.state), self.elapsed_s)
 
     def _save(self, loop: Loop) -> Schedule:
-        began_s, self.result = self.clock.elapsed_s, loop.schedule()
+        began_s, found = self.clock.elapsed_s, loop.schedule()
+        self.result = self._or_the_earlier(self.folder, found) if self.folder else found
         if self.folder:
-            self.result = self._or_the_earlier(self.folder, self.result)
             self._log_events()
             self.folder.save(self.result)
         cost_s = self.clock.elapsed_s - began_s
@@ -213,24 +204,28 @@ class Run:
         """A stored schedule may have been edited, so it is checked before it first wins."""
         if folder.earlier and not self._stored_checked and beats(folder.earlier, result):
             self._stored_checked = True
-            if not carries_all(self.scenario, folder.earlier):
+            try:
+                verify_as_stated(self.scenario, folder.earlier)
+            except InvalidSchedule:
                 folder.earlier = None
         return best_of(folder.earlier, result, self.settings.gap) if folder.earlier else result
 
     def _compiling(self) -> None:
         self.on_compile()
-        self.clock.pulse()
+        self.clock.may_halt()
 
     def _report(self, loop: Loop) -> None:
         progress, raps = loop.progress(self.elapsed_s), loop.new_raps()
         self._duals = progress.duals
         if self.folder:
             self.folder.log(raps)
-            self.folder.describe(self.settings, loop.problem.network.pairs)
+            self.folder.describe(self.settings, loop.search.problem.network.pairs)
             self.folder.log([progress])
             self._log_events()
         if self._on_progress:
             self._on_progress(progress)
+        if self.folder and self.clock.elapsed_s > self._next_save_s and not self.clock.halted:
+            self._save(loop)
 
     def _log_events(self) -> None:
         events, self._events = self._events, []
@@ -245,13 +240,22 @@ class Run:
         try:
             check_traffic(self.scenario, lost)
         except ClusterError:
-            if self.folder:
-                self._log_events()
-                last = self.result or Schedule(
-                    status="unknown", energy_j=None, airtime_s=None, slots=()
-                )
-                void = {"status": "unknown", "lower_bound_j": None, "lost_radios": sorted(lost)}
-                self.folder.save(msgspec.structs.replace(last, **void))
+            self._save_without_bounds(status="unknown", lost_radios=sorted(lost))
             raise
         self._duals = []
         self.state = State(sorted(lost), Counters(old.counters.iteration + 1, old.counters.rounds))
+
+    def _disown(self, error: InternalError) -> InternalError:
+        """The last verified schedule stays, but no proof can be trusted any more."""
+        self.note(Event("internal", "", str(error)))
+        self._save_without_bounds(lower_bound_s=None)
+        kept = f", with the run folder {self.folder.path}" if self.folder else ""
+        return InternalError(f"internal error: {error}. This is a bug in dafee; report it{kept}")
+
+    def _save_without_bounds(self, **changes: Any) -> None:
+        if self.folder:
+            none = Schedule(status="unknown", energy_j=None, airtime_s=None, slots=())
+            last = self.result or self.folder.earlier or none
+            changes = {"status": "feasible" if last.valid else "unknown"} | changes
+            self._log_events()
+            self.folder.save(msgspec.structs.replace(last, lower_bound_j=None, **changes))

@@ -22,14 +22,19 @@ from dafee.common.schedule import Schedule, load_schedule
 from dafee.common.settings import Settings, settings_from
 from dafee.common.stored_run import CURRENT, StoredRun
 from dafee.controller.checkpoint import decode_state
-from dafee.controller.model.inheritance import Earlier
-from dafee.controller.model.patterns import Patterns
+from dafee.controller.model import Patterns
+from dafee.controller.phases.state import State
+from dafee.controller.plans.inheritance import Earlier
 
 _LOGS = {Rap: "raps.jsonl", Progress: "progress.jsonl", Event: "events.jsonl"}
 FILES = ("scenario.json", "run.json", "schedule.json", "checkpoint.bin", *_LOGS.values())
+"""All that a run writes, and so may replace."""
 _MAX_CHECKPOINT_BYTES = 2**31
+"""Unpacked. Real ones are far smaller, and a damaged one must not fill the memory."""
 _DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, RecursionError, SyntaxError)
+"""What decoding damaged bytes can raise."""
 _FIXED_SETTINGS = ("seed", "learner", "objective", "mood")
+"""A checkpoint makes no sense under others."""
 
 
 class Checkpoint(msgspec.Struct, frozen=True):
@@ -121,6 +126,13 @@ class RunFolder:
                 "another --out, or give --overwrite"
             )
 
+    def state(self, scenario: Scenario) -> tuple[State, float]:
+        """What a run starts from, and the seconds that it has spent."""
+        if not (stored := self.checkpoint):
+            return State(), 0.0
+        with _reading_checkpoint(self.path):
+            return decode_state(stored.state, scenario, sealed=bool(stored.seal)), stored.elapsed_s
+
     def begin(self, scenario: Scenario, settings: Settings, links: list[tuple[str, str]]) -> None:
         """Clear an overwritten run, or cut the logs back to the checkpoint."""
         with self._writing():
@@ -163,9 +175,8 @@ class RunFolder:
         with self._writing():
             replace_file(self.path / "schedule.json", to_json(schedule))
             if self._snapshot:
-                sealed = msgspec.structs.replace(
-                    self._snapshot, seal=_seal(self._snapshot, self._scenario_hash)
-                )
+                seal = _seal(self._snapshot, self._scenario_hash)
+                sealed = msgspec.structs.replace(self._snapshot, seal=seal)
                 packed = zlib.compress(msgspec.msgpack.encode(sealed), 1)
                 replace_file(self.path / "checkpoint.bin", packed)
 
@@ -183,19 +194,17 @@ def read_earlier(path: Path) -> Earlier:
     """Only the scenario and the schedule are needed. A checkpoint and the duals help."""
     stored = StoredRun(path)
     scenario, schedule = stored.scenario(), stored.required_schedule()
-    pairs, duals, stock = list[tuple[str, str]](), list[float](), list[Patterns]()
+    pairs, duals, pools = list[tuple[str, str]](), list[float](), list[Patterns]()
     with suppress(InputError, OSError):
         pairs = stored.links()
         duals = next((line.duals for line in stored.lines(_LOGS[Progress], Progress, 1)), [])
         checkpoint = _read_checkpoint(path, _hash_of(scenario))
         if checkpoint and checkpoint.seal:
-            with reading_checkpoint(path):
-                stock = decode_state(checkpoint.state).stock()
-    if len(set(pairs)) < len(pairs) or any(
-        part.link.max(initial=0) >= len(pairs) for part in stock
-    ):
+            with _reading_checkpoint(path):
+                pools = decode_state(checkpoint.state, scenario).patterns()
+    if len(set(pairs)) < len(pairs) or any(p.link.max(initial=0) >= len(pairs) for p in pools):
         return Earlier(scenario, schedule, [], [])
-    return Earlier(scenario, schedule, pairs, duals, *stock)
+    return Earlier(scenario, schedule, pairs, duals, *pools)
 
 
 def _hash_of(scenario: Scenario) -> bytes:
@@ -212,7 +221,7 @@ def _read_checkpoint(folder: Path, scenario_hash: bytes) -> Checkpoint | None:
     path, unpacker = folder / "checkpoint.bin", zlib.decompressobj()
     if not path.exists():
         return None
-    with reading_checkpoint(folder):
+    with _reading_checkpoint(folder):
         data = unpacker.decompress(path.read_bytes(), _MAX_CHECKPOINT_BYTES)
         checkpoint = msgspec.msgpack.decode(data, type=Checkpoint)
         check_format({"format": checkpoint.format})
@@ -222,7 +231,7 @@ def _read_checkpoint(folder: Path, scenario_hash: bytes) -> Checkpoint | None:
 
 
 @contextmanager
-def reading_checkpoint(folder: Path) -> Iterator[None]:
+def _reading_checkpoint(folder: Path) -> Iterator[None]:
     with located(folder / "checkpoint.bin"):
         try:
             yield

@@ -67,7 +67,7 @@ class ByHand(Deployment):
         nodes, endpoint = self.scenario.nodes, self._endpoint
         keys, last_port = self._store.load(radios_by_node(self.scenario))
         socket = ControllerSocket(keys, endpoint.bind, endpoint.port or last_port, Patience())
-        self._socket, socket.note, socket.on_tick = socket, self._note, self.on_tick
+        self._socket, socket.note, socket.on_poll = socket, self._note, self.on_poll
         try:
             tickets = dict(
                 zip((n.id for n in nodes), socket.tickets(endpoint.advertise), strict=True)
@@ -85,7 +85,7 @@ class ByHand(Deployment):
             socket.close()
             raise
         socket.gone.update(missing)
-        socket.on_tick = self._tick
+        socket.on_poll = self._poll
         return self
 
     def __exit__(self, *failure: object) -> None:

@@ -59,7 +59,7 @@ class Cluster(Deployment):
         )
         try:
             socket.note, socket.on_silence = self._note, self._replace
-            socket.on_tick = self._watch_start
+            socket.on_poll = self._watch_start
             tickets = socket.tickets(self._endpoint.advertise, max_restarts=self._max_restarts)
             placed = zip(self._placements, tickets, strict=True)
             self._queue = deque(Host(place.name, place.command, ticket) for place, ticket in placed)
@@ -70,7 +70,7 @@ class Cluster(Deployment):
                     f"{host.name}: its agents did not reach the controller at {host.ticket.address}"
                     f": {host.last_words or _CHECK_ADDRESS}"
                 )
-            socket.on_tick = self._tick
+            socket.on_poll = self._poll
         except BaseException:
             self.__exit__()
             raise
@@ -113,7 +113,7 @@ class Cluster(Deployment):
         return running
 
     def _watch_start(self) -> None:
-        super()._tick()
+        super()._poll()
         for host in [host for host in self._hosts if not self._listen_to(host)]:
             if was_crowded_out(host.last_words) and self._retries[host.name] < RETRIES:
                 self._retries[host.name] += 1
@@ -129,8 +129,8 @@ class Cluster(Deployment):
             self._hosts.append(self._queue.popleft())
             self._hosts[-1].launch()
 
-    def _tick(self) -> None:
-        super()._tick()
+    def _poll(self) -> None:
+        super()._poll()
         if self.run:
             self._before_exchange(self.run.rounds)
         for host in self._hosts:

@@ -24,7 +24,7 @@ class Deployment(ABC):
         self.run: Run | None = None
         """The one that is under way."""
         self.on_event: Callable[[Event], None] = lambda event: None
-        self.on_tick: Callable[[], None] = lambda: None
+        self.on_poll: Callable[[], None] = lambda: None
         self._events: deque[Event] = deque(maxlen=10_000)
         self._socket: ControllerSocket | None = None
 
@@ -61,10 +61,10 @@ class Deployment(ABC):
         self._events.append(self.run.note(event) if self.run else event)
         self.on_event(event)
 
-    def _tick(self) -> None:
-        self.on_tick()
+    def _poll(self) -> None:
+        self.on_poll()
         if self.run:
-            self.run.clock.pulse()
+            self.run.clock.may_halt()
 
 
 def run_on(deployment: Deployment, run: Run, warn: Callable[[str], None]) -> Schedule:
@@ -79,4 +79,4 @@ def run_on(deployment: Deployment, run: Run, warn: Callable[[str], None]) -> Sch
                 nodes.visit(reading=False)
             return schedule
     except Halted:  # while the agents were starting, so this plays no round
-        return run.search(Calls(run.clock.pulse))
+        return run.search(Calls(run.clock.may_halt))

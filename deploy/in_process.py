@@ -7,7 +7,7 @@ from dafee.common.messages import Reply, Round, Setup
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.controller.run import Run
-from dafee.controller.runtime.clock import Pulse
+from dafee.controller.runtime import HaltPoint
 from dafee.radio_agent import learners
 from dafee.radio_agent.agent import Agent
 
@@ -15,20 +15,20 @@ from dafee.radio_agent.agent import Agent
 class Calls:
     """A transport that hands each message to its agent by a function call."""
 
-    def __init__(self, pulse: Pulse) -> None:
-        self._pulse = pulse
+    def __init__(self, may_halt: HaltPoint) -> None:
+        self._may_halt = may_halt
         self._agents: dict[str, Agent] = {}
 
     def configure(self, setups: Mapping[str, Setup]) -> None:
         for radio, setup in setups.items():
             if radio not in self._agents or self._agents[radio].setup is not setup:
-                self._pulse()
+                self._may_halt()
                 self._agents[radio] = Agent(setup)
 
     def exchange(self, requests: Mapping[str, Round]) -> dict[str, Reply]:
         replies = {}
         for radio, request in requests.items():
-            self._pulse()
+            self._may_halt()
             replies[radio] = self._agents[radio].answer(request)
         return replies
 
@@ -46,4 +46,4 @@ def solve(scenario: Scenario, **options: Any) -> Schedule:
     With the same options, the result is the same as on any cluster.
     """
     with open_run(scenario, **options) as run:
-        return run.search(Calls(run.clock.pulse))
+        return run.search(Calls(run.clock.may_halt))

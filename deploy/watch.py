@@ -10,11 +10,12 @@ from typing import Any, NoReturn
 
 from msgspec.structs import replace
 
-from dafee.common.errors import DafeeError, InputError
+from dafee.common.errors import DafeeError, InputError, InternalError, InvalidSchedule
 from dafee.common.records import Progress
 from dafee.common.scenario import Node, Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
+from dafee.common.verifier import verify
 from dafee.controller.queries import check_traffic
 from dafee.deploy.deployment import Deployment
 from dafee.deploy.in_process import open_run
@@ -58,8 +59,12 @@ class Watch:
         self._agents, self._resuming = ExitStack(), True
         if plans.in_force:
             scenario, schedule = self._plan_in_force()
-            self._in_force = self._tried = Task(scenario, frozenset(schedule.lost_radios))
             self._file.scenario = scenario
+            try:
+                verify(scenario, schedule)
+                self._in_force = self._tried = Task(scenario, frozenset(schedule.lost_radios))
+            except InvalidSchedule as error:
+                voice.warn(f"plan {plans.in_force} is invalid, and will be replaced: {error}")
             try:
                 self._file.load()
             except InputError as error:
@@ -90,6 +95,8 @@ class Watch:
             if not {*task.scenario.radio_names()} <= {*self._deployment.socket.radios}:
                 return deploy(self._with_old_radios(task.scenario))
             self._plan(task.scenario)
+        except InternalError:
+            raise
         except (DafeeError, OSError) as error:
             self._tried = task
             self._refuse(str(error))

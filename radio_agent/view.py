@@ -69,7 +69,7 @@ class Air:
 
     price: Floats
     """[link out, lane]: the worth of a megabit."""
-    toll: Floats
+    radio_cost: Floats
     """[link out, lane]: the cost of the two radios, with that of any transmission that has to
     give them up; infinite where none can."""
     interference: Floats
@@ -89,6 +89,11 @@ class Air:
     """From this node to their receivers."""
     harm: Floats
     """[lane]: what full power costs all other transmissions. Less costs in proportion."""
+
+    @property
+    def toll(self) -> Floats:
+        """Another name for `radio_cost`, which learners may use."""
+        return self.radio_cost
 
 
 def read_air(view: View, round_number: int, asked: Propose) -> Air:

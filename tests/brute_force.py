@@ -48,13 +48,24 @@ def may_share(scenario, on):
     )
 
 
+def steps_of(scenario):
+    """(watts radiated, watts drawn) at each power level, after None for silence."""
+    draw = scenario.power_draw
+    efficiency, fixed_w = (
+        (draw.amplifier_efficiency, draw.transmit_w + draw.receive_w) if draw else (1, 0)
+    )
+    if scenario.power_table:
+        return [None, *((10 ** (r.dbm / 10 - 3), r.draw_w + fixed_w) for r in scenario.power_table)]
+    radiated = np.linspace(0, 10 ** (scenario.max_power_dbm / 10 - 3), scenario.power_levels)
+    return [None, *((watts, watts / efficiency + fixed_w) for watts in radiated[1:])]
+
+
 def channel_patterns(scenario, links, channel):
     """(nodes in use, watts drawn, Mbit/s of each link) for all that one channel can do."""
-    step_w = 10 ** (scenario.max_power_dbm / 10 - 3) / (scenario.power_levels - 1)
     noise_w = 10 ** (scenario.noise_dbm / 10 - 3)
     patterns = []
-    for levels in itertools.product(range(scenario.power_levels), repeat=len(links)):
-        on = {link: level * step_w for link, level in zip(links, levels, strict=True) if level}
+    for steps in itertools.product(steps_of(scenario), repeat=len(links)):
+        on = {link: step[0] for link, step in zip(links, steps, strict=True) if step}
         if not may_share(scenario, on) or not all(usable(scenario, x, channel) for x in on):
             continue
         mbps = np.zeros(len(links))
@@ -75,9 +86,7 @@ def channel_patterns(scenario, links, channel):
                 )
                 rate = int(packets + 1e-9) * 8 * t.packet_bytes / (1000 * t.slot_ms)
             mbps[links.index((a, b))] = rate
-        watts = sum(on.values())
-        if draw := scenario.power_draw:
-            watts = watts / draw.amplifier_efficiency + len(on) * (draw.transmit_w + draw.receive_w)
+        watts = sum(step[1] for step in steps if step)
         if t := scenario.timing:
             watts *= 1 - t.guard_us / t.slot_ms / 1000
         patterns.append(({node for link in on for node in link}, watts, mbps))

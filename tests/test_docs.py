@@ -1,14 +1,19 @@
 """The docs' commands run as written, and their links lead somewhere."""
 
+import itertools
 import os
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from processes import dafee
+
+from dafee.controller.phases import strategy
+from dafee.controller.phases.state import State
 
 ROOT = Path(__file__).parents[1]
 
@@ -43,6 +48,21 @@ def test_the_python_example(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec(blocks("docs/python.md", "python")[0], {})
     assert capsys.readouterr().out.startswith("optimal")
+
+
+def test_the_picture_of_the_phases_has_the_strategies_of_the_code(monkeypatch):
+    [picture] = blocks("docs/architecture.md", "mermaid")
+    arrows = re.findall(r"(?m)^ +(\w+).*-> (\w+)", picture)
+    taken = set()
+    for learner, slot_s, crowded, size in itertools.product(
+        ("pricing", "mood"), (0, 1), (True, False), range(3)
+    ):
+        monkeypatch.setattr(strategy, "master_pays", lambda _, warm, size=size: size <= warm)
+        search = Mock(problem=Mock(slot_s=slot_s), state=State(), inheritance=None)
+        search.context.settings.learner = learner
+        names = strategy.strategy_for(search, crowded=crowded or not slot_s)
+        taken |= {*itertools.pairwise(["start", *(name.replace(" ", "_") for name in names)])}
+    assert taken == {*arrows}
 
 
 def test_the_links():

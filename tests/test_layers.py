@@ -35,10 +35,12 @@ GROUPS_MAY_IMPORT = {
     "runtime": set(),
     "model": {"runtime"},
     "transport": {"runtime", "model"},
-    "lp": {"runtime", "model"},
+    "plans": {"runtime", "model"},
+    "lp": {"runtime", "model", "plans"},
     "proof": {"runtime", "model", "lp"},
-    "search": {"runtime", "model", "lp", "transport"},
-    "queries": {"runtime", "model", "lp", "search", "proof"},
+    "search": {"runtime", "model", "plans", "lp", "transport"},
+    "phases": {"runtime", "model", "plans", "lp", "transport", "search", "proof"},
+    "queries": {"runtime", "model", "plans", "lp", "search", "proof"},
 }
 
 

@@ -4,12 +4,14 @@ import shutil
 from pathlib import Path
 
 import pytest
+from brute_force import optimum
 from msgspec.structs import replace
 from processes import dafee
 
-from dafee.common import load_scenario, load_schedule, verify
+from dafee.common import InvalidSchedule, load_scenario, load_schedule, verify
 from dafee.common.stored_run import StoredRun
 from dafee.deploy import solve
+from dafee.deploy.in_process import Calls, open_run
 from dafee.deploy.inventory import load_inventory
 from dafee.workbench.report import render
 
@@ -46,3 +48,23 @@ def test_a_sweep_folder_is_reused_and_its_table_replaced(tmp_path):
 
 def test_an_inventory():
     assert load_inventory(STORED / "format-1/lab.toml").hosts[0].name == "lab1"
+
+
+def test_a_run_that_ignored_its_margin_is_mended_on_resuming(tmp_path):
+    copy = shutil.copytree(STORED / "0.3.0-margin/wrong-run", tmp_path / "run")
+    scenario = load_scenario(copy / "scenario.json")
+    with pytest.raises(InvalidSchedule, match="carries"):
+        verify(scenario, load_schedule(copy / "schedule.json"))
+    result = solve(scenario, out=copy, resume=True, max_rounds=200, gap=0.005)
+    assert verify(scenario, result).energy_j == pytest.approx(optimum(scenario), rel=0.0051)
+
+
+@pytest.mark.parametrize(
+    ("name", "phase"),
+    [("frame", "frame"), ("master", "master"), ("mood", "paper"), ("slots-frame", "integer frame")],
+)
+def test_a_run_goes_on_in_the_phase_that_it_was_in(tmp_path, name, phase):
+    copy = shutil.copytree(STORED / f"0.3.0-{name}/run", tmp_path / "run")
+    with open_run(load_scenario(copy / "scenario.json"), out=copy, resume=True) as run:
+        run.search(Calls(run.clock.may_halt))
+    assert run.state.strategy[run.state.place] == phase

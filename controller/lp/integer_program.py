@@ -13,21 +13,20 @@ import numpy as np
 from scipy import sparse
 
 from dafee.common.arrays import Floats, Ints, widened
+from dafee.common.tolerance import ROUNDING, TOLERANCE
 from dafee.controller.lp.pattern_lp import PatternLP
-from dafee.controller.model.flows import Paths
-from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.plan import Plan, Routes
-from dafee.controller.runtime.clock import Clock
+from dafee.controller.lp.simplex import SolverFailed, highs_with
+from dafee.controller.model import Paths, Patterns, Plan, Routes
+from dafee.controller.runtime import Clock
 
 MAX_ROWS = 2500
-"""A larger program is not tried."""
+"""A larger program is not tried, since HiGHS would spend all its work on the first node."""
 
 
 @dataclass(frozen=True)
 class Goal:
-    """The least energy within `aim_s` or, failing that, the least airtime."""
+    """How well to find the least energy within the aim or, failing that, the least airtime."""
 
-    aim_s: float
     gap: float
     checks: int = 30
     """How often HiGHS may ask whether to go on. That counts work, so runs repeat."""
@@ -45,14 +44,13 @@ class IntegerProgram:
     """Columns: airtime, patterns, offers, paths. Rows: time, offers, links, flows."""
 
     def __init__(self, lp: PatternLP, start: Plan, more: Patterns, paths: Paths) -> None:
-        """`lp` gives the time rows. The patterns are of its kind: whole ones, or lanes."""
+        """`lp` gives the time rows. The patterns are of its kind: patterns, or lanes."""
         self.problem = problem = lp.problem
         self.patterns = sent = start.patterns.followed_by(more)
         self.paths = start.routes.paths.including(paths)[0]
         carried = problem.mbps(sent) / problem.fastest_mbps[sent.link]
-        offers, offer = np.unique(
-            np.c_[sent.link, sent.level, carried], axis=0, return_inverse=True
-        )
+        rows = np.c_[sent.link, sent.level, carried]
+        offers, offer = np.unique(rows, axis=0, return_inverse=True)
         self._offer, link = offer.ravel(), offers[:, 0].astype(int)
         self._draw_w = problem.network.phy.draw_w[offers[:, 1].astype(int)]
         self._capacity = lp.capacity
@@ -67,7 +65,7 @@ class IntegerProgram:
 
     def solve(self, goal: Goal, clock: Clock) -> Bounds:
         slot_s, first_offer, bounds = self.problem.slot_s, 1 + self.patterns.count, Bounds()
-        allowed, cost = np.floor(goal.aim_s / slot_s + 1e-6), np.zeros(len(self._x))
+        allowed, cost = np.floor(self.problem.aim_s / slot_s + TOLERANCE), np.zeros(len(self._x))
         if self._x[0] > allowed:
             cost[0] = 1
             least = self._minimise(cost, (allowed, np.inf), goal, clock)
@@ -87,26 +85,18 @@ class IntegerProgram:
             return 0.0
         lower = np.r_[
             np.zeros(len(self._capacity) + len(self._draw_w)),
-            problem.demand_mbit / (problem.fastest_mbps * problem.slot_s) * (1 - 1e-9),
+            problem.demand_mbit / (problem.fastest_mbps * problem.slot_s) * (1 - ROUNDING),
             np.ones(len(problem.flows)),
         ]
         least, most = np.zeros(columns), np.full(columns, np.inf)
         least[0], most[0] = slots
-        whole = np.arange(columns) < columns - len(self.paths)
-        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        for option, value in (
-            ("output_flag", False),
-            ("mip_rel_gap", goal.gap),
-            ("mip_feasibility_tolerance", 1e-8),
-            ("time_limit", clock.left_s),
-        ):
-            highs.setOptionValue(option, value)
-        passed = highs.passModel(
-            columns, len(lower), matrix.nnz, 1, 1, 0.0, cost, least, most, lower, lower + np.inf,
-            matrix.indptr, matrix.indices, matrix.data, whole.astype(np.int32),
-        )  # fmt: skip
-        if passed == highspy.HighsStatus.kError:
+        rows, integers = (lower, lower + np.inf), columns - len(self.paths)
+        options = {"mip_rel_gap": goal.gap, "mip_feasibility_tolerance": 10 * ROUNDING}
+        try:
+            highs = highs_with(cost, matrix, rows, (least, most), integers, **options)
+        except SolverFailed:
             return 0.0
+        highs.setOptionValue("time_limit", clock.left_s)
         highs.setSolution(columns, np.arange(columns, dtype=np.int32), self._x)
         checks = iter(range(goal.checks))
         highs.cbMipInterrupt.subscribe(
@@ -117,8 +107,8 @@ class IntegerProgram:
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return 0.0
         x = np.array(highs.getSolution().col_value).clip(0)
-        self._x, self.was_solved = np.where(whole, np.round(x), x), True
-        return max(float(min(info.mip_dual_bound, cost @ self._x)) * (1 - 1e-9), 0.0)
+        self._x, self.was_solved = np.r_[x[:integers].round(), x[integers:]], True
+        return max(float(info.mip_dual_bound) * (1 - ROUNDING), 0.0)
 
     def _constraints(self) -> sparse.csc_array:
         problem, paths = self.problem, self.paths
@@ -138,7 +128,7 @@ class IntegerProgram:
         """Each offer is taken from the first patterns that make it."""
         problem, sent = self.problem, self.patterns
         _, counts, wanted, shares = np.split(self._x, np.cumsum([1, sent.count, len(self._draw_w)]))
-        pieces, start = list[tuple[Ints, float]](), sent.start
+        members, lengths, start = list[Ints](), list[float](), sent.start
         for pattern in np.flatnonzero(counts):
             entries = np.arange(start[pattern], start[pattern + 1])
             taken = np.zeros(len(entries))
@@ -146,12 +136,10 @@ class IntegerProgram:
                 taken[i] = min(wanted[offer], counts[pattern])
                 wanted[offer] -= taken[i]
             ends = np.unique(taken[taken > 0])
-            pieces += zip(
-                (entries[taken >= end] for end in ends), np.diff(ends, prepend=0), strict=True
-            )
-        patterns = sent.grouped([entries for entries, _ in pieces])
-        seconds = np.array([count for _, count in pieces]) * problem.slot_s
-        return patterns, seconds, Routes.in_shares(problem, self.paths, shares)
+            members += [entries[taken >= end] for end in ends]
+            lengths += np.diff(ends, prepend=0).tolist()
+        seconds = np.array(lengths) * problem.slot_s
+        return sent.grouped(members), seconds, Routes.in_shares(problem, self.paths, shares)
 
 
 def _matrix(value: Any, row: Any, column: Any, *shape: int) -> sparse.coo_array:

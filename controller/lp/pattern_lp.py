@@ -17,11 +17,8 @@ from scipy import sparse
 
 from dafee.common.arrays import Bools, Floats, Ints, Levels, widened
 from dafee.controller.lp.simplex import minimise
-from dafee.controller.model.flows import Paths
-from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.plan import Routes
-from dafee.controller.model.problem import Prices, Problem
-from dafee.controller.runtime.clock import Pulse
+from dafee.controller.model import Network, Paths, Patterns, Prices, Problem, Routes
+from dafee.controller.runtime import HaltPoint
 
 Entries = tuple[Floats, Ints, Ints]
 """Of a matrix: values, rows and columns. Those in one place add up."""
@@ -29,7 +26,7 @@ Entries = tuple[Floats, Ints, Ints]
 _LEAST_GAIN = 1e-7
 """A reduced cost, in the program's own units, below which a pattern is not worth adding."""
 PATH_PASSES = 3
-"""How often one solve may add paths and solve again."""
+"""How often one solve may add paths and solve again. Later solves find the rest."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +51,10 @@ class Solution:
     seconds: Floats
     """The patterns in use, as in `Pool`, and their times."""
     routes: Routes
+
+    def solo_price(self, network: Network) -> Floats:
+        """What a megabit costs on each link of a network alone, with its radios at these prices."""
+        return network.solo_price(self.prices.energy_weight, network.radio_costs(self.node_price))
 
 
 @dataclass
@@ -106,13 +107,13 @@ class PatternLP(ABC):
     def usage(self, patterns: Patterns) -> Entries:
         """The share of each pattern's duration that each time row counts."""
 
-    @abstractmethod
     def node_prices(self, time_price: Floats) -> Floats:
         """For each node, the dual of its time row, or 0."""
+        return np.zeros(len(self.problem.network.radios))
 
     @abstractmethod
     def scopes(self) -> list[Scope]:
-        """The pricing problem of each of the first time rows. Any later rows are paid as tolls."""
+        """The pricing problem of each of the first time rows. Later rows are costs of radios."""
 
     def set_horizon(self, horizon_s: float | None) -> None:
         self.pool.horizon_s, self.pool.history = horizon_s, []
@@ -145,20 +146,20 @@ class PatternLP(ABC):
             pool.basic_columns = np.insert(pool.basic_columns, at, False)
         return len(pool.paths) > before
 
-    def solve(self, pulse: Pulse) -> Solution:
-        flows, (solution, flow_cost) = self.problem.flows, self._solve_once(pulse)
+    def solve(self, may_halt: HaltPoint) -> Solution:
+        flows, (solution, flow_cost) = self.problem.flows, self._solve_once(may_halt)
         for _ in range(PATH_PASSES if len(flows) else 0):
-            paths = flows.shortest(self.problem.network, solution.prices.link, pulse)
+            paths = flows.shortest(self.problem.network, solution.prices.link, may_halt)
             saved = flow_cost - paths.lengths(solution.prices.link) * flows.mbit
             if not self.add_paths(paths.only(saved > _LEAST_GAIN * self._unit_value)):
                 break
-            solution, flow_cost = self._solve_once(pulse)
+            solution, flow_cost = self._solve_once(may_halt)
         assert self.pool.basic_columns is not None
         basic = self.pool.basic_columns[1 + len(self.pool.paths) :]
         self.pool.idle = np.where(basic, 0, self.pool.idle + 1)
         return solution
 
-    def _solve_once(self, pulse: Pulse) -> tuple[Solution, Floats]:
+    def _solve_once(self, may_halt: HaltPoint) -> tuple[Solution, Floats]:
         """Over the present columns. Also returns the dual of each flow."""
         pool, problem, fixed = self.pool, self.problem, 1 + len(self.pool.paths)
         matrix = sparse.hstack([self._airtime_and_paths(), self._matrix], format="csc")
@@ -168,25 +169,26 @@ class PatternLP(ABC):
         else:
             cost[fixed:] = self._draw_w * self.unit_s / self._unit_value
             time = self.capacity * pool.horizon_s / self.unit_s
-        whole, demand = np.ones(len(problem.flows)), problem.demand_mbit / self._unit_mbit
-        lower = np.concatenate([np.full(len(time), -np.inf), whole, demand])
-        upper = np.concatenate([time, whole, np.full(problem.links, np.inf)])
+        once, demand = np.ones(len(problem.flows)), problem.demand_mbit / self._unit_mbit
+        lower = np.concatenate([np.full(len(time), -np.inf), once, demand])
+        upper = np.concatenate([time, once, np.full(problem.links, np.inf)])
         basis = None
         if pool.basic_columns is not None and pool.basic_rows is not None:
             basis = (widened(pool.basic_columns, len(cost)), pool.basic_rows)
-        vertex = minimise(cost, matrix, lower, upper, basis, pulse)
+        vertex = minimise(cost, matrix, lower, upper, basis, may_halt)
         pool.basic_columns, pool.basic_rows = vertex.basic_columns, vertex.basic_rows
 
         duals = np.split(vertex.duals * self._unit_value, [len(time), self._first_link_row])
         time_price = np.maximum(-duals[0], 0) / self.unit_s
         node_price, weight = self.node_prices(time_price), float(pool.horizon_s is not None)
-        price, toll = np.maximum(duals[2], 0) / self._unit_mbit, problem.network.tolls(node_price)
+        price = np.maximum(duals[2], 0) / self._unit_mbit
+        radio_cost = problem.network.radio_costs(node_price)
         if len(problem.flows):  # an idle link's dual can be anything up to this
-            price = np.maximum(price, problem.network.solo_price(weight, toll))
+            price = np.maximum(price, problem.network.solo_price(weight, radio_cost))
         used = np.flatnonzero(vertex.x[fixed:] > 1e-12)
         solution = Solution(
             value=float((cost * vertex.x).sum()) * self._unit_value,
-            prices=Prices(price, toll, weight),
+            prices=Prices(price, radio_cost, weight),
             time_price=time_price,
             node_price=node_price,
             levels=pool.levels[used],
@@ -196,9 +198,9 @@ class PatternLP(ABC):
         )
         return solution, duals[1]
 
-    def retire(self, spare: int) -> None:
-        """Keep the basis, and the `spare` other patterns that were in it or came last."""
-        pool = self.pool
+    def retire(self, each: int = 6) -> None:
+        """Keep the basis and, for a link, about `each` patterns that were in it or came last."""
+        pool, spare = self.pool, each * self.problem.links + 100
         if pool.basic_columns is None:
             return
         if len(pool.paths) > 4 * len(self.problem.flows) + spare // 4:

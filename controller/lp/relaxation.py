@@ -8,10 +8,8 @@ import numpy as np
 
 from dafee.common.arrays import Floats, Ints, Levels
 from dafee.controller.lp.pattern_lp import Entries, PatternLP, Pool, Scope
-from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.plan import Routes
-from dafee.controller.model.problem import Problem
-from dafee.controller.runtime.clock import Pulse
+from dafee.controller.model import Patterns, Problem, Routes
+from dafee.controller.runtime import HaltPoint
 
 
 class Relaxation(PatternLP):
@@ -26,8 +24,8 @@ class Relaxation(PatternLP):
         self.blocks = int(self.block.max()) + 1
         per_kind = np.bincount(problem.network.kind)
         self.channel_rows = self.blocks * len(per_kind)
-        whole, radios = problem.traffic.network, problem.network.radio_counts
-        ends = zip(whole.radio_shares, (whole.tx, whole.rx), strict=True)
+        all_links, radios = problem.traffic.network, problem.network.radio_counts
+        ends = zip(all_links.radio_shares, (all_links.tx, all_links.rx), strict=True)
         wanted = sum(share * np.bincount(end, minlength=len(radios)) for share, end in ends)
         self._can_run_out = (wanted > radios) & (radios < problem.channels)
         capacity = np.concatenate([np.tile(per_kind, self.blocks), radios[self._can_run_out]])
@@ -51,19 +49,17 @@ class Relaxation(PatternLP):
         prices[self._can_run_out] = time_price[self.channel_rows :]
         return prices
 
-    def start_from(self, patterns: Levels, routes: Routes, pulse: Pulse) -> None:
+    def start_from(self, patterns: Levels, routes: Routes, may_halt: HaltPoint) -> None:
         """Add each channel of a schedule's patterns, and its paths, so as to be as feasible."""
         network, lanes = self.problem.network, patterns.reshape(-1, self.problem.links)
         channels = np.tile(network.kind_channel[network.kind], len(patterns))
         for block in range(self.blocks):
-            pulse()
+            may_halt()
             busy = lanes[:, self.block == block].any(axis=1)
             self.add((lanes[busy] * (self.block == block))[:, None], channels[busy])
         self.add_paths(routes.paths)
 
     def scopes(self) -> list[Scope]:
-        return [
-            Scope(np.flatnonzero(self.block == block), np.array([channel]))
-            for block in range(self.blocks)
-            for channel in self.problem.network.kind_channel
-        ]
+        channels = self.problem.network.kind_channel[:, None]
+        blocks = (np.flatnonzero(self.block == block) for block in range(self.blocks))
+        return [Scope(links, channel) for links in blocks for channel in channels]

@@ -14,10 +14,14 @@ from scipy import sparse
 
 from dafee.common.arrays import Bools, Floats
 from dafee.common.errors import DafeeError
-from dafee.controller.runtime.clock import Pulse
+from dafee.controller.runtime import HaltPoint
 
+Range = tuple[Floats, Floats]
+_ADVICE = "look for extreme gains or demands in the scenario"
 _PRIMAL, _DUAL = 4, 1
+"""HiGHS's numbers for the two simplex methods."""
 _PIVOTS_PER_SLICE = 500
+"""Between two looks at the clock."""
 
 
 class SolverFailed(DafeeError):
@@ -32,40 +36,41 @@ class Vertex:
     basic_rows: Bools
 
 
+def highs_with(
+    cost: Floats, matrix: sparse.csc_array, rows: Range, columns: Range, integers: int,
+    **options: object,
+) -> Any:  # fmt: skip
+    """A solver that holds the model. Its first columns are the integer ones."""
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    for option, value in ({"output_flag": False} | options).items():
+        highs.setOptionValue(option, value)
+    sizes, kinds = (*matrix.shape[::-1], matrix.nnz), np.arange(len(cost)) < integers
+    entries = (matrix.indptr, matrix.indices, matrix.data, kinds.astype(np.int32))
+    passed = highs.passModel(*sizes, 1, 1, 0.0, cost, *columns, *rows, *entries)
+    if passed == highspy.HighsStatus.kError:  # running such a model corrupts the heap
+        raise SolverFailed(f"HiGHS refuses the program; {_ADVICE}")
+    return highs
+
+
 def minimise(
-    cost: Floats,
-    matrix: sparse.csc_array,
-    lower: Floats,
-    upper: Floats,
-    basis: tuple[Bools, Bools] | None,
-    pulse: Pulse,
-) -> Vertex:
+    cost: Floats, matrix: sparse.csc_array, lower: Floats, upper: Floats,
+    basis: tuple[Bools, Bools] | None, may_halt: HaltPoint,
+) -> Vertex:  # fmt: skip
     """min cost·x such that lower ≤ matrix·x ≤ upper and x ≥ 0."""
     rows, columns = matrix.shape
     # A warm primal solve can fail after many added columns; a cold one then works.
     attempts = [(basis, _PRIMAL, 1e-9), (None, _DUAL, 1e-9), (None, _DUAL, 1e-7)]
     for start, strategy, tolerance in attempts[basis is None :]:
-        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        for option, value in (
-            ("output_flag", False),
-            ("presolve", "off"),
-            ("simplex_strategy", strategy),
-            ("simplex_iteration_limit", _PIVOTS_PER_SLICE),
-            ("primal_feasibility_tolerance", tolerance),
-            ("dual_feasibility_tolerance", 1e-8),
-        ):
-            highs.setOptionValue(option, value)
-        passed = highs.passModel(
-            columns, rows, matrix.nnz, 1, 1, 0.0, cost, np.zeros(columns), np.full(columns, np.inf),
-            lower, upper, matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, np.int32),
+        highs = highs_with(
+            cost, matrix, (lower, upper), (np.zeros(columns), np.full(columns, np.inf)), 0,
+            presolve="off", simplex_strategy=strategy, simplex_iteration_limit=_PIVOTS_PER_SLICE,
+            primal_feasibility_tolerance=tolerance, dual_feasibility_tolerance=1e-8,
         )  # fmt: skip
-        if passed == highspy.HighsStatus.kError:  # running such a model corrupts the heap
-            break
         if start is not None:
             highs.setBasis(_as_basis(*start, lower))
         pivots = 0
         while pivots < 100 * (rows + 100):
-            pulse()
+            may_halt()
             highs.run()
             pivots += highs.getInfo().simplex_iteration_count
             if highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit:
@@ -74,10 +79,7 @@ def minimise(
             return _vertex(highs, rows, columns)
         if highs.getModelStatus() == highspy.HighsModelStatus.kMemoryLimit:
             raise MemoryError
-    raise SolverFailed(
-        f"HiGHS could not solve the linear program ({highs.getModelStatus().name}); "
-        "look for extreme gains or demands in the scenario"
-    )
+    raise SolverFailed(f"HiGHS could not solve an LP ({highs.getModelStatus().name}); {_ADVICE}")
 
 
 def _as_basis(columns: Bools, rows: Bools, lower: Floats) -> highspy.HighsBasis:

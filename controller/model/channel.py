@@ -1,12 +1,13 @@
 """The network in the form that compiled code takes, and the physics of one channel."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.physics import Phy, rate
 from dafee.controller.model.gains import Gains, gain_between
 from dafee.controller.model.network import Network
-from dafee.controller.runtime.kernels import inlined, kernel
+from dafee.controller.runtime import inlined, kernel
 
 
 class Model(NamedTuple):
@@ -29,30 +30,15 @@ def model_of(network: Network) -> Model:
     )  # fmt: skip
 
 
-_rate = inlined(rate)
-
-
-def clash(tx: Ints, rx: Ints, full_duplex: bool, multi_receive: bool, a: Any, b: Any) -> Any:
+def clash(model: Model, a: Any, b: Any) -> Any:
     """Whether links a and b cannot share a channel, because they share a node. Takes arrays too."""
-    return (
-        (tx[a] == tx[b])
-        | ((rx[a] == rx[b]) & (not multi_receive))
-        | (((tx[a] == rx[b]) | (rx[a] == tx[b])) & (not full_duplex))
-    )
+    tx, rx = model.tx, model.rx
+    relayed = ((tx[a] == rx[b]) | (rx[a] == tx[b])) & (not model.full_duplex)
+    return (tx[a] == tx[b]) | ((rx[a] == rx[b]) & (not model.multi_receive)) | relayed
 
 
-_clash = inlined(clash)
-
-
-@inlined
-def links_clash(model: Model, a: int, b: int) -> bool:
-    return bool(_clash(model.tx, model.rx, model.full_duplex, model.multi_receive, a, b))
-
-
-@inlined
-def rate_at(phy: Phy, sinr: float) -> float:
-    mbps: float = _rate(phy, sinr)
-    return mbps
+links_clash = inlined(clash)
+rate_at: Callable[[Phy, float], float] = inlined(rate)
 
 
 @inlined
@@ -63,14 +49,9 @@ def link_gain(model: Model, kind: int, a: int, b: int) -> float:
 
 @kernel
 def fill_sinr(
-    model: Model,
-    start: Ints,
-    channel: Ints,
-    link: Ints,
-    level: Levels,
-    signal: Floats,
+    model: Model, start: Ints, channel: Ints, link: Ints, level: Levels, signal: Floats,
     noise: Floats,
-) -> None:
+) -> None:  # fmt: skip
     """The two sums of equation (1). A lane holds the transmissions from one start to the next."""
     for lane in range(len(start) - 1):
         kind = model.kind[channel[start[lane]]]

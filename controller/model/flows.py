@@ -12,11 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from dafee.common.arrays import Bools, Floats, Ints
+from dafee.common.tolerance import SLACK
 from dafee.controller.model.network import Network
-from dafee.controller.runtime.clock import Pulse, steady
+from dafee.controller.runtime import HaltPoint, never_halt
 
-LINKS_PER_PULSE = 4_000_000
-"""Trees × the links of their network."""
+LINKS_BETWEEN_HALTS = 4_000_000
+"""Trees × the links of their network, between two looks at the clock: under a second."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,8 @@ class Paths:
 
     def onward(self, network: Network) -> Ints:
         """For each entry of `link`, the one that follows it on its path, or -1."""
-        start, end = (
-            self.path * len(network.radios) + e[self.link] for e in (network.tx, network.rx)
-        )
+        offset = self.path * len(network.radios)
+        start, end = offset + np.array([network.tx[self.link], network.rx[self.link]])
         order = np.argsort(start)
         at = order[np.searchsorted(start[order], end).clip(0, len(start) - 1)]
         return np.where(start[at] == end, at, -1)
@@ -101,45 +101,50 @@ class Flows:
         self.merged_into = self.merged_into.ravel()
         self.source, self.target = pairs.T
         self.stated_mbit = np.array([rows[i].megabits for i in self.stated], float)
-        self.mbit = np.bincount(self.merged_into, self.stated_mbit).astype(float)
+        self.share_to_plan = 1 - SLACK if network.scenario.timing else 1.0
+        """Of all traffic. In whole slots, plans and bounds leave out what the verifier forgives."""
+        self.mbit = np.bincount(self.merged_into, self.stated_mbit) * self.share_to_plan
         shared = (np.bincount(end)[end] for end in (self.source, self.target))
         self._backward = next(shared) < next(shared)
 
     def __len__(self) -> int:
         return len(self.mbit)
 
-    def distances(self, network: Network, length: Floats, pulse: Pulse = steady) -> Floats:
+    def distances(
+        self, network: Network, length: Floats, may_halt: HaltPoint = never_halt
+    ) -> Floats:
         """The length of each flow's shortest path, which is infinite if it has none."""
         distances = np.zeros(len(self))
-        for trees in self._trees(network, length, pulse):
+        for trees in self._trees(network, length, may_halt):
             distances[trees.flows] = trees.distance[trees.root, trees.leaf]
         return distances
 
-    def shortest(self, network: Network, length: Floats, pulse: Pulse = steady) -> Paths:
+    def shortest(self, network: Network, length: Floats, may_halt: HaltPoint = never_halt) -> Paths:
         """A shortest path for each flow, in order. Of equal ones, it is the quickest."""
         quick = 1 / network.fastest_mbps
         length = length + 1e-9 * quick * ((length.sum() or 1) / quick.sum())
         flow, link = [np.zeros(0, int)], [np.zeros(0, int)]
-        for trees in self._trees(network, length, pulse):
+        for trees in self._trees(network, length, may_halt):
             flows, root, node = trees.flows, trees.root, trees.leaf
             while len(flows):
                 before = trees.before[root, node]
                 going = before >= 0
                 flows, root, node, before = (part[going] for part in (flows, root, node, before))
                 flow.append(flows)
-                link.append(
-                    network.links_between(*((node, before) if trees.backward else (before, node)))
-                )
+                ends = (node, before) if trees.backward else (before, node)
+                link.append(network.links_between(*ends))
                 node = before
         flows, links = np.concatenate(flow), np.concatenate(link)
         order = np.lexsort((links, flows))
         start = np.searchsorted(flows[order], np.arange(len(self) + 1))
         return Paths(np.arange(len(self)), start, links[order])
 
-    def needed_lengths(self, network: Network, length: Floats, pulse: Pulse = steady) -> Floats:
+    def needed_lengths(
+        self, network: Network, length: Floats, may_halt: HaltPoint = never_halt
+    ) -> Floats:
         """Lower lengths under which no flow's shortest path is shorter."""
         needed = np.zeros(len(length))
-        for trees in self._trees(network, length, pulse):
+        for trees in self._trees(network, length, may_halt):
             furthest = np.zeros(len(trees.distance))
             np.maximum.at(furthest, trees.root, trees.distance[trees.root, trees.leaf])
             potential = np.minimum(trees.distance, furthest[:, None])
@@ -147,9 +152,9 @@ class Flows:
             needed = np.maximum(needed, (-rise if trees.backward else rise).max(axis=0))
         return needed
 
-    def _trees(self, network: Network, length: Floats, pulse: Pulse) -> Iterator[_Trees]:
+    def _trees(self, network: Network, length: Floats, may_halt: HaltPoint) -> Iterator[_Trees]:
         nodes = len(network.radios)
-        step = LINKS_PER_PULSE // (len(length) + 10 * nodes) + 1
+        step = LINKS_BETWEEN_HALTS // (len(length) + 10 * nodes) + 1
         for backward in np.unique(self._backward).tolist():
             way = slice(None, None, -1 if backward else 1)
             ends = (network.tx.astype(np.int32), network.rx.astype(np.int32))[way]
@@ -158,9 +163,8 @@ class Flows:
             near, far = (self.source[flows], self.target[flows])[way]
             roots, root = np.unique(near, return_inverse=True)
             for first in range(0, len(roots), step):
-                pulse()
-                found = sparse.csgraph.dijkstra(
-                    graph, indices=roots[first : first + step], return_predecessors=True
-                )
+                may_halt()
+                some = roots[first : first + step]
+                found = sparse.csgraph.dijkstra(graph, indices=some, return_predecessors=True)
                 served = (root >= first) & (root < first + step)
                 yield _Trees(flows[served], root[served] - first, far[served], backward, *found)

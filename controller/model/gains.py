@@ -7,10 +7,10 @@ import numpy as np
 from dafee.common.arrays import Bools, Floats, Ints
 from dafee.common.physics import DEAF, linear
 from dafee.common.scenario import Scenario
-from dafee.controller.runtime.kernels import inlined
+from dafee.controller.runtime import inlined
 
 MAX_TABLE = 4_500_000
-"""Up to this many gains are worked out once and looked up."""
+"""Up to this many gains, which take 36 MB, are worked out once and looked up."""
 
 
 class Gains(NamedTuple):
@@ -122,10 +122,10 @@ def _find(keys: Ints, key: int) -> int:
 @inlined
 def _raised(squared_m: float, exponent: float) -> float:
     """The distance to that power. Whole exponents are several times as fast by multiplying."""
-    whole = int(exponent)
-    if whole != exponent:
+    integer = int(exponent)
+    if integer != exponent:
         return float(squared_m ** (exponent / 2))
-    raised = np.sqrt(squared_m) if whole & 1 else 1.0
-    for _ in range(whole >> 1):
+    raised = np.sqrt(squared_m) if integer & 1 else 1.0
+    for _ in range(integer >> 1):
         raised *= squared_m
     return float(raised)

@@ -24,6 +24,7 @@ from dafee.controller.model.gains import (
 )
 
 MAX_LINKS = 2_000_000
+"""That flows can use. More would not fit the memory of a usual machine."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ class Network:
             return (1.0, 0.0)
         return (0.5, 0.5) if self.scenario.full_duplex else (1.0, 1.0)
 
-    def tolls(self, node_price: Floats) -> Floats:
+    def radio_costs(self, node_price: Floats) -> Floats:
         """What each link pays for a second, if a radio's second has a price at each node."""
         sending, receiving = self.radio_shares
         return sending * node_price[self.tx] + receiving * node_price[self.rx]
@@ -117,7 +118,7 @@ class Network:
         mbps: Floats = rate(self.phy, self.snr)
         return mbps
 
-    def solo_price(self, energy_weight: float = 1.0, toll: Floats | float = 0.0) -> Floats:
+    def solo_price(self, energy_weight: float = 1.0, radio_cost: Floats | float = 0.0) -> Floats:
         """What a megabit costs on each link alone, at its best channel and level.
 
         Interference never raises a rate, so at this price a link earns nothing in any pattern.
@@ -126,7 +127,7 @@ class Network:
         for power, draw_w in zip(self.phy.power[1:], self.phy.draw_w[1:], strict=True):
             mbps = rate(self.phy, self.snr * power)
             with np.errstate(all="ignore"):
-                price = np.fmin(price, (energy_weight * draw_w + toll) / mbps)
+                price = np.fmin(price, (energy_weight * draw_w + radio_cost) / mbps)
         return price
 
     def names_at(self, node: int) -> list[str]:

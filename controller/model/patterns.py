@@ -11,9 +11,12 @@ from dafee.common.scenario import Scenario
 from dafee.common.schedule import Transmission
 from dafee.controller.model.channel import Model, fill_sinr
 from dafee.controller.model.network import Network
-from dafee.controller.runtime.clock import Pulse, steady
+from dafee.controller.runtime import HaltPoint, never_halt
 
-PAIRS_PER_PULSE = 20_000_000
+Pair = tuple[str, str]
+Named = Sequence[Sequence[Transmission]]
+PAIRS_BETWEEN_HALTS = 20_000_000
+"""Pairs of transmissions between two looks at the clock: well under a second."""
 
 
 @dataclass(frozen=True)
@@ -37,12 +40,12 @@ class Patterns:
         return cls(len(levels), pattern, channel, link, levels.ravel()[on])
 
     @classmethod
-    def from_names(
-        cls,
-        named: Sequence[Sequence[Transmission]],
-        scenario: Scenario,
-        links: Mapping[tuple[str, str], int],
-    ) -> "Patterns":
+    def singles(cls, channel: Ints, link: Ints, level: Ints) -> "Patterns":
+        """Each with one transmission."""
+        return cls(len(link), np.arange(len(link)), channel, link, level.astype(np.uint8))
+
+    @classmethod
+    def from_names(cls, named: Named, scenario: Scenario, links: Mapping[Pair, int]) -> "Patterns":
         """What names none of these links, or no channel or level of the scenario, is left out."""
         channels = {name: i for i, name in enumerate(scenario.channel_ids)}
         rows = [
@@ -58,10 +61,7 @@ class Patterns:
 
     def sorted(self) -> "Patterns":
         """In order again, after channels have changed."""
-        at = np.lexsort((self.link, self.channel, self.pattern))
-        return Patterns(
-            self.count, self.pattern[at], self.channel[at], self.link[at], self.level[at]
-        )
+        return self.only(np.lexsort((self.link, self.channel, self.pattern)))
 
     @property
     def start(self) -> Ints:
@@ -73,7 +73,7 @@ class Patterns:
         levels[self.pattern, self.channel, self.link] = self.level
         return levels
 
-    def only(self, kept: Bools) -> "Patterns":
+    def only(self, kept: Bools | Ints) -> "Patterns":
         parts = (self.pattern, self.channel, self.link)
         pattern, channel, link = (part[kept] for part in parts)
         return Patterns(self.count, pattern, channel, link, self.level[kept])
@@ -117,14 +117,14 @@ class Patterns:
             np.append(self.level, more.level),
         )
 
-    def heard(self, model: Model, pulse: Pulse = steady) -> tuple[Floats, Floats]:
+    def heard(self, model: Model, may_halt: HaltPoint = never_halt) -> tuple[Floats, Floats]:
         """Each transmission's signal, and its noise with all interference."""
         lane = self.pattern * len(model.kind) + self.channel
         start = np.flatnonzero(np.diff(lane, prepend=-1, append=-1))
         signal, noise = np.zeros((2, len(lane)))
-        step = PAIRS_PER_PULSE // int(np.diff(start).max(initial=1)) ** 2 + 1
+        step = PAIRS_BETWEEN_HALTS // int(np.diff(start).max(initial=1)) ** 2 + 1
         for first in range(0, len(start) - 1, step):
-            pulse()
+            may_halt()
             some = start[first : first + step + 1]
             fill_sinr(model, some, self.channel, self.link, self.level, signal, noise)
         return signal, noise

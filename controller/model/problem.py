@@ -5,7 +5,7 @@ which others join when their price could pay. A link keeps its index once it has
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -16,21 +16,20 @@ from dafee.common.errors import ClusterError, InputError
 from dafee.common.physics import rate
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Objective
+from dafee.common.tolerance import ROUNDING, SLACK, TOLERANCE
 from dafee.controller.model.channel import Model, model_of
 from dafee.controller.model.flows import Flows, Paths
 from dafee.controller.model.network import Network, build_network
 from dafee.controller.model.patterns import Patterns
-from dafee.controller.runtime.clock import Pulse, steady
+from dafee.controller.runtime import HaltPoint, never_halt
 
 FEW_LINKS = 64
-"""Up to this many are all in play from the start."""
-SLACK = 1e-7
-"""How far past the deadline still counts as within it. The formats allow ten times as much."""
+"""Up to this many are all in play from the start, since the programs stay small anyway."""
 
 
-def whole(amount: Any, unit: Any, slack: float = 5 * SLACK) -> Any:
-    """How many units an amount takes."""
-    return np.ceil(amount / unit * (1 - slack))
+def units_in(amount: Any, unit: Any) -> Any:
+    """How many whole units an amount takes."""
+    return np.ceil(amount / unit * (1 - ROUNDING))
 
 
 @dataclass(frozen=True)
@@ -39,9 +38,14 @@ class Prices:
 
     link: Floats
     """w: what one more megabit on each link costs."""
-    toll: Floats
+    radio_cost: Floats
     """λ_from + λ_to: what a second of each link's two radios costs."""
     energy_weight: float
+
+    @classmethod
+    def of_links(cls, price: Floats, energy_weight: float = 1.0) -> "Prices":
+        """With free radios."""
+        return cls(price, 0 * price, energy_weight)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +71,14 @@ class Traffic:
         scenario = self.network.scenario
         megabits = [demand.megabits for demand in scenario.demands]
         mbit = np.bincount(self.demand_link + 1, megabits, len(self.network.tx) + 1)[1:] * 1.0
+        mbit *= self.flows.share_to_plan
         if scenario.timing and not len(self.flows):
-            mbit = whole(mbit, scenario.timing.packet_mbit) * scenario.timing.packet_mbit
+            mbit = units_in(mbit, scenario.timing.packet_mbit) * scenario.timing.packet_mbit
         return mbit
 
-    def cost(self, price: Floats, pulse: Pulse = steady) -> float:
+    def cost(self, price: Floats, may_halt: HaltPoint = never_halt) -> float:
         """w·b, with each flow on its cheapest path."""
-        paths = self.flows.distances(self.network, price, pulse)
+        paths = self.flows.distances(self.network, price, may_halt)
         return float(price @ self.demand_mbit + paths @ self.flows.mbit)
 
     @cached_property
@@ -107,7 +112,7 @@ class Traffic:
         network, flows, nodes = self.network, self.flows, len(self.network.radios)
         busy_s, demand_s = np.zeros(nodes), self.demand_mbit / network.fastest_mbps
         if (timing := network.scenario.timing) and not len(flows):
-            demand_s = whole(demand_s, timing.slot_s) * timing.slot_s
+            demand_s = units_in(demand_s, timing.slot_s) * timing.slot_s
         ends = (network.tx, network.rx), (flows.source, flows.target)
         for share, link_end, flow_end in zip(network.radio_shares, *ends, strict=True):
             fastest = np.zeros(nodes)
@@ -137,6 +142,7 @@ class Problem:
     """The index in `traffic.network` of each link."""
     slot_s: float = 0.0
     """If above 0, every pattern of a plan lasts a whole number of these."""
+    objective: Objective = "energy"
 
     @cached_property
     def network(self) -> Network:
@@ -159,15 +165,24 @@ class Problem:
         deadline_s = self.network.scenario.deadline_s or np.inf
         if not self.slot_s:
             return deadline_s
-        return float(max(np.floor(deadline_s / self.slot_s * (1 + 5 * SLACK)), 0.5)) * self.slot_s
+        slots = deadline_s / self.slot_s
+        if slots < 1 / TOLERANCE:  # past that, `Plan.meets` can gain a slot from the slack itself
+            slots *= 1 + SLACK
+        return float(max(np.floor(slots), 0.5)) * self.slot_s
 
-    def aim_s(self, objective: Objective) -> float:
+    @property
+    def aim_s(self) -> float:
         """The airtime under which only energy counts."""
-        return self.deadline_s if objective == "energy" else 0.0
+        return self.deadline_s if self.objective == "energy" else 0.0
+
+    @property
+    def enough(self) -> float:
+        """The share of a link's load that does. Whole packets meet it exactly, but for rounding."""
+        return 1 - 5 * ROUNDING * bool(self.slot_s)
 
     def rounded_up(self, seconds: Any) -> Any:
         """To whole slots, if the problem has them."""
-        return whole(seconds, self.slot_s, 1e-9) * self.slot_s if self.slot_s else seconds
+        return units_in(seconds, self.slot_s) * self.slot_s if self.slot_s else seconds
 
     @property
     def flows(self) -> Flows:
@@ -185,22 +200,21 @@ class Problem:
     def solo_price(self) -> Floats:
         return self.traffic.solo_price[self.in_play]
 
-    def with_all_links(self) -> "Problem":
-        return replace(self, in_play=np.arange(len(self.traffic.network.tx)))
-
     def everywhere(self, price: Floats, otherwise: Floats) -> Floats:
         """Prices for all links of `traffic.network`, from those for the links in play."""
         prices = otherwise.copy()
         prices[self.in_play] = price
         return prices
 
-    def links_that_pay(self, price: Floats, otherwise: Floats, most: int, pulse: Pulse) -> Ints:
+    def links_that_pay(
+        self, price: Floats, otherwise: Floats, most: int, may_halt: HaltPoint
+    ) -> Ints:
         """The links out of play on the paths that would save most: about `most` of them."""
         if self.links == len(otherwise) or not len(self.flows) or most <= 0:
             return np.zeros(0, int)
         prices = self.everywhere(price, otherwise)
-        paths = self.flows.shortest(self.traffic.network, prices, pulse)
-        now = self.flows.distances(self.network, price, pulse)
+        paths = self.flows.shortest(self.traffic.network, prices, may_halt)
+        now = self.flows.distances(self.network, price, may_halt)
         saved = (now * (1 - 1e-6) - paths.lengths(prices)) * self.flows.mbit
         saving = np.bincount(paths.link, saved.clip(0)[paths.path], len(prices))
         saving[self.in_play] = 0
@@ -222,21 +236,17 @@ class Problem:
         worth = mbps[:, :, 1:] / (network.phy.draw_w[1:] if thrifty else 1)
         best = worth.swapaxes(0, 1).reshape(len(links), len(worth) * worth.shape[2]).argmax(axis=1)
         kind, level = np.divmod(best, worth.shape[2])
-        channel = network.kind_channel[kind]
-        return Patterns(
-            len(links), np.arange(len(links)), channel, links, (level + 1).astype(np.uint8)
-        )
+        return Patterns.singles(network.kind_channel[kind], links, level + 1)
 
     def alone_at_each_rate(self) -> Patterns:
         """A pattern for each link and each rate that it reaches on its best channel."""
         kind = self.network.signal.argmax(axis=0)
         link, level = np.nonzero(np.diff(self.solo_mbps[kind, np.arange(self.links)], prepend=0))
-        channel = self.network.kind_channel[kind[link]]
-        return Patterns(len(link), np.arange(len(link)), channel, link, level.astype(np.uint8))
+        return Patterns.singles(self.network.kind_channel[kind[link]], link, level)
 
-    def mbps(self, patterns: Patterns, pulse: Pulse = steady) -> Floats:
+    def mbps(self, patterns: Patterns, may_halt: HaltPoint = never_halt) -> Floats:
         """Equations (1) and (2), for each transmission."""
-        signal, noise = patterns.heard(self.model, pulse)
+        signal, noise = patterns.heard(self.model, may_halt)
         mbps: Floats = rate(self.network.phy, signal / noise)
         return mbps
 
@@ -250,19 +260,18 @@ class Problem:
         return self.rates(lanes[:, None], channels)[:, 0]
 
     def utilities(self, levels: Levels, mbps: Floats, prices: Prices) -> Floats:
-        """Equation (12) for each transmission, less its toll."""
-        cost = prices.energy_weight * self.network.phy.draw_w[levels] + prices.toll * (levels > 0)
-        utility: Floats = prices.link * mbps - cost
-        return utility
+        """Equation (12) for each transmission, less the cost of its radios."""
+        drawn = prices.energy_weight * self.network.phy.draw_w[levels]
+        return np.asarray(prices.link * mbps - (drawn + prices.radio_cost * (levels > 0)))
 
 
-def pose(scenario: Scenario, lost: Collection[str] = ()) -> Problem:
+def pose(scenario: Scenario, lost: Collection[str] = (), aim: Objective = "energy") -> Problem:
     """The problem of a scenario, with the links of the demands and the thriftiest paths in play."""
     traffic = check_traffic(scenario, lost)
     in_play = np.arange(len(traffic.network.tx))
     if len(traffic.flows) and len(in_play) > FEW_LINKS:
         in_play = np.union1d(np.flatnonzero(traffic.demand_mbit), traffic.thriftiest_paths.link)
-    return Problem(traffic, in_play, scenario.timing.slot_s if scenario.timing else 0.0)
+    return Problem(traffic, in_play, scenario.timing.slot_s if scenario.timing else 0.0, aim)
 
 
 def check_traffic(scenario: Scenario, lost: Collection[str] = ()) -> Traffic:

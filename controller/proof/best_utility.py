@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from dafee.common.arrays import Bools, Floats, Ints, Levels
-from dafee.controller.lp.pattern_lp import Scope
+from dafee.common.tolerance import ROUNDING, TOLERANCE
+from dafee.controller.lp import Scope
+from dafee.controller.model import Prices, Problem
 from dafee.controller.model.channel import clash
-from dafee.controller.model.problem import Prices, Problem
 from dafee.controller.proof import russian_dolls
 from dafee.controller.proof.power_control import Units
-from dafee.controller.runtime.clock import Clock
+from dafee.controller.runtime import Clock
 
-TOLERANCE = 0.5
+LOOSENESS = 0.5
 """How loosely a partial pattern is bounded, in mean solo utilities. It affects speed alone."""
 
 
@@ -29,7 +31,7 @@ class Answer:
 
     @property
     def exact(self) -> bool:
-        return bool(self.upper_bound <= self.utilities.max(initial=0) * (1 + 1e-7))
+        return bool(self.upper_bound <= self.utilities.max(initial=0) * (1 + TOLERANCE / 10))
 
 
 def best_utilities(
@@ -37,12 +39,10 @@ def best_utilities(
 ) -> list[Answer]:
     """Search each scope within `budget` units of work. A halt cuts the searches short."""
     stop = np.zeros(1, bool)
+    answer = partial(_answer, problem, prices, budget=budget, stop=stop)
     with ThreadPoolExecutor(2) as threads:
         try:
-            jobs = [
-                threads.submit(copy_context().run, _answer, problem, prices, scope, budget, stop)
-                for scope in scopes
-            ]
+            jobs = [threads.submit(copy_context().run, answer, scope) for scope in scopes]
             while wait(jobs, timeout=0.05).not_done and not clock.halted:
                 pass
         finally:
@@ -63,25 +63,19 @@ def _answer(problem: Problem, prices: Prices, scope: Scope, budget: int, stop: B
     order = _order(coupling(problem, link) * (lane == lane[:, None]), np.maximum(solo, 0))
     link, lane, channel = link[order], lane[order], channel[order]
     units, ends = _units(problem, prices, link, channel), np.c_[model.tx[link], model.rx[link]]
-    bound, utilities, levels, work = russian_dolls.search(
-        units,
-        russian_dolls.Radios(ends, lane, model.radios),
-        TOLERANCE * abs(solo.mean()),
-        budget,
-        stop,
-    )
+    radios, looseness = russian_dolls.Radios(ends, lane, model.radios), LOOSENESS * abs(solo.mean())
+    bound, utilities, levels, work = russian_dolls.search(units, radios, looseness, budget, stop)
     patterns[:, lane, link] = levels
     best = np.argsort(-utilities, kind="stable")
-    return Answer(bound * (1 + 1e-9), patterns[best], utilities[best], work)
+    return Answer(bound * (1 + ROUNDING), patterns[best], utilities[best], work)
 
 
 def _units(problem: Problem, prices: Prices, link: Ints, channel: Ints) -> Units:
     model, phy = problem.model, problem.network.phy
     tx, rx, together = model.tx[link], model.rx[link], channel == channel[:, None]
-    rules = (model.tx, model.rx, model.full_duplex, model.multi_receive)
     return Units(
         gain=problem.network.gain(model.kind[channel], tx[:, None], rx) * together,
-        clash=clash(*rules, link[:, None], link) & together,
+        clash=clash(model, link[:, None], link) & together,
         price=prices.link[link],
         cost=_costs(problem, prices, link),
         bearable=bearable_noise(problem, prices, link, channel),
@@ -91,7 +85,7 @@ def _units(problem: Problem, prices: Prices, link: Ints, channel: Ints) -> Units
 
 
 def _costs(problem: Problem, prices: Prices, link: Ints) -> Floats:
-    return prices.toll[link, None] + prices.energy_weight * problem.network.phy.draw_w
+    return prices.radio_cost[link, None] + prices.energy_weight * problem.network.phy.draw_w
 
 
 def bearable_noise(problem: Problem, prices: Prices, link: Ints, channel: Ints) -> Floats:
@@ -114,7 +108,7 @@ def bearable_noise(problem: Problem, prices: Prices, link: Ints, channel: Ints) 
             noise = signal / np.expm1(cost / per_nat)
             step = np.diff(signal[:, 1:]) / np.expm1(np.diff(cost[:, 1:]) / per_nat)
             noise[:, 2:] = np.minimum(noise[:, 2:], step - signal[:, 1:-1])
-    bearable: Floats = np.where((price > 0) & (signal > 0), noise * (1 + 1e-9), 0)
+    bearable: Floats = np.where((price > 0) & (signal > 0), noise * (1 + ROUNDING), 0)
     return np.maximum.accumulate(bearable[:, ::-1], axis=1)[:, ::-1].copy()  # for all levels above
 
 

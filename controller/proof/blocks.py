@@ -1,57 +1,65 @@
 """A bound for large networks: their links form blocks, which are taken not to interfere."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from dafee.common.arrays import Ints
-from dafee.common.settings import Settings
-from dafee.controller.lp.pattern_lp import empty_pool
-from dafee.controller.lp.relaxation import Relaxation
+from dafee.controller.lp import Relaxation, empty_pool
 from dafee.controller.lp.simplex import SolverFailed
-from dafee.controller.model.plan import Plan
-from dafee.controller.model.problem import Prices, Problem
+from dafee.controller.model import Plan, Prices, Problem
 from dafee.controller.proof.best_utility import coupling
-from dafee.controller.proof.proof import WORK_PER_ITERATION, Outcome, Proof
-from dafee.controller.runtime.clock import Clock
+from dafee.controller.proof.bound import WORK_PER_ITERATION, Outcome, Proof
+from dafee.controller.runtime import Context
 
 SIZES = (12, 20, 26, 31, 36, 50, 70, 85, 100)
+"""Links in a block. The steps are small where the work is apt to explode."""
 BUDGET = 80_000_000
-"""For one size of block, over all its iterations."""
+"""Work for one size of block, over all its iterations: some seconds."""
 MAX_LINKS = 800
+"""Past this, the blocks' own linear program takes longer than the search."""
 
 
-def try_larger_blocks(
-    problem: Problem, plan: Plan, prices: Prices, settings: Settings, clock: Clock, proof: Proof
-) -> None:
-    """Column generation for the next size of block, from a plan that meets the deadline."""
-    if problem.links > MAX_LINKS:
-        proof.blocks = Outcome.TOO_HARD
-        return
-    size = next(size for size in SIZES if size > proof.block_size)
-    # Energy adds up over the network, but its hardest part alone sets the airtime.
-    spread = proof.in_joules or len(problem.flows)
-    block = partition(problem, size) if spread else hardest_part(problem, prices, size)
-    lp = Relaxation(problem, empty_pool(1, problem.links), block)
-    if proof.in_joules:
-        lp.set_horizon(max(problem.deadline_s, plan.airtime_s))
-    lp.start_from(plan.patterns.dense(problem.channels, problem.links), plan.routes, clock.pulse)
-    left = budget = BUDGET if proof.in_joules else BUDGET // 2
-    while left > 0:
-        try:
-            relaxed = lp.solve(clock.pulse)
-        except SolverFailed:  # the search can do without this bound
+@dataclass(frozen=True)
+class Blocks:
+    """Column generation for the next size of block, which starts from a plan."""
+
+    problem: Problem
+    plan: Plan
+    prices: Prices
+
+    def attempt(self, proof: Proof, context: Context) -> None:
+        problem, plan, clock = self.problem, self.plan, context.clock
+        if problem.links > MAX_LINKS:
             proof.blocks = Outcome.TOO_HARD
             return
-        lp.retire(2 * problem.links + 100)
-        verdict = proof.raise_by(lp, relaxed, left, clock)
-        left -= verdict.work + WORK_PER_ITERATION // 4
-        added = lp.add_best(verdict.levels, verdict.channel, relaxed, problem.links)
-        if verdict.bound >= relaxed.value * (1 - settings.gap / 2) or not len(added):
-            break
-    proof.block_size = size
-    if size >= min(problem.links, SIZES[-1]):
-        proof.blocks = Outcome.DONE
-    elif left <= budget / 3:  # each larger size costs several times as much
-        proof.blocks = Outcome.TOO_HARD
+        size = next(size for size in SIZES if size > proof.block_size)
+        # Energy adds up over the network, but its hardest part alone sets the airtime.
+        spread = proof.in_joules or len(problem.flows)
+        block = partition(problem, size) if spread else hardest_part(problem, self.prices, size)
+        lp = Relaxation(problem, empty_pool(1, problem.links), block)
+        if proof.in_joules:
+            lp.set_horizon(max(problem.deadline_s, plan.airtime_s))
+        levels = plan.patterns.dense(problem.channels, problem.links)
+        lp.start_from(levels, plan.routes, clock.may_halt)
+        left = budget = BUDGET if proof.in_joules else BUDGET // 2
+        while left > 0:
+            try:
+                relaxed = lp.solve(clock.may_halt)
+            except SolverFailed:  # the search can do without this bound
+                proof.blocks = Outcome.TOO_HARD
+                return
+            lp.retire(2)
+            verdict = proof.raise_by(lp, relaxed, left, clock)
+            left -= verdict.work + WORK_PER_ITERATION // 4
+            added = lp.add_best(verdict.levels, verdict.channel, relaxed, problem.links)
+            if verdict.bound >= relaxed.value * (1 - context.settings.gap / 2) or not len(added):
+                break
+        proof.block_size = size
+        if size >= min(problem.links, SIZES[-1]):
+            proof.blocks = Outcome.DONE
+        elif left <= budget / 3:  # each larger size costs several times as much
+            proof.blocks = Outcome.TOO_HARD
 
 
 def hardest_part(problem: Problem, prices: Prices, size: int) -> Ints:
@@ -73,14 +81,11 @@ def partition(problem: Problem, size: int) -> Ints:
         score[sizes[blocks] + sizes[blocks, None] > size] = -1
         np.fill_diagonal(score, -1)
         partner = score.argmax(axis=1)
-        mutual = [
-            (blocks[i], blocks[j])
-            for i, j in enumerate(partner)
-            if i < j and partner[j] == i and score[i, j] >= 0
-        ]
-        if not mutual:
+        own = np.arange(len(blocks))
+        mutual = (own < partner) & (partner[partner] == own) & (score[own, partner] >= 0)
+        if not mutual.any():
             return np.unique(block, return_inverse=True)[1]
-        for a, b in mutual:
+        for a, b in zip(blocks[mutual], blocks[partner[mutual]], strict=True):
             strength[a] += strength[b]
             strength[:, a] += strength[:, b]
             sizes[a], sizes[b], block[block == b] = sizes[a] + sizes[b], 0, a

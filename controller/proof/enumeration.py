@@ -1,22 +1,55 @@
-"""All lanes, patterns and paths of a tiny network. Each function gives None past its limit.
+"""A bound in whole slots: the integer programs over all that a tiny network can do.
 
 Patterns that waste power, or have a transmission with no rate, are left out: no optimum needs them.
 """
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from dafee.common.arrays import Levels
 from dafee.common.physics import rate
+from dafee.controller.lp.integer_program import Bounds, Goal
+from dafee.controller.lp.rounding import Candidates
+from dafee.controller.model import Paths, Patterns, Plan, Problem
 from dafee.controller.model.channel import clash
-from dafee.controller.model.flows import Paths
-from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.problem import Problem
+from dafee.controller.proof.bound import Proof
+from dafee.controller.runtime import Clock, Context
 
-MAX_LINKS = 64
-MAX_TRIED = 100_000
+MAX_LINKS, MAX_TRIED, MAX_STEPS = 64, 100_000, 2000
+"""Listing gives up past this many links, lanes, or steps along paths: in about a second."""
 MAX_PATTERNS = 3000
-MAX_STEPS = 2000
-"""Of the walk over all paths."""
+"""Of those that are kept. HiGHS does not finish with more."""
+CHECKS = 400
+"""Its work, as in `Goal`."""
+
+
+@dataclass(frozen=True)
+class Enumeration:
+    problem: Problem
+    best: Plan
+    program: Callable[[Problem, Plan, Candidates, Goal, Clock], tuple[Plan, Bounds]]
+    everything: Candidates
+    keep: Callable[[Plan], None]
+    """Takes the plan that the program finds."""
+
+    def attempt(self, proof: Proof, context: Context) -> None:
+        goal = Goal(context.settings.gap / 2, CHECKS)
+        plan, bounds = self.program(self.problem, self.best, self.everything, goal, context.clock)
+        proof.take(energy_j=bounds.energy_j, airtime_s=bounds.airtime_s)
+        self.keep(plan)
+
+
+def everything(problem: Problem) -> Iterator[Candidates]:
+    """All lanes, and then all patterns too, each with all paths; as far as they can be listed."""
+    if (lanes := every_lane(problem)) is None or (paths := every_path(problem)) is None:
+        return
+    channels = np.repeat(problem.network.kind_channel, [len(some) for some in lanes])
+    single = Patterns.of(np.vstack(lanes)[:, None], channels).without_silent()[0]
+    yield Candidates(single, single, paths)
+    if patterns := every_pattern(problem, lanes):
+        yield Candidates(patterns, single, paths)
 
 
 def every_lane(problem: Problem) -> list[Levels] | None:
@@ -64,10 +97,9 @@ def _distinct(problem: Problem, patterns: Levels) -> list[int]:
 
 def _lanes_on(problem: Problem, channel: int) -> Levels | None:
     model, phy, links = problem.model, problem.network.phy, np.arange(problem.links)
-    rules = (model.tx, model.rx, model.full_duplex, model.multi_receive)
     lanes, levels = np.zeros((1, problem.links), np.uint8), np.arange(1, len(phy.power))
     for link in links:
-        free = lanes[~(lanes[:, clash(*rules, link, links)] > 0).any(axis=1)]
+        free = lanes[~(lanes[:, clash(model, link, links)] > 0).any(axis=1)]
         if len(lanes) + len(free) * len(levels) > MAX_TRIED:
             return None
         more = np.repeat(free, len(levels), axis=0)

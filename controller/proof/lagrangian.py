@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints, Levels
-from dafee.controller.lp.pattern_lp import PatternLP, Solution
-from dafee.controller.model.problem import Prices, Problem
+from dafee.controller.lp import PatternLP, Solution
+from dafee.controller.model import Prices, Problem
 from dafee.controller.proof.best_utility import best_utilities
-from dafee.controller.runtime.clock import Clock, Pulse
+from dafee.controller.runtime import Clock, HaltPoint
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Verdict:
 def judge(lp: PatternLP, at: Solution, budget: int, clock: Clock) -> Verdict:
     """Price exactly under a solution's duals. The bound owes nothing to the LP's accuracy."""
     problem, scopes = lp.problem, lp.scopes()
-    prices, price_everywhere = _prices_to_prove(problem, at, clock.pulse)
+    prices, price_everywhere = _prices_to_prove(problem, at, clock.may_halt)
     sharing = max(1, sum(len(scope.links) > 1 for scope in scopes))
     answers = best_utilities(problem, prices, scopes, budget // sharing, clock)
     # No second of a time row earns more than its best pattern; the other rows keep their duals.
@@ -47,14 +47,14 @@ def judge(lp: PatternLP, at: Solution, budget: int, clock: Clock) -> Verdict:
     )
 
 
-def _prices_to_prove(problem: Problem, at: Solution, pulse: Pulse) -> tuple[Prices, Floats]:
+def _prices_to_prove(problem: Problem, at: Solution, may_halt: HaltPoint) -> tuple[Prices, Floats]:
     """Prices for the links in play, and for all. At its solo price a link is in no best pattern.
 
     Prices that no flow's cheapest path depends on are lowered to that, which makes pricing easier.
     """
-    whole, weight = problem.traffic.network, at.prices.energy_weight
-    solo = whole.solo_price(weight, whole.tolls(at.node_price))
+    all_links, weight = problem.traffic.network, at.prices.energy_weight
+    solo = at.solo_price(all_links)
     price = problem.everywhere(at.prices.link, solo)
-    needed = np.maximum(problem.flows.needed_lengths(whole, price, pulse), solo)[problem.in_play]
-    link = np.where(problem.demand_mbit > 0, at.prices.link, needed)
-    return Prices(link, at.prices.toll, weight), problem.everywhere(link, solo)
+    needed = np.maximum(problem.flows.needed_lengths(all_links, price, may_halt), solo)
+    link = np.where(problem.demand_mbit > 0, at.prices.link, needed[problem.in_play])
+    return Prices(link, at.prices.radio_cost, weight), problem.everywhere(link, solo)

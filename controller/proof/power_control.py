@@ -7,7 +7,7 @@ import numpy as np
 from dafee.common.arrays import Bools, Floats, Ints
 from dafee.common.physics import Phy
 from dafee.controller.model.channel import rate_at
-from dafee.controller.runtime.kernels import inlined
+from dafee.controller.runtime import inlined
 
 
 class Units(NamedTuple):
@@ -51,12 +51,12 @@ def boxes_for(members: int) -> Boxes:
 
 @inlined
 def best_levels(
-    units: Units, members: Ints, floor: float, record: float, tolerance: float, boxes: Boxes
+    units: Units, members: Ints, floor: float, record: float, looseness: float, boxes: Boxes
 ) -> tuple[float, float, int]:
     """Maximise the utility of `members`, all of them on, and write `boxes.best`.
 
     Returns an upper bound, the utility found, and the work done. The two agree unless both are
-    under `floor`, or both are under `record` and within `tolerance` of each other.
+    under `floor`, or both are under `record` and within `looseness` of each other.
     """
     for i in range(len(members)):
         boxes.low[0, i], boxes.high[0, i] = 1, units.cost.shape[1] - 1
@@ -78,7 +78,7 @@ def best_levels(
                 for i in range(len(members)):
                     boxes.best[i] = boxes.guess[i]
         widest = _widest(units, members, low, high)
-        if widest < 0 or bound <= max(floor, found, min(found + tolerance, record)):
+        if widest < 0 or bound <= max(floor, found, min(found + looseness, record)):
             upper = max(upper, bound)
             top -= 1
         else:
@@ -152,10 +152,8 @@ def _utility(units: Units, members: Ints, levels: Ints) -> float:
     total = 0.0
     for i in range(len(members)):
         unit = members[i]
-        sinr = (
-            units.gain[unit, unit] * units.phy.power[levels[i]] / _noise(units, members, levels, i)
-        )
-        total += units.price[unit] * rate_at(units.phy, sinr)
+        signal = units.gain[unit, unit] * units.phy.power[levels[i]]
+        total += units.price[unit] * rate_at(units.phy, signal / _noise(units, members, levels, i))
         total -= units.cost[unit, levels[i]]
     return total
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from dafee.common.arrays import Bools, Floats, Ints
 from dafee.controller.proof.power_control import Boxes, Units, best_levels, boxes_for
-from dafee.controller.runtime.kernels import inlined, kernel
+from dafee.controller.runtime import inlined, kernel
 
 MAX_SIZE = 64
-"""A search that reaches a pattern with this many transmissions is cut short."""
+"""A search that reaches a pattern with this many transmissions is cut short, to fit its stack."""
 
 
 class Radios(NamedTuple):
@@ -35,12 +35,12 @@ class _Search(NamedTuple):
     utilities: Floats
     patterns: Ints
     """The best pattern found that starts with each unit, as [first unit, unit]."""
-    tolerance: float
+    looseness: float
     stop: Bools
 
 
 def search(
-    units: Units, radios: Radios, tolerance: float, budget: int, stop: Bools
+    units: Units, radios: Radios, looseness: float, budget: int, stop: Bools
 ) -> tuple[float, Floats, Ints, int]:
     """Return an upper bound, the utility and levels of a pattern for each unit, and the work.
 
@@ -52,7 +52,7 @@ def search(
     state = _Search(
         doll=np.zeros(count + 1), members=np.zeros(count + 1, int), value=np.zeros(count + 1),
         utilities=np.zeros(count), patterns=np.zeros((count, count), int),
-        tolerance=tolerance, stop=stop,
+        looseness=looseness, stop=stop,
     )  # fmt: skip
     bound, work = _nest_dolls(units, radios, state, boxes_for(MAX_SIZE), budget)
     return bound, state.utilities, state.patterns, work
@@ -95,7 +95,7 @@ def _solve_doll(
         if _fits(units, radios, members[:size], unit):
             members[size], floor = unit, best - doll[unit + 1]
             chosen = members[: size + 1]
-            upper, found, spent = best_levels(units, chosen, floor, best, state.tolerance, boxes)
+            upper, found, spent = best_levels(units, chosen, floor, best, state.looseness, boxes)
             work, best = work + spent, max(best, found)
             if found > state.utilities[first]:
                 _keep(state, chosen, boxes.best, found)

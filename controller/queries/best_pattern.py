@@ -11,14 +11,14 @@ from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.errors import InputError
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Transmission
-from dafee.controller.lp.pattern_lp import Scope
+from dafee.controller.lp import Scope
 from dafee.controller.lp.simplex import minimise
+from dafee.controller.model import Patterns, Prices, Problem
 from dafee.controller.model.network import build_network
-from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.problem import Prices, Problem, Traffic
+from dafee.controller.model.problem import Traffic
 from dafee.controller.proof.best_utility import best_utilities
-from dafee.controller.proof.prover import LANE_BUDGET, MAX_WHOLE_UNITS
-from dafee.controller.runtime.clock import Clock, steady
+from dafee.controller.proof.exact_pricing import LANE_BUDGET, MAX_PATTERN_UNITS
+from dafee.controller.runtime import Clock, never_halt
 from dafee.controller.search.pricing.recombination import assemble
 
 
@@ -40,41 +40,31 @@ def best_pattern(
     search runs out of its budget or of `time_limit` seconds. Demands on one link take the highest
     of their prices.
     """
-    problem, clock = _problem_of(scenario), Clock(time_limit)
-    priced = Prices(_link_prices(problem, prices), np.zeros(problem.links), 1.0)
+    network = build_network(replace(scenario, flows=()))  # only the demands have prices
+    problem, clock = Problem(Traffic(network), np.arange(len(network.tx))), Clock(time_limit)
+    priced = Prices.of_links(_link_prices(problem, prices))
     patterns, bound = np.zeros((1, problem.channels, problem.links), np.uint8), np.inf
     if not priced.link.any():
         return BestPattern(0.0, 0.0, ())
     if problem.channels > 1:
         lanes, channels, bound = _best_lanes(problem, priced, clock)
         patterns = assemble(problem, lanes, channels, priced, np.random.default_rng(0))
-    if problem.channels == 1 or problem.links * problem.channels <= MAX_WHOLE_UNITS:
+    if problem.channels == 1 or problem.links * problem.channels <= MAX_PATTERN_UNITS:
         scope = Scope(np.arange(problem.links), np.arange(problem.channels))
         [answer] = best_utilities(problem, priced, [scope], LANE_BUDGET, clock)
-        patterns, bound = (
-            np.concatenate([patterns, answer.patterns]),
-            min(bound, answer.upper_bound),
-        )
+        patterns = np.concatenate([patterns, answer.patterns])
+        bound = min(bound, answer.upper_bound)
     utilities = problem.utilities(patterns, problem.rates(patterns), priced).sum(axis=(1, 2))
     best = int(utilities.argmax())
     [sent] = Patterns.of(patterns[best, None]).named(problem.network)
     return BestPattern(float(utilities[best]), bound, sent)
 
 
-def _problem_of(scenario: Scenario) -> Problem:
-    """Only the demands have prices."""
-    network = build_network(replace(scenario, flows=()))
-    return Problem(Traffic(network), np.arange(len(network.tx)))
-
-
 def _radio_shares(problem: Problem) -> sparse.csr_array:
     """[node, link]"""
     network, link = problem.network, np.tile(np.arange(problem.links), 2)
-    entries = (
-        np.repeat(network.radio_shares, problem.links),
-        (np.append(network.tx, network.rx), link),
-    )
-    return sparse.csr_array(entries, shape=(len(network.radios), problem.links))
+    shares, node = np.repeat(network.radio_shares, problem.links), np.append(network.tx, network.rx)
+    return sparse.csr_array((shares, (node, link)), shape=(len(network.radios), problem.links))
 
 
 def _link_prices(problem: Problem, prices: Sequence[float] | Floats) -> Floats:
@@ -89,15 +79,15 @@ def _link_prices(problem: Problem, prices: Sequence[float] | Floats) -> Floats:
 
 
 def _best_lanes(problem: Problem, prices: Prices, clock: Clock) -> tuple[Levels, Ints, float]:
-    """Good one-channel patterns and a bound, from tolls that make the channels share the radios."""
+    """Good one-channel patterns and a bound, with prices that make channels share the radios."""
     network, shares = problem.network, _radio_shares(problem)
     scopes = [Scope(np.arange(problem.links), np.array([c])) for c in network.kind_channel]
     capacity = np.append(np.bincount(network.kind), network.radio_counts).astype(float)
     lanes, kinds = np.zeros((1, problem.links), np.uint8), np.zeros(1, int)
     duals, bound, left = np.zeros(len(capacity)), np.inf, LANE_BUDGET
     for _ in range(200):
-        tolled = Prices(prices.link, duals[len(scopes) :] @ shares, 1.0)
-        answers = best_utilities(problem, tolled, scopes, left // len(scopes), clock)
+        with_radios = Prices(prices.link, duals[len(scopes) :] @ shares, 1.0)
+        answers = best_utilities(problem, with_radios, scopes, left // len(scopes), clock)
         left -= sum(answer.work for answer in answers)
         duals[: len(scopes)] = [answer.upper_bound for answer in answers]
         bound = min(bound, float(duals @ capacity))
@@ -105,12 +95,12 @@ def _best_lanes(problem: Problem, prices: Prices, clock: Clock) -> tuple[Levels,
         kinds = np.append(kinds, np.repeat(range(len(answers)), [len(a.patterns) for a in answers]))
         if left <= 0 or clock.halted or bound == 0:
             break
-        # The best mix of these lanes within the channels and the radios gives the next tolls.
+        # The best mix of these lanes within the channels and the radios gives the next prices.
         mbps = problem.lane_rates(lanes, network.kind_channel[kinds])
         worth = problem.utilities(lanes, mbps, prices).sum(axis=1) / bound
         usage = np.vstack([np.eye(len(scopes))[:, kinds], shares @ (lanes > 0).T])
         no_floor = np.full(len(capacity), -np.inf)
-        mix = minimise(-worth, sparse.csc_array(usage), no_floor, capacity, None, steady)
+        mix = minimise(-worth, sparse.csc_array(usage), no_floor, capacity, None, never_halt)
         if worth @ mix.x >= 1 - 1e-6:
             break
         duals = np.maximum(-mix.duals, 0) * bound

@@ -10,12 +10,12 @@ from contextlib import contextmanager
 GRACE_S = 10.0
 """A search that has not halted this long after a signal is interrupted wherever it is."""
 
-Pulse = Callable[[], None]
+HaltPoint = Callable[[], None]
 """Called between pieces of work. It raises Halted when the search has to end."""
 
 
-def steady() -> None:
-    """The pulse of work that is never halted."""
+def never_halt() -> None:
+    """For work that always runs to its end."""
 
 
 class Halted(BaseException):
@@ -44,7 +44,7 @@ class Clock:
     def halted(self) -> bool:
         return self.interrupted or self.past(1)
 
-    def pulse(self) -> None:
+    def may_halt(self) -> None:
         if self.halted:
             raise Halted
 

@@ -6,10 +6,11 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from dafee.common.arrays import Floats, Levels
-from dafee.controller.model.network import Network
+from dafee.controller.model import Network
 
 Edge = tuple[Hashable, Hashable, float]
 FEW_EDGES = 12
+"""Up to this many, trying every matching is quicker than networkx."""
 
 
 def max_weight_matching(edges: Sequence[Edge]) -> list[int]:

@@ -11,12 +11,13 @@ from msgspec.structs import replace
 from dafee.common.arrays import Floats, Ints
 from dafee.common.messages import INDEX, Listen, Reply, Round, Setup, pack, unpack
 from dafee.common.settings import Settings
+from dafee.controller.model import Network
 from dafee.controller.model.gains import listed_pairs
-from dafee.controller.model.network import Network
-from dafee.controller.runtime.clock import Pulse, steady
+from dafee.controller.runtime import HaltPoint, never_halt
 
 NEIGHBOURS = 48
-"""An agent follows this many of the strongest talkers and hearers, besides its own links' ends."""
+"""An agent follows this many of the strongest talkers and hearers, besides its own links' ends.
+That keeps its work from growing with the network."""
 
 
 class RadiosLost(Exception):
@@ -50,11 +51,11 @@ class Neighbourhood:
 
 
 class Agents:
-    def __init__(self, whole: Network, settings: Settings, transport: Transport) -> None:
-        """`whole` has every link that may ever be assigned."""
-        self.network, self.transport, self._settings = whole, transport, settings
-        self._talkers, weakest_in = _strongest(whole, inward=True)
-        self._hearers, weakest_out = _strongest(whole, inward=False)
+    def __init__(self, all_links: Network, settings: Settings, transport: Transport) -> None:
+        """`all_links` has every link that may ever be assigned."""
+        self.network, self.transport, self._settings = all_links, transport, settings
+        self._talkers, weakest_in = _strongest(all_links, inward=True)
+        self._hearers, weakest_out = _strongest(all_links, inward=False)
         self.edge_gains = np.array([weakest_in, weakest_out])
         """[(in, out), node]: no node outside its neighbourhood has a higher gain."""
         self.reach_is_limited = bool(self.edge_gains.any())
@@ -63,20 +64,15 @@ class Agents:
         self.senders: list[Neighbourhood] = []
         self.receivers: list[Neighbourhood] = []
 
-    def assign(self, network: Network, links: Ints, pulse: Pulse = steady) -> None:
+    def assign(self, network: Network, links: Ints, may_halt: HaltPoint = never_halt) -> None:
         """Have the agents work on some links. Only a node whose links change is told again."""
-        self.network = network
-        grouped = (
-            _by_node(links, end[links], len(network.radios)) for end in (network.rx, network.tx)
-        )
+        self.network, nodes = network, len(network.radios)
+        grouped = (_by_node(links, end[links], nodes) for end in (network.rx, network.tx))
         for node, (into, out) in enumerate(zip(*grouped, strict=True)):
             old = self.neighbourhoods.get(node)
-            if old and (old.links_in.tobytes(), old.links_out.tobytes()) == (
-                into.tobytes(),
-                out.tobytes(),
-            ):
+            if old and np.array_equal(old.links_in, into) and np.array_equal(old.links_out, out):
                 continue
-            pulse()
+            may_halt()
             talkers = _including(self._talkers[node], network.tx[into])
             hearers = _including(self._hearers[node], network.rx[out])
             place = Neighbourhood(node, network.names_at(node), talkers, hearers, into, out)

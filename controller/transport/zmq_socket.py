@@ -17,11 +17,14 @@ from dafee.controller.transport.agents import RadiosLost
 from dafee.controller.transport.authentication import Authenticator, Keys, is_loopback
 from dafee.controller.transport.conversation import Conversation
 
-TICK_S = 0.05
+POLL_S = 0.05
+"""The longest wait for a message, and so how soon a halt or a dead host is noticed."""
 OVERDUE_S = 1.0
+"""Of silence, after which the live page shows an agent as not answering."""
 ROLL_CALL_EVERY = 32
 """Exchanges between two that include the radios with nothing to do."""
 _SPARE_FILES = 128
+"""Descriptors for all but the agents' connections."""
 
 
 @dataclass(frozen=True)
@@ -41,12 +44,12 @@ class Patience:
 
 
 class ControllerSocket:
-    """A launcher hooks in through `note`, `on_tick`, `on_silence` and `gone`."""
+    """A launcher hooks in through `note`, `on_poll`, `on_silence` and `gone`."""
 
     def __init__(self, keys: Keys, host: str, port: int, patience: Patience) -> None:
         """Port 0 picks a free one. Anything but loopback is encrypted."""
         self.note: Callable[[Event], object] = lambda event: None
-        self.on_tick: Callable[[], None] = lambda: None
+        self.on_poll: Callable[[], None] = lambda: None
         """Called before each exchange and while waiting; it may raise."""
         self.on_silence: Callable[[str], None] = lambda radio: None
 
@@ -61,12 +64,11 @@ class ControllerSocket:
         _allow_open_files(len(key_of) + 3 * len(keys.hosts) + _SPARE_FILES)
         self._context: zmq.Context[Any] = zmq.Context()
         self._authenticator = Authenticator(self._context, keys, lambda event: self.note(event))
-        self._socket = wire.open_socket(
-            self._context, zmq.ROUTER, host, patience.of_agents["silence_s"]
-        )
+        silence_s = patience.of_agents["silence_s"]
+        self._socket = wire.open_socket(self._context, zmq.ROUTER, host, silence_s)
         self._socket.backlog = max(1024, len(key_of))
         self._socket.rcvhwm = 16
-        self._socket.rcvtimeo = int(TICK_S * 1000)
+        self._socket.rcvtimeo = int(POLL_S * 1000)
         if self._encrypted:
             self._socket.curve_secretkey = keys.controller_secret.encode()
             self._socket.curve_server = True
@@ -110,9 +112,9 @@ class ControllerSocket:
         waited_s = 0.0
         while len(self.pids.keys() | self.gone) < len(self.radios) and waited_s < timeout_s:
             greeted = len(self.pids)
-            waited_s += 0 if self._receive() else TICK_S
+            waited_s += 0 if self._receive() else POLL_S
             if len(self.pids) == greeted or len(self.pids) % 16 == 0:
-                self.on_tick()
+                self.on_poll()
             if each and len(self.pids) > greeted:
                 waited_s = 0.0
         return [radio for radio in self.radios if radio not in self.pids]
@@ -135,7 +137,7 @@ class ControllerSocket:
         """Between searches. It is also a roll call, after which `gone` may have grown."""
 
         def excuse_the_gone() -> None:
-            self.on_tick()
+            self.on_poll()
             for radio in self.gone:
                 self._conversation.pending.pop(radio, None)
 
@@ -147,19 +149,19 @@ class ControllerSocket:
         end = time.monotonic() + seconds
         while time.monotonic() < end:
             self._receive()
-            self.on_tick()
+            self.on_poll()
 
     def _ask(self, requests: Mapping[str, Round | Visit], check: Callable[[], None]) -> None:
         conversation, patience = self._conversation, self._patience
         conversation.ask(requests)
         self._silent_s, restarts = 0.0, 0
         while waiting := len(conversation.pending):
-            ticks = not self._receive()
+            waited = not self._receive()
             if len(conversation.pending) < waiting:
                 self._silent_s, restarts = 0.0, 0
                 continue
             # Noise on the socket counts a little, so that it cannot put off a restart for ever.
-            self._silent_s += TICK_S if ticks else TICK_S / 1000
+            self._silent_s += POLL_S if waited else POLL_S / 1000
             if self._silent_s >= patience.give_up_after_s:
                 self.gone.update(conversation.pending)
             elif self._silent_s >= patience.restart_after_s * (2 ** (restarts + 1) - 1):
@@ -178,7 +180,7 @@ class ControllerSocket:
         self._authenticator.thread.join()
 
     def _check(self) -> None:
-        self.on_tick()
+        self.on_poll()
         self._count_losses()
 
     def _count_losses(self) -> None:
@@ -186,7 +188,7 @@ class ControllerSocket:
             raise RadiosLost(lost)
 
     def _receive(self) -> bool:
-        """Hear one message, if one comes within a tick."""
+        """Hear one message, if one comes within POLL_S."""
         try:
             connection = self._socket.recv()
         except zmq.Again:

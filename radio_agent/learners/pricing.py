@@ -17,7 +17,7 @@ def propose(view: View, air: Air) -> tuple[Floats, Ints, Ints]:
 
     # Equation (12) for this node: [level, link, lane].
     gain = view.link_gain.take(air.channel, axis=1)
-    cost = air.toll + (air.energy_weight * phy.draw_w[:, None, None] + air.harm * power)
+    cost = air.radio_cost + (air.energy_weight * phy.draw_w[:, None, None] + air.harm * power)
     mine = air.price * rate(phy, gain / (air.interference + 1) * power) - cost
     mine[0] = 0
 

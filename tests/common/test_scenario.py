@@ -10,6 +10,8 @@ from dafee.common import InputError, load_scenario
 from dafee.common.documents import serialise
 
 NODES = square()["nodes"]
+STEPS = [{"dbm": 0, "draw_w": 0.05}, {"dbm": -5, "draw_w": 0.04}]
+CHIP = {"power_table": STEPS, "max_power_dbm": None, "power_levels": None}
 TIMING = wifi_chain()["timing"]
 
 
@@ -33,6 +35,14 @@ TIMING = wifi_chain()["timing"]
         ({"channels": [1, 1]}, "repeats an id"),
         ({"radios": True}, "radios: expected a whole number, not true"),
         ({"power_levels": 1}, "power_levels: expected a whole number >= 2, not 1"),
+        ({"power_levels": None}, "lacks the key `power_levels`"),
+        (CHIP | {"max_power_dbm": 0}, "power_table takes the place of max_power_dbm"),
+        (CHIP | {"power_levels": 3}, "power_table takes the place of power_levels"),
+        (CHIP | {"power_draw": {"transmit_w": 1}}, "leave power_draw.transmit_w out"),
+        (CHIP | {"power_draw": {"amplifier_efficiency": 0.5}}, "power_draw.amplifier_efficiency"),
+        (CHIP | {"power_table": STEPS * 2}, "power_table[3]: -5 dBm repeats power_table[1]"),
+        (CHIP | {"power_table": [*STEPS, {"dbm": 3, "draw_w": 0.04}]}, "[2]: 3 dBm draws 0.04 W"),
+        (CHIP | {"power_table": [{"dbm": 3, "draw_w": 0}]}, "power_table[0].draw_w: expected"),
         ({"bandwidth_mhz": None}, "lacks the key `bandwidth_mhz`"),
         ({"path_loss": None}, "there are no links"),
         ({"gains": [{"from": "a", "to": "b", "channel": 7, "gain_db": -9}]}, "channel 7 is not"),

@@ -18,9 +18,9 @@ from networks import square, write
 from processes import DAFEE, alive, dafee, wait_until
 
 from dafee.common import addresses, load_scenario, load_schedule, verify
-from dafee.controller.loop import Loop
 from dafee.controller.lp import pattern_lp
 from dafee.controller.lp.simplex import SolverFailed
+from dafee.controller.phases.master import PricingMaster
 from dafee.controller.runtime import clock
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
@@ -137,13 +137,13 @@ def test_a_failure_of_highs_keeps_the_best_schedule(tmp_path, monkeypatch):
 
 
 def test_sigterm_ends_a_search_that_never_looks_at_the_clock(tmp_path, monkeypatch):
-    def stuck(_):
+    def stuck(*_):
         for _ in range(2):
             signal.raise_signal(signal.SIGTERM)
         threading.Event().wait()
 
     monkeypatch.setattr(clock, "GRACE_S", 0.05)
-    monkeypatch.setattr(Loop, "explore", stuck)
+    monkeypatch.setattr(PricingMaster, "play", stuck)
     usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -161,11 +161,13 @@ def test_a_closed_pipe_is_not_an_invalid_schedule(tmp_path):
     assert done.returncode not in (0, 1)
 
 
-@pytest.mark.parametrize(("error", "words"), [("MemoryError", "memory"), ("KeyError", "internal")])
-def test_our_own_failures_take_one_line_and_status_4(error, words):
+@pytest.mark.parametrize(
+    ("error", "words", "status"), [("MemoryError", "memory", 4), ("KeyError", "internal", 5)]
+)
+def test_our_own_failures_take_one_line(error, words, status):
     code = f"import {cli.__name__} as c\ndef app(**_): raise {error}\nc.app = app\nc.main()"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert (done.returncode, done.stderr.count("\n"), words in done.stderr) == (4, 1, True)
+    assert (done.returncode, done.stderr.count("\n"), words in done.stderr) == (status, 1, True)
 
 
 def test_the_summary_says_how_far_above_the_best_it_can_be(tmp_path):

@@ -14,7 +14,7 @@ from stages import frame_only, frame_then_master
 
 from dafee.common import ClusterError, InputError, load_scenario, load_schedule, verify
 from dafee.controller import run, run_folder
-from dafee.controller.runtime.clock import Clock
+from dafee.controller.runtime import Clock
 from dafee.deploy import solve
 from dafee.workbench.generate import generate
 

@@ -8,6 +8,7 @@ from brute_force import optimum
 from msgspec.structs import replace
 from networks import random_network, slotted_network, square, write
 from processes import dafee
+from stages import frame_only
 
 from dafee.common import InputError, load_scenario, load_schedule, verify
 from dafee.deploy import solve
@@ -78,7 +79,7 @@ def test_it_begins_where_the_other_ended_on_any_cluster(
     tmp_path, monkeypatch, dafee_cluster, frame
 ):
     if frame:
-        monkeypatch.setattr("dafee.controller.loop.master_pays", lambda *_, **__: False)
+        frame_only(monkeypatch)
     scenario, options = generate(12, 2, gateways=2), {"certify": False, "max_rounds": 40}
     before = solve(scenario, out=tmp_path, **options)
     again = solve(scenario, start_from=tmp_path, max_rounds=0)
@@ -92,7 +93,7 @@ def test_it_begins_where_the_other_ended_on_any_cluster(
 
 def test_a_deadline_so_long_that_the_frame_starts_silent(tmp_path, monkeypatch):
     solve(load_scenario(square()), out=tmp_path)
-    monkeypatch.setattr("dafee.controller.loop.master_pays", lambda *_, **__: False)
+    frame_only(monkeypatch)
     assert solve(load_scenario(square(deadline_s=1e5)), start_from=tmp_path, max_rounds=0).valid
 
 

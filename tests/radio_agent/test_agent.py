@@ -10,10 +10,11 @@ from networks import random_network, square
 from dafee.common import load_scenario, verify, wire
 from dafee.common.messages import MoodState, Play, Round, strategy_at, strategy_count
 from dafee.common.settings import Settings
-from dafee.controller.model.problem import Prices, pose
-from dafee.controller.runtime.clock import steady
-from dafee.controller.search.pricing.air import Terms
+from dafee.controller.model import Prices
+from dafee.controller.model.problem import pose
+from dafee.controller.runtime import never_halt
 from dafee.controller.search.pricing.lanes import Lanes, silent_batches
+from dafee.controller.search.pricing.on_air import Terms
 from dafee.controller.transport.agents import Agents
 from dafee.deploy import solve
 from dafee.deploy.in_process import Calls
@@ -23,7 +24,7 @@ from dafee.radio_agent.agent import Agent
 
 def agents_of(scenario, **settings):
     problem = pose(scenario)
-    agents = Agents(problem.traffic.network, Settings(**settings), Calls(steady))
+    agents = Agents(problem.traffic.network, Settings(**settings), Calls(never_halt))
     agents.assign(problem.network, np.arange(problem.links))
     return agents
 
@@ -57,7 +58,7 @@ def test_an_agent_loads_nothing_heavy():
 def test_pricing_ends_where_no_single_link_can_do_better(seed):
     scenario = random_network(seed)
     problem, rng = pose(scenario), np.random.default_rng(seed)
-    board = Lanes(problem, agents_of(scenario), np.arange(2), np.arange(2), steady)
+    board = Lanes(problem, agents_of(scenario), np.arange(2), np.arange(2), never_halt)
     price, batches = rng.uniform(0.001, 0.01, (2, problem.links)), silent_batches(2, problem.links)
     for number in range(30):
         moving = board.air(batches[1 - number % 2])

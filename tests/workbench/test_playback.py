@@ -90,6 +90,17 @@ def test_the_energy_is_that_of_the_packets_on_the_air(play, tmp_path, chain, pac
     assert listening_j == pytest.approx(0.125 * (awake_s - 5 * packet_s))
 
 
+def test_a_power_table_sets_the_power_and_the_draw(play, tmp_path):
+    table = [{"dbm": 0, "draw_w": 0.05}, {"dbm": -30, "draw_w": 0.03}]
+    chip = {"power_table": table, "max_power_dbm": None, "power_levels": None}
+    demands = traffic(("a", "b", packets(sensor_chain, 2)))
+    data = sensor_chain(flows=None, demands=demands, power_draw={"receive_w": 0.06}, **chip)
+    for level, draw_w, share in ((2, 0.11, 1), (1, 0.09, 0)):
+        played = play(by_hand(tmp_path, data, [("a", "b", 0, level)]))
+        assert played["energy_j"] == pytest.approx(2 * 4256e-6 * draw_w)
+        assert played["delivered_share"] == share
+
+
 @BOTH
 @pytest.mark.parametrize(("channel", "share"), [(1, 1), (0, 0.5)])
 def test_clashing_transmissions_lose_their_packets(play, tmp_path, chain, channel, share):

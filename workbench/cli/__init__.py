@@ -10,7 +10,7 @@ import traceback
 
 import typer
 
-from dafee.common.errors import DafeeError
+from dafee.common.errors import DafeeError, InternalError
 from dafee.common.release import RELEASE
 from dafee.workbench.cli import deploying, exporting, files, importing, playing, searching, studying
 
@@ -45,7 +45,7 @@ def _dafee(
     """Least-energy schedules for multi-radio, multi-channel wireless networks, with proof.
 
     Try `dafee run`. Exit status: 0 a valid schedule, 1 an invalid one, 2 bad input, 3 no schedule
-    meets the deadline, 4 the cluster or dafee itself failed, 130 interrupted.
+    meets the deadline, 4 the cluster failed, 5 dafee caught a fault of its own, 130 interrupted.
     """
 
 
@@ -78,4 +78,4 @@ def main() -> None:
     except Exception as error:
         at = traceback.extract_tb(error.__traceback__)[-1]
         print(f"dafee: internal error in {at.filename}:{at.lineno}: {error!r}", file=sys.stderr)
-        sys.exit(4)
+        sys.exit(InternalError.exit_status)

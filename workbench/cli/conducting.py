@@ -49,7 +49,7 @@ def conduct(options: SearchOptions, where: str, deploy: Deploy | None) -> None:
 
                     schedule = run_on(shown(deploy(run.scenario, folder)), run, _warn)
                 else:
-                    schedule = run.search(Calls(run.clock.pulse))
+                    schedule = run.search(Calls(run.clock.may_halt))
         except KeyboardInterrupt:
             print("Interrupted." + (" The best schedule so far is kept." if run.result else ""))
             if run.result:

@@ -52,7 +52,7 @@ class LivePage:
         self._server.wait()
 
     def following(self, deployment: Deployment) -> Deployment:
-        deployment.on_tick = lambda: self._update(deployment)
+        deployment.on_poll = lambda: self._update(deployment)
         return deployment
 
     def _update(self, deployment: Deployment) -> None:

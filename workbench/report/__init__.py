@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from dafee.common.errors import InputError, InvalidSchedule
 from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
-from dafee.common.verifier import Ether, link_loads, verify
+from dafee.common.verifier import Ether, link_loads, verify_as_stated
 from dafee.workbench.playback.results import LOG, Playback, fingerprint
 from dafee.workbench.report.layout import places_of
 
@@ -54,9 +55,7 @@ def _data(run: StoredRun) -> dict[str, Any]:
     duals = zip(run.links(), progress[-1].duals if progress else (), strict=False)
     places, to_scale = places_of(scenario)
     totals = (
-        msgspec.to_builtins(msgspec.structs.replace(schedule, slots=(), routes=(), delays_s=()))
-        if schedule
-        else {}
+        msgspec.to_builtins(replace(schedule, slots=(), routes=(), delays_s=())) if schedule else {}
     )
     return {
         "name": scenario.name or run.folder.resolve().name,
@@ -77,7 +76,7 @@ def _data(run: StoredRun) -> dict[str, Any]:
         ],
         "result": totals | {"gap": schedule.gap} if schedule else None,
         "slots": _slots(scenario, schedule, index) if schedule else [],
-        "progress": [msgspec.to_builtins(msgspec.structs.replace(p, duals=[])) for p in progress],
+        "progress": [msgspec.to_builtins(replace(p, duals=[])) for p in progress],
         "prices": [
             {"from": a, "to": b, "price": price, "megabits": loads.get((a, b), 0)}
             for (a, b), price in duals
@@ -108,8 +107,7 @@ def _playbacks(run: StoredRun, scenario: Scenario, schedule: Schedule) -> Any:
 def _check_slots(run: StoredRun, scenario: Scenario, schedule: Schedule) -> None:
     """A schedule that misses its deadline or has lost radios is still drawn; a wrong one is not."""
     try:
-        unbound = msgspec.structs.replace(schedule, status="feasible", lost_radios=())
-        verify(msgspec.structs.replace(scenario, deadline_s=None), unbound)
+        verify_as_stated(scenario, replace(schedule, status="unknown", lost_radios=()))
     except InvalidSchedule as error:
         raise InputError(f"{run.folder}: the schedule does not fit the scenario: {error}") from None
 

@@ -17,7 +17,7 @@ from typing import Any
 
 import msgspec
 
-from dafee.common.errors import ClusterError, InputError
+from dafee.common.errors import ClusterError, InputError, InternalError
 from dafee.common.files import replace_file
 from dafee.common.records import Progress
 from dafee.common.scenario import Scenario
@@ -36,7 +36,10 @@ class Cell:
 
     @cached_property
     def key(self) -> str:
-        return hashlib.sha256(msgspec.json.encode([self.scenario, self.settings])).hexdigest()[:24]
+        parts: list[object] = [self.scenario, self.settings]
+        if self.scenario.margin_db and not self.scenario.rates:
+            parts.append("margin")  # results that were stored without this ignored the margin
+        return hashlib.sha256(msgspec.json.encode(parts)).hexdigest()[:24]
 
 
 class Result(msgspec.Struct, frozen=True):
@@ -86,6 +89,8 @@ def run_cells(
                     if isinstance(outcome, Result):
                         results[key] = outcome
                         replace_file(folder / f"{key}.json", msgspec.json.encode(outcome))
+                    elif isinstance(outcome, InternalError):
+                        raise outcome
                     elif attempt == ATTEMPTS or not isinstance(outcome, BrokenExecutor):
                         results[key] = Result(error=str(outcome) or repr(outcome))
                     else:
@@ -130,7 +135,7 @@ def _on_dask(cells: Mapping[str, Cell], address: str) -> Outcomes:
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install ".[dask]" in the checkout') from None
     dask: Any = distributed  # it has few annotations
-    for name in ("distributed", "tornado"):  # they log tracebacks
+    for name in ("distributed", "distributed.client", "tornado.application"):  # they log tracebacks
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = dask.Client(address, timeout=15)

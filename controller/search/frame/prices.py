@@ -1,6 +1,14 @@
 """The prices that steer a frame: the method of multipliers, on what each link is short of.
 
-Rates here are summed over the slots, so a link needs its megabits × slots / length.
+Rates are summed over the slots, so a link needs n = its megabits × slots / length. With r its rate,
+t = n + a margin its target, s the scale of a shortfall and w its multiplier, the agents minimise
+
+    L = Σ draw + Σ_links w·s/2 · max(0, 1 + (t − r)/s)² + Σ_links bonus · max(0, n + cushion − r)
+
+Shaping has no bonus, and moves w. Tightening holds w, and raises the bonus until no link is short.
+`Terms` is the gradient: its price is −∂L/∂r of the middle sum, and its sag the curvature w/s.
+
+Only that form is derived. The numbers below were found by trial on generated fields.
 """
 
 from dataclasses import dataclass
@@ -9,25 +17,29 @@ import numpy as np
 from numpy.random import Generator
 
 from dafee.common.arrays import Floats
-from dafee.controller.model.problem import Problem
+from dafee.controller.model import Problem
 from dafee.controller.search.frame.state import FrameState
-from dafee.controller.search.pricing.air import Air, Terms, listed
+from dafee.controller.search.pricing.on_air import OnAir, Terms, listed
 
 MARGIN = 0.2
 """Shaping aims this many transmissions above a link's need. Trimming takes the surplus back."""
 CUSHION = 0.2
 """The same for tightening, so that faint interference does not undo it."""
 FEW = 4
-"""A link's price is never more sensitive than if it had this many transmissions."""
+"""The scale s is never less than this many transmissions, so that one cannot swing the price."""
 PACE = 0.3
-"""How fast a multiplier follows its link's shortfall."""
+"""In a round, w is multiplied by exp(PACE · (t − r)/s). Faster, and the prices oscillate."""
 HEAT = 0.03
 """The first spread of the noise on the prices. It falls with the root of the age."""
-MARKUP = 10
-"""The frame grows longer once a link's time is worth this many times its full draw. That rises
-with the age, so that a frame that cannot meet its aim comes to care for airtime alone."""
-FIRST_BONUS = 0.3
-"""A share of the multiplier."""
+MARKUP, MARKUP_GROWTH = 10, 0.7
+"""The frame grows longer once a link's time is worth this many times its full draw. That rises with
+this power of the age, so that a frame that cannot meet its aim comes to care for airtime alone."""
+STRETCH, LENGTH_STEP = 0.05, (0.8, 1.1)
+"""The length follows this power of the excess markup, within these factors in one round."""
+FIRST_BONUS, BONUS_GROWTH, SHORT_GROWTH = 0.3, 1.1, 1.8
+"""The bonus as a share of w, and its growth in a round: for all links, and for short ones."""
+PRIOR = 0.8
+"""A link's usual rate counts one made-up transmission, at this share of its thriftiest rate."""
 
 
 @dataclass(frozen=True)
@@ -39,24 +51,24 @@ class Service:
     """The rate of one usual transmission."""
 
     @classmethod
-    def of(cls, problem: Problem, airs: list[Air]) -> "Service":
+    def of(cls, problem: Problem, airs: list[OnAir]) -> "Service":
         mbps, count = np.zeros((2, problem.links))
         for air in airs:
             at = listed(air)
             mbps += np.bincount(air.link[at], air.mbps[at], problem.links)
             count += np.bincount(air.link[at], minlength=problem.links)
         lowest = problem.network.phy.draw_w[1] / problem.solo_price
-        return cls(mbps, (mbps + 0.8 * np.minimum(lowest, problem.fastest_mbps)) / (count + 1))
+        return cls(mbps, (mbps + PRIOR * np.minimum(lowest, problem.fastest_mbps)) / (count + 1))
 
 
 def need_mbps(problem: Problem, state: FrameState, mbit: Floats) -> Floats:
-    return mbit * state.slots(problem) / state.length_s * (1 - 5e-9 * bool(state.ticks))
+    return mbit * state.slots(problem) / state.length_s * problem.enough
 
 
 def _margin(problem: Problem, state: FrameState, step: Floats) -> Floats:
     """Where no transmission can end early, a link's last one is half unused on average."""
     timing = problem.network.scenario.timing
-    if not (timing and state.ticks == 1):
+    if not (timing and state.slots_each == 1):
         return MARGIN * step
     return np.asarray((step - timing.packet_mbit / timing.slot_s).clip(0) / 2)
 
@@ -69,8 +81,8 @@ def fit_length(
     weight = state.multiplier * markup
     served = np.maximum(service.mbps - _margin(problem, state, service.step), 0.1 * service.step)
     balanced_s = state.slots(problem) * (weight @ mbit) / (weight @ served)
-    wish_s = balanced_s * (markup.max() / (MARKUP * state.maturity**0.7)) ** 0.05
-    state.length_s = max(aim_s, float(np.clip(wish_s, 0.8 * state.length_s, 1.1 * state.length_s)))
+    wish_s = balanced_s * (markup.max() / (MARKUP * state.maturity**MARKUP_GROWTH)) ** STRETCH
+    state.length_s = max(aim_s, float(np.clip(wish_s, *np.multiply(LENGTH_STEP, state.length_s))))
 
 
 def shaping_terms(
@@ -78,20 +90,17 @@ def shaping_terms(
 ) -> Terms:
     """Prices follow the shortfalls. Noise sets the slots apart, and out of local optima."""
     terms, short = _terms(problem, state, service, need)
-    followed = state.multiplier * np.exp(PACE * short.clip(-1, 1))
-    state.multiplier = np.where(
-        need > 0, np.maximum(followed, problem.solo_price / 2), state.multiplier
-    )
+    moved = np.maximum(state.multiplier * np.exp(PACE * short.clip(-1, 1)), problem.solo_price / 2)
+    state.multiplier = np.where(need > 0, moved, state.multiplier)
     noise = rng.standard_normal(terms.price.shape, np.float32)
     return terms._replace(price=terms.price * np.exp(HEAT / np.sqrt(state.maturity) * noise))
 
 
 def tightening_terms(problem: Problem, state: FrameState, service: Service, need: Floats) -> Terms:
     """The multipliers stand still. All bonuses grow, and fast for as long as a link is short."""
-    grown = np.where(service.mbps < need, 1.8, 1) * state.bonus if state.tightened else 0
-    state.bonus = np.maximum(grown, FIRST_BONUS * 1.1**state.tightened * state.multiplier) * (
-        need > 0
-    )
+    grown = np.where(service.mbps < need, SHORT_GROWTH, 1) * state.bonus if state.tightened else 0
+    least = FIRST_BONUS * BONUS_GROWTH**state.tightened * state.multiplier
+    state.bonus = np.maximum(grown, least) * (need > 0)
     terms = _terms(problem, state, service, need)[0]
     return terms._replace(price=terms.price.copy(), bonus=state.bonus)
 
@@ -99,10 +108,10 @@ def tightening_terms(problem: Problem, state: FrameState, service: Service, need
 def _terms(
     problem: Problem, state: FrameState, service: Service, need: Floats
 ) -> tuple[Terms, Floats]:
-    """The gradient of the augmented Lagrangian, and each link's relative shortfall."""
+    """The gradient of L, and each link's relative shortfall."""
     w, step, shape = state.multiplier * (need > 0), service.step, state.batches[0].levels.shape
     cushion = CUSHION
-    if state.ticks == 1:
+    if state.slots_each == 1:
         cushion, step = 0, np.where(need > 0, np.minimum(step, need), step)
     target = np.maximum(need + _margin(problem, state, step), step)
     scale = np.maximum(target, FEW * step)
@@ -114,9 +123,8 @@ def _terms(
 
 def price_slopes(problem: Problem, state: FrameState, service: Service, mbit: Floats) -> Floats:
     """How much each link's price rises for one more megabit."""
-    return state.multiplier / np.maximum(
-        mbit, FEW * service.step * state.length_s / state.slots(problem)
-    )
+    least_mbit = FEW * service.step * state.length_s / state.slots(problem)
+    return state.multiplier / np.maximum(mbit, least_mbit)
 
 
 def deadline_price_w(problem: Problem, state: FrameState) -> float:

@@ -3,37 +3,38 @@
 import numpy as np
 
 from dafee.common.arrays import Bools, Floats
-from dafee.controller.model.plan import Routes
-from dafee.controller.model.problem import Problem
-from dafee.controller.runtime.clock import Pulse
+from dafee.controller.model import Problem, Routes
+from dafee.controller.runtime import HaltPoint
 
 
 def likely_prices(problem: Problem, price: Floats, busy: Bools) -> Floats:
-    """What each link of the whole network would cost, marked up like the busy links at its ends.
+    """What each of all links would cost, marked up like the busy links at its ends.
 
     At their solo prices, idle links would draw the flows apart into slivers.
     """
-    whole, network = problem.traffic.network, problem.network
+    all_links, network = problem.traffic.network, problem.network
     ends, nodes = np.append(network.tx[busy], network.rx[busy]), len(network.radios)
     markup = np.log(price / problem.solo_price)[busy].clip(0)
     total = np.bincount(ends, np.tile(markup, 2), nodes) + 0.1 * markup.mean()
     usual = total / (np.bincount(ends, minlength=nodes) + 0.1)
-    likely: Floats = problem.traffic.solo_price * np.exp((usual[whole.tx] + usual[whole.rx]) / 2)
-    return likely
+    mean = (usual[all_links.tx] + usual[all_links.rx]) / 2
+    return np.asarray(problem.traffic.solo_price * np.exp(mean))
 
 
-def shifted(problem: Problem, routes: Routes, price: Floats, slope: Floats, pulse: Pulse) -> Routes:
+def shifted(
+    problem: Problem, routes: Routes, price: Floats, slope: Floats, may_halt: HaltPoint
+) -> Routes:
     """Each flow in turn takes a Newton step from its dearer paths towards its cheapest.
 
     A link's price rises by its `slope` for each megabit that it is given.
     """
-    paths, best = routes.paths.including(problem.flows.shortest(problem.network, price, pulse))
+    paths, best = routes.paths.including(problem.flows.shortest(problem.network, price, may_halt))
     mbit, price = np.append(routes.mbit, np.zeros(len(paths) - len(routes.mbit))), price.copy()
     links = np.split(paths.link, paths.start[1:-1])
     lengths = paths.lengths(price)
     dearer = np.flatnonzero(best[paths.flow] != np.arange(len(paths)))
     for old in dearer[np.argsort((lengths[best[paths.flow]] - lengths)[dearer], kind="stable")]:
-        pulse()
+        may_halt()
         new = best[paths.flow[old]]
         leaving = np.setdiff1d(links[old], links[new], assume_unique=True)
         joining = np.setdiff1d(links[new], links[old], assume_unique=True)

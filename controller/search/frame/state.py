@@ -1,19 +1,21 @@
 """All that a frame remembers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dafee.common.arrays import Floats, widened
-from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.plan import Plan, Routes
-from dafee.controller.model.problem import Prices, Problem, whole
+from dafee.common.tolerance import ROUNDING, TOLERANCE
+from dafee.controller.model import Patterns, Plan, Prices, Problem, Routes
+from dafee.controller.model.problem import units_in
 from dafee.controller.search.pricing.lanes import Batch, silent_batches
 
-FIRST_SLOTS = 64
-MAX_SLOTS = 1024
+FIRST_SLOTS, MAX_SLOTS = 64, 1024
+"""Few slots settle soon, and many share the time finely. So they are cut in two as they settle."""
 MAX_CELLS = 2_500_000
 """The lanes of a batch × the links. Time and memory follow it."""
+YOUTH = 30
+"""Rounds in which a frame finds its rough shape. Noise and patience are measured against it."""
 
 
 @dataclass
@@ -34,7 +36,7 @@ class FrameState:
     """The rounds of tightening since the last plan."""
     values: list[float] = field(default_factory=list)
     """Of the plans so far: joules or, negated, the seconds of one that misses the deadline."""
-    ticks: int = 0
+    slots_each: int = 0
     """With whole slots: how many of those make one slot of the frame. A power of two."""
     odd: bool = False
     """Whether the second batch's last slot stays silent, and does not count."""
@@ -46,29 +48,29 @@ class FrameState:
         longest_s = traffic.one_at_a_time_s + problem.links * problem.slot_s
         length_s = min(max(problem.deadline_s, traffic.busiest_node_s), longest_s)
         batches = silent_batches(slots // 2 * problem.channels, problem.links)
-        ticks = _ticks(problem, length_s, min(2 * slots, _most_slots(problem)))
-        return cls(batches, length_s, routes, 1.3 * solo, 0 * solo, ticks=ticks)
+        slots_each = _slots_each(problem, length_s, min(2 * slots, _most_slots(problem)))
+        return cls(batches, length_s, routes, 1.3 * solo, 0 * solo, slots_each=slots_each)
 
     @classmethod
-    def like(cls, problem: Problem, plan: Plan, prices: Prices, aim_s: float) -> "FrameState":
+    def like(cls, problem: Problem, plan: Plan, prices: Prices) -> "FrameState":
         """Its slots show what the plan has on the air at even steps."""
         price, length_s = prices.link, plan.airtime_s
         if not prices.energy_weight:
             price = problem.solo_price + price * problem.network.phy.draw_w[-1]
-        elif 0 < aim_s < np.inf:
-            length_s = aim_s
-        ticks = _ticks(problem, length_s, _most_slots(problem))
+        elif 0 < problem.aim_s < np.inf:
+            length_s = problem.aim_s
+        slots_each = _slots_each(problem, length_s, _most_slots(problem))
         slots = _most_slots(problem) // 8
-        if ticks:
-            slots = max(int(length_s / (ticks * problem.slot_s) + 1e-6), 1)
+        if slots_each:
+            slots = max(int(length_s / (slots_each * problem.slot_s) + TOLERANCE), 1)
         moments = (np.arange(slots) + 0.5) / slots * max(plan.airtime_s, length_s)
         shown = np.searchsorted(np.cumsum(plan.seconds), moments)
         patterns = plan.patterns.taken(shown[shown < len(plan.seconds)])[0]
         levels = np.zeros((slots + slots % 2, problem.channels, problem.links), np.uint8)
         levels[patterns.pattern, patterns.channel, patterns.link] = patterns.level
         batches = [Batch(levels[i::2].reshape(-1, problem.links).copy()) for i in range(2)]
-        odd = bool(slots % 2)
-        return cls(batches, length_s, plan.routes, price, 0 * price, age=5, ticks=ticks, odd=odd)
+        filled = cls(batches, length_s, plan.routes, price, 0 * price, age=5)
+        return replace(filled, slots_each=slots_each, odd=bool(slots % 2))
 
     @property
     def tightening(self) -> bool:
@@ -76,7 +78,7 @@ class FrameState:
 
     @property
     def maturity(self) -> float:
-        return 1 + self.age / 30
+        return 1 + self.age / YOUTH
 
     def slots(self, problem: Problem) -> int:
         return 2 * len(self.batches[0].levels) // problem.channels - self.odd
@@ -88,24 +90,24 @@ class FrameState:
     def refine(self, problem: Problem) -> None:
         """Cut every slot in two, if there is room."""
         room = self.slots(problem) < MAX_SLOTS and 2 * self.batches[0].levels.size <= MAX_CELLS
-        if room and self.ticks != 1:
-            self.ticks //= 2
+        if room and self.slots_each != 1:
+            self.slots_each //= 2
             for batch in self.batches:
                 batch.levels = np.tile(batch.levels, (2, 1))
                 batch.reports = None if batch.reports is None else np.tile(batch.reports, 2)
 
-    def snap(self, problem: Problem, aim_s: float) -> float:
+    def snap(self, problem: Problem) -> float:
         """Add or drop slots so as to last whole ones. Returns the length that meets the aim."""
-        wanted = self.length_s / problem.slot_s
-        if wanted < self.ticks * FIRST_SLOTS / 2:
+        wanted, aim_s = self.length_s / problem.slot_s, problem.aim_s
+        if wanted < self.slots_each * FIRST_SLOTS / 2:
             self.refine(problem)
-        while wanted > 2 * self.ticks * _most_slots(problem):
-            self.ticks *= 2
-        step_s = self.ticks * problem.slot_s
-        aimed, slots = int(aim_s / step_s + 1e-6), self.length_s / step_s
-        if self.length_s <= aim_s * (1 + 1e-9):
+        while wanted > 2 * self.slots_each * _most_slots(problem):
+            self.slots_each *= 2
+        step_s = self.slots_each * problem.slot_s
+        aimed, slots = int(aim_s / step_s + TOLERANCE), self.length_s / step_s
+        if self.length_s <= aim_s * (1 + ROUNDING):
             slots = aimed
-        slots = max(int(whole(slots, 1, 1e-9)) if self.tightening else round(slots), 1)
+        slots = max(int(units_in(slots, 1)) if self.tightening else round(slots), 1)
         self.length_s, self.odd = slots * step_s, bool(slots % 2)
         for batch, kept in zip(self.batches, (slots - slots // 2, slots // 2), strict=True):
             batch.resize(kept * problem.channels)
@@ -133,7 +135,7 @@ def _most_slots(problem: Problem) -> int:
     return int(np.clip(2 * MAX_CELLS / (problem.channels * problem.links), 8, MAX_SLOTS))
 
 
-def _ticks(problem: Problem, length_s: float, most_slots: int) -> int:
+def _slots_each(problem: Problem, length_s: float, most_slots: int) -> int:
     if not problem.slot_s:
         return 0
-    return 1 << max(int(whole(length_s, problem.slot_s * most_slots)) - 1, 0).bit_length()
+    return 1 << max(int(units_in(length_s, problem.slot_s * most_slots)) - 1, 0).bit_length()

@@ -4,16 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.random import Generator
 
-from dafee.common.arrays import Ints, Levels
+from dafee.common.arrays import Levels
 from dafee.common.errors import InputError
 from dafee.common.messages import MoodState, Play, Round
-from dafee.common.settings import MoodSettings, Settings
-from dafee.controller.lp.master import Master
-from dafee.controller.lp.pattern_lp import Solution
-from dafee.controller.model.problem import Problem
-from dafee.controller.runtime.counters import Counters
+from dafee.common.settings import MoodSettings
+from dafee.controller.lp import Master, Solution
+from dafee.controller.model import Problem
+from dafee.controller.runtime import Context
 from dafee.controller.search.paper.strategies import Strategies
 from dafee.controller.transport.agents import Agents
 
@@ -44,36 +42,26 @@ class Algorithm2State:
 
 class Algorithm2:
     def __init__(
-        self,
-        master: Master,
-        agents: Agents,
-        settings: Settings,
-        counters: Counters,
-        state: Algorithm2State,
+        self, master: Master, agents: Agents, context: Context, state: Algorithm2State
     ) -> None:
-        self.counters = counters
-        self.master, self.agents, self.state, self.settings = master, agents, state, settings
+        self.master, self.agents, self.context, self.state = master, agents, context, state
         self.problem, self.strategies = master.problem, Strategies(master.problem, agents)
 
-    def explore(self, at: Solution, rng: Generator) -> Ints:
-        self._sub_problem_stage(at)
-        return np.zeros(0, int)  # the game has every link from the start
-
-    def _sub_problem_stage(self, at: Solution) -> None:
-        mood, state, counters = self.settings.mood, self.state, self.counters
+    def sub_problem_stage(self, at: Solution) -> None:
+        mood, state, counters = self.context.settings.mood, self.state, self.context.counters
         threshold = (state.beta(mood) + 1e-7) * self._unit(at)
         timer2_ends = counters.rounds + mood.tl2
         players = self._play(at, None)  # initialise with random strategies
         while counters.rounds < timer2_ends:
             timer1_ends = counters.rounds + mood.tl1
-            while counters.rounds < timer1_ends and counters.may_play(self.settings):
+            while counters.rounds < timer1_ends and self.context.may_play():
                 players = self._play(at, players)
                 counters.rounds += 1
             pattern = self.strategies.deactivate(players, at.prices)
             if self._utility(pattern, at) > threshold:
                 self.master.offer("agents", pattern, at)
                 return
-            if counters.out_of_rounds(self.settings):
+            if self.context.out_of_rounds:
                 return
         # Section VI: switch to a smaller β to check for further improvement.
         if mood.beta_decay is not None and state.beta(mood) > SMALLEST_BETA * mood.beta:
@@ -81,12 +69,9 @@ class Algorithm2:
         else:
             state.gave_up = True
 
-    def exhausted(self) -> bool:
-        return self.state.gave_up
-
     def _play(self, at: Solution, players: dict[str, MoodState] | None) -> dict[str, MoodState]:
         """One round: the receivers report on the strategies, then each radio runs Algorithm 1."""
-        mood, prices, number = self.settings.mood, at.prices, self.counters.rounds
+        mood, prices, number = self.context.settings.mood, at.prices, self.context.counters.rounds
         heard = self.strategies.measure(players, number) if players else {}
         ceiling = float((prices.link * self.problem.fastest_mbps).max()) or 1.0
         q = mood.q or len(self.agents.setups) + 1.0

@@ -9,8 +9,8 @@ from numpy.random import Generator
 from dafee.common.arrays import Levels
 from dafee.common.messages import MoodState, Round, strategy_at, strategy_count
 from dafee.common.physics import rate
+from dafee.controller.model import Prices, Problem
 from dafee.controller.model.channel import clash
-from dafee.controller.model.problem import Prices, Problem
 from dafee.controller.search.matching import max_weight_matching
 from dafee.controller.transport.agents import Agents
 
@@ -71,11 +71,8 @@ class Strategies:
             radio, peer = (self.agents.neighbourhoods[node].radios[0] for node in ends)
             drawn = dict(zip(senders, rng.integers(counts).tolist(), strict=True))
             # With a rate table, any interference could leave the link itself without a rate.
-            rest = [
-                strategy
-                for strategy in self._strategies(drawn)
-                if strategy.channel != channel or not len(self.network.phy.thresholds)
-            ]
+            shannon = not len(self.network.phy.thresholds)
+            rest = [s for s in self._strategies(drawn) if shannon or s.channel != channel]
             sent = [Strategy(radio, peer, link, channel, level), *rest]
             patterns.append(self._match(sent, [2.0 * len(sent), *rng.random(len(rest))]))
         return np.concatenate(patterns)
@@ -105,12 +102,11 @@ class Strategies:
     def _pattern(self, sent: list[Strategy]) -> Levels:
         """In order, the strategies that break none of the rules which a matching cannot express."""
         model = self.problem.model
-        rules = (model.tx, model.rx, model.full_duplex, model.multi_receive)
         pattern = np.zeros((1, self.problem.channels, self.problem.links), np.uint8)
         tuned: dict[str, int] = {}
         for radio, peer, link, channel, level in sent:
             in_tune = tuned.get(radio, channel) == tuned.get(peer, channel) == channel
-            if in_tune and not clash(*rules, link, np.flatnonzero(pattern[0, channel])).any():
+            if in_tune and not clash(model, link, np.flatnonzero(pattern[0, channel])).any():
                 tuned[radio] = tuned[peer] = channel
                 pattern[0, channel, link] = level
         return pattern

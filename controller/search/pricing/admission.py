@@ -10,13 +10,12 @@ import numpy as np
 
 from dafee.common.arrays import Floats, Ints
 from dafee.controller.model.channel import Model, link_gain, links_clash, rate_at
-from dafee.controller.runtime.clock import Pulse
-from dafee.controller.runtime.kernels import inlined, kernel
-from dafee.controller.search.pricing.air import Air, Terms, power_of, set_level, utility, worth
+from dafee.controller.runtime import HaltPoint, inlined, kernel
 from dafee.controller.search.pricing.far_field import follows
+from dafee.controller.search.pricing.on_air import OnAir, Terms, power_of, set_level, utility, worth
 
-WORK_PER_PULSE = 10_000_000
-"""Moves × the transmissions of a lane."""
+WORK_BETWEEN_HALTS = 10_000_000
+"""Moves × the transmissions of a lane, between two looks at the clock."""
 
 
 class Moves(NamedTuple):
@@ -35,24 +34,23 @@ class _Changes(NamedTuple):
     level: Ints
 
 
-def admit(model: Model, air: Air, terms: Terms, moves: Moves, pulse: Pulse) -> None:
+def admit(model: Model, air: OnAir, terms: Terms, moves: Moves, may_halt: HaltPoint) -> None:
     """Apply the moves that pay. They come best first."""
     changes = _Changes(*np.zeros((3, 3 * air.link.shape[1] + 4), int))
-    step = WORK_PER_PULSE // (int(air.size.max()) + 100)
+    step = WORK_BETWEEN_HALTS // (int(air.size.max()) + 100)
     for first in range(0, len(moves.lane), step):
-        pulse()
-        _admit(
-            model, air, terms, Moves._make(part[first : first + step] for part in moves), changes
-        )
+        may_halt()
+        some = Moves._make(part[first : first + step] for part in moves)
+        _admit(model, air, terms, some, changes)
 
 
 @kernel
-def _admit(model: Model, air: Air, terms: Terms, moves: Moves, changes: _Changes) -> None:
+def _admit(model: Model, air: OnAir, terms: Terms, moves: Moves, changes: _Changes) -> None:
     for m in range(len(moves.lane)):
         lane, link, level = moves.lane[m], moves.link[m], moves.level[m]
         if _outbid(air, terms, lane, link, level, moves.promised[m]):
             continue
-        steps = _plan_move(model, air, terms, lane, link, level, changes)
+        steps = _steps_of_move(model, air, terms, lane, link, level, changes)
         gain, done, best, kept = 0.0, 0, 1e-6 * moves.promised[m], 0
         most = steps + 3
         while done < steps:
@@ -62,13 +60,13 @@ def _admit(model: Model, air: Air, terms: Terms, moves: Moves, changes: _Changes
                 if gain > best:
                     best, kept = gain, done
                 if level and steps < most:
-                    steps = _plan_silence(model, air, terms, lane, link, changes, steps)
+                    steps = _add_silence(model, air, terms, lane, link, changes, steps)
         for step in range(steps - 1, kept - 1, -1):
             _swap(model, air, terms, changes, step)
 
 
 @inlined
-def _outbid(air: Air, terms: Terms, lane: int, link: int, level: int, promised: float) -> bool:
+def _outbid(air: OnAir, terms: Terms, lane: int, link: int, level: int, promised: float) -> bool:
     """Whether moves in other lanes have shifted the price by more than the move can bear."""
     if level and air.levels[lane, link]:
         return False
@@ -78,7 +76,7 @@ def _outbid(air: Air, terms: Terms, lane: int, link: int, level: int, promised: 
 
 
 @inlined
-def _swap(model: Model, air: Air, terms: Terms, changes: _Changes, step: int) -> float:
+def _swap(model: Model, air: OnAir, terms: Terms, changes: _Changes, step: int) -> float:
     """Make a step, or undo it. Returns the gain."""
     lane, link, level = changes.lane[step], changes.link[step], changes.level[step]
     changes.level[step] = air.levels[lane, link]
@@ -86,7 +84,7 @@ def _swap(model: Model, air: Air, terms: Terms, changes: _Changes, step: int) ->
 
 
 @inlined
-def _plan(changes: _Changes, steps: int, lane: int, link: int, level: int) -> int:
+def _add_step(changes: _Changes, steps: int, lane: int, link: int, level: int) -> int:
     for step in range(steps):
         if changes.lane[step] == lane and changes.link[step] == link:
             return steps
@@ -95,32 +93,29 @@ def _plan(changes: _Changes, steps: int, lane: int, link: int, level: int) -> in
 
 
 @inlined
-def _plan_move(
-    model: Model, air: Air, terms: Terms, lane: int, link: int, level: int, changes: _Changes
+def _steps_of_move(
+    model: Model, air: OnAir, terms: Terms, lane: int, link: int, level: int, changes: _Changes
 ) -> int:
     """First what clashes with the link, then what holds its radios, and last the link itself."""
     steps, tx, rx = 0, model.tx[link], model.rx[link]
     if air.touching[lane, tx] or air.touching[lane, rx]:
         for other in air.link[lane, : air.size[lane]]:
-            if other != link and (
-                model.tx[other] == tx or (level and links_clash(model, other, link))
-            ):
-                steps = _plan(changes, steps, lane, other, 0)
+            in_the_way = links_clash(model, other, link) if level else model.tx[other] == tx
+            if other != link and in_the_way:
+                steps = _add_step(changes, steps, lane, other, 0)
     for node in (tx, rx):
-        if (
-            level
-            and not air.touching[lane, node]
-            and air.tuned[air.group[lane], node] >= model.radios[node]
-        ):
+        all_busy = air.tuned[air.group[lane], node] >= model.radios[node]
+        if level and all_busy and not air.touching[lane, node]:
             weakest = _weakest_lane(model, air, terms, air.group[lane], node)
             for other in air.link[weakest, : air.size[weakest]]:
                 if node in (model.tx[other], model.rx[other]):
-                    steps = _plan(changes, steps, weakest, other, 0)
-    return steps if level == air.levels[lane, link] else _plan(changes, steps, lane, link, level)
+                    steps = _add_step(changes, steps, weakest, other, 0)
+    changed = level != air.levels[lane, link]
+    return _add_step(changes, steps, lane, link, level) if changed else steps
 
 
 @inlined
-def _weakest_lane(model: Model, air: Air, terms: Terms, group: int, node: int) -> int:
+def _weakest_lane(model: Model, air: OnAir, terms: Terms, group: int, node: int) -> int:
     """The lane in which one of the node's radios earns least."""
     weakest, least = -1, np.inf
     for lane in range(air.first_lane[group], air.first_lane[group + 1]):
@@ -135,14 +130,14 @@ def _weakest_lane(model: Model, air: Air, terms: Terms, group: int, node: int) -
 
 
 @inlined
-def _plan_silence(
-    model: Model, air: Air, terms: Terms, lane: int, link: int, changes: _Changes, steps: int
+def _add_silence(
+    model: Model, air: OnAir, terms: Terms, lane: int, link: int, changes: _Changes, steps: int
 ) -> int:
     """The transmission that is now most in the way falls silent, if that seems to pay."""
     kind, mine = air.kind[lane], 0
     while mine < air.size[lane] and air.link[lane, mine] != link:
         mine += 1
-    worst, least = -1, 0.0
+    worst, least, power = -1, 0.0, power_of(model, air, lane, link)
     for i in range(air.size[lane] if mine < air.size[lane] else 0):
         other = air.link[lane, i]
         if other == link or not _near(model, air, link, other):
@@ -150,21 +145,17 @@ def _plan_silence(
         earned = utility(model, air, terms, lane, i) - air.harm[lane, other]
         heard = link_gain(model, kind, other, link) * power_of(model, air, lane, other)
         if heard > 0.05 * air.noise[lane, mine]:
-            relieved = rate_at(
-                model.phy, air.signal[lane, mine] / max(air.noise[lane, mine] - heard, 1.0)
-            )
+            sinr = air.signal[lane, mine] / max(air.noise[lane, mine] - heard, 1.0)
+            relieved = rate_at(model.phy, sinr)
             earned -= worth(terms, lane, link, air.gained[link], relieved - air.mbps[lane, mine])
-        elif (
-            link_gain(model, kind, link, other) * power_of(model, air, lane, link)
-            < 0.1 * air.noise[lane, i]
-        ):
+        elif link_gain(model, kind, link, other) * power < 0.1 * air.noise[lane, i]:
             continue
         if earned <= least:
             worst, least = other, earned
-    return steps if worst < 0 else _plan(changes, steps, lane, worst, 0)
+    return steps if worst < 0 else _add_step(changes, steps, lane, worst, 0)
 
 
 @inlined
-def _near(model: Model, air: Air, link: int, other: int) -> bool:
+def _near(model: Model, air: OnAir, link: int, other: int) -> bool:
     heard = follows(air.faint.noise, model.rx[link], model.tx[other])
     return heard or follows(air.faint.harm, model.tx[link], model.rx[other])

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dafee.common.arrays import Floats, Ints
+from dafee.controller.model import Network
 from dafee.controller.model.gains import Gains, gain_between
-from dafee.controller.model.network import Network
-from dafee.controller.runtime.clock import Pulse
-from dafee.controller.runtime.kernels import inlined, kernel
+from dafee.controller.runtime import HaltPoint, inlined, kernel
 from dafee.controller.transport.agents import Agents
 
-NODES_PER_PULSE = 500
+NODES_BETWEEN_HALTS = 500
+"""Between two looks at the clock."""
 FEW_NODES = 1500
-"""Up to this many, admission weighs every pair exactly."""
+"""Up to this many, admission weighs every pair exactly, which it can still afford."""
 FAINT = 3.0
 """Past that, it still does for a node that has a gain above this outside its neighbourhood."""
 
@@ -51,14 +51,14 @@ def follows(side: FarSide, node: int, other: int) -> bool:
     return not side.near.size or bool(side.near[node, other >> 3] >> (other & 7) & 1)
 
 
-def far_side(agents: Agents, mean: Floats, pulse: Pulse, *, inward: bool) -> FarSide:
+def far_side(agents: Agents, mean: Floats, may_halt: HaltPoint, *, inward: bool) -> FarSide:
     """For each receiver, Σ gain × `mean` over the senders it does not follow, or the reverse."""
     places, nodes = agents.receivers if inward else agents.senders, mean.shape[1]
     side = FarSide(np.zeros((nodes, (nodes + 7) // 8), np.uint8), np.zeros(mean.shape))
     others = np.flatnonzero(mean.any(axis=0))
-    for first in range(0, len(places), NODES_PER_PULSE):
-        pulse()
-        some = places[first : first + NODES_PER_PULSE]
+    for first in range(0, len(places), NODES_BETWEEN_HALTS):
+        may_halt()
+        some = places[first : first + NODES_BETWEEN_HALTS]
         near = np.zeros((len(some), nodes), bool)
         for row, place in zip(near, some, strict=True):
             row[place.talkers if inward else place.hearers] = True
@@ -72,11 +72,9 @@ def where_faint(agents: Agents, far: FarField) -> FarField:
     """The part of a far field that admission may take on trust. It works the rest out exactly."""
     if len(agents.network.radios) <= FEW_NODES or not agents.reach_is_limited:
         return FarField.none(agents.network)
-    return FarField(
-        *(
-            FarSide(np.where(loud[:, None], np.uint8(255), side.near), side.rest * ~loud)
-            for side, loud in zip(far, agents.edge_gains > FAINT, strict=True)
-        )
+    return FarField._make(
+        FarSide(np.where(loud[:, None], np.uint8(255), side.near), side.rest * ~loud)
+        for side, loud in zip(far, agents.edge_gains > FAINT, strict=True)
     )
 
 

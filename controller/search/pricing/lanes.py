@@ -10,12 +10,11 @@ import numpy as np
 
 from dafee.common.arrays import Floats, Ints, Levels, widened
 from dafee.common.messages import Round
-from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.problem import Problem
-from dafee.controller.runtime.clock import Pulse
+from dafee.controller.model import Patterns, Problem
+from dafee.controller.runtime import HaltPoint
 from dafee.controller.search.pricing.admission import admit
-from dafee.controller.search.pricing.air import Air, Terms, air_of
 from dafee.controller.search.pricing.far_field import FarField, FarSide, far_side, where_faint
+from dafee.controller.search.pricing.on_air import OnAir, Terms, air_of
 from dafee.controller.search.pricing.questions import Facts, Questions, facts_of
 from dafee.controller.transport.agents import Agents
 
@@ -48,18 +47,19 @@ class Lanes:
     """The rounds of one iteration."""
 
     def __init__(
-        self, problem: Problem, agents: Agents, channel: Ints, group: Ints, pulse: Pulse
+        self, problem: Problem, agents: Agents, channel: Ints, group: Ints, may_halt: HaltPoint
     ) -> None:
         """Each lane has a channel and belongs to a group, whose lanes share the radios."""
         self.problem, self.agents, self.channel, self.group = problem, agents, channel, group
-        self._pulse, self._questions = pulse, Questions(problem, agents, channel)
+        self._may_halt, self._questions = may_halt, Questions(problem, agents, channel)
         self._far: FarField | None = None
+        """It is worked out once, since it changes slowly."""
         self._faint = FarField.none(problem.network)
 
-    def air(self, batch: Batch) -> Air:
-        return air_of(self.problem, batch.levels, self.channel, self.group, self._pulse)
+    def air(self, batch: Batch) -> OnAir:
+        return air_of(self.problem, batch.levels, self.channel, self.group, self._may_halt)
 
-    def round(self, number: int, batches: list[Batch], air: Air, terms: Terms) -> None:
+    def round(self, number: int, batches: list[Batch], air: OnAir, terms: Terms) -> None:
         """Measure batch `number % 2`, and move the other, whose air is given."""
         measured, moving = batches[number % 2], batches[1 - number % 2]
         network, sent = self.problem.network, Patterns.of(measured.levels[:, None])
@@ -73,21 +73,16 @@ class Lanes:
             far, air = self._far, air._replace(faint=self._faint)
             facts = facts_of(self.problem, air, terms, moving.reports, far)
             questions = self._questions.ask(air, terms, moving.reports, facts, far, number)
-        replies = self.agents.transport.exchange(
-            {r: Round(number, listens.get(r), questions.get(r)) for r in listens | questions}
-        )
+        requests = {r: Round(number, listens.get(r), questions.get(r)) for r in listens | questions}
+        replies = self.agents.transport.exchange(requests)
         measured.reports, moving.reports = self.agents.reports(replies, number), None
         if questions:
-            admit(
-                self.problem.model, air, terms, self._questions.moves(replies, number), self._pulse
-            )
+            moves = self._questions.moves(replies, number)
+            admit(self.problem.model, air, terms, moves, self._may_halt)
 
-    def _far_field(self, air: Air, terms: Terms, reports: Floats) -> FarField:
-        problem, network, far = (
-            self.problem,
-            self.problem.network,
-            FarField.none(self.problem.network),
-        )
+    def _far_field(self, air: OnAir, terms: Terms, reports: Floats) -> FarField:
+        problem, network = self.problem, self.problem.network
+        far = FarField.none(network)
         if not self.agents.reach_is_limited:
             return far
 
@@ -95,7 +90,7 @@ class Lanes:
             kind, end = air.kind[facts.lane], network.tx if inward else network.rx
             mean = np.zeros(far.noise.rest.shape)
             np.add.at(mean, (kind, end[facts.link]), values / np.bincount(air.kind)[kind])
-            return far_side(self.agents, mean, self._pulse, inward=inward)
+            return far_side(self.agents, mean, self._may_halt, inward=inward)
 
         # Averaged over the lanes, one link's high bonus would silence the whole network.
         terms = terms._replace(bonus=0 * terms.bonus)

@@ -1,24 +1,25 @@
 """Many local searches for patterns of high utility, each started from a pattern in use.
 
 A relaxed search is a single lane under the relaxation's duals: like the paper's Problem 3, it need
-not fit the radios. A whole search has a lane for each channel, and the master's duals.
+not fit the radios. A pattern search has a lane for each channel, and the master's duals.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
 from dafee.common.arrays import Floats, Ints, Levels, widened
-from dafee.controller.lp.pattern_lp import Solution
-from dafee.controller.model.problem import Prices, Problem
-from dafee.controller.runtime.clock import Pulse
-from dafee.controller.search.pricing.air import Terms
+from dafee.controller.lp import Solution
+from dafee.controller.model import Prices, Problem
+from dafee.controller.runtime import HaltPoint
 from dafee.controller.search.pricing.lanes import Batch, Lanes, silent_batches
+from dafee.controller.search.pricing.on_air import Terms
 from dafee.controller.transport.agents import Agents
 
-RELAXED_LANES = 64
-WHOLE_LANES = 64
+RELAXED_LANES = PATTERN_LANES = 64
+"""Of each kind of search, in a batch. With fewer, a round is mostly the cost of its messages."""
 NOISE = 0.3
 """The largest spread of the log-normal noise on the prices in a search's first step."""
 THINNING = 0.5
@@ -26,6 +27,7 @@ THINNING = 0.5
 SMOOTHING = 0.8
 """The weight of the past in the smoothed duals."""
 MAX_STEPS = 6
+"""A search that still moves after this many starts anew, since the duals have moved too."""
 
 
 @dataclass
@@ -43,7 +45,7 @@ class SearchState:
         for batch in self.batches:
             batch.widen(links)
         self.smoothed = [
-            Prices(widened(p.link, links), widened(p.toll, links), p.energy_weight)
+            Prices(widened(p.link, links), widened(p.radio_cost, links), p.energy_weight)
             for p in self.smoothed
         ]
 
@@ -54,30 +56,26 @@ class Harvest:
 
     lanes: Levels
     channels: Ints
-    whole: Levels
+    patterns: Levels
 
 
 class LocalSearches:
-    """The searches during one iteration."""
-
     def __init__(
-        self, problem: Problem, agents: Agents, state: SearchState | None, pulse: Pulse
+        self, problem: Problem, agents: Agents, state: SearchState | None, may_halt: HaltPoint
     ) -> None:
         self.problem = problem
-        wholes = max(2, WHOLE_LANES // problem.channels)
+        patterns = max(2, PATTERN_LANES // problem.channels)
         channel = np.resize(problem.network.kind_channel, RELAXED_LANES)
-        channel = np.append(channel, np.tile(np.arange(problem.channels), wholes))
-        search = np.repeat(np.arange(RELAXED_LANES, RELAXED_LANES + wholes), problem.channels)
-        self._lanes = Lanes(
-            problem, agents, channel, np.append(np.arange(RELAXED_LANES), search), pulse
-        )
-        shape = (2, RELAXED_LANES + wholes)
-        self.state = state or SearchState(
-            silent_batches(len(channel), problem.links), np.full(shape, -1), np.zeros(shape), []
-        )
+        channel = np.append(channel, np.tile(np.arange(problem.channels), patterns))
+        search = np.repeat(np.arange(RELAXED_LANES, RELAXED_LANES + patterns), problem.channels)
+        search = np.append(np.arange(RELAXED_LANES), search)
+        self._new_lanes = partial(Lanes, problem, agents, channel, search, may_halt)
+        shape, batches = (2, RELAXED_LANES + patterns), silent_batches(len(channel), problem.links)
+        self.state = state or SearchState(batches, np.full(shape, -1), np.zeros(shape), [])
 
-    def smooth(self, relaxed: Solution, master: Solution) -> None:
+    def begin_iteration(self, relaxed: Solution, master: Solution) -> None:
         """Fold the latest duals into the smoothed ones."""
+        self._lanes = self._new_lanes()
         now, old = [relaxed.prices, master.prices], self.state.smoothed
         if old and old[0].energy_weight == now[0].energy_weight:
             now = [_between(new, past, SMOOTHING) for new, past in zip(now, old, strict=True)]
@@ -91,21 +89,21 @@ class LocalSearches:
         blend = np.split(state.blend[moving, search, None], [RELAXED_LANES])
         now = (relaxed.prices, master.prices)
         parts = [_between(*part) for part in zip(now, state.smoothed, blend, strict=True)]
-        price, toll = np.vstack([p.link for p in parts]), np.vstack([p.toll for p in parts])
+        price, cost = np.vstack([p.link for p in parts]), np.vstack([p.radio_cost for p in parts])
         fresh = np.flatnonzero(steps[search] == 0)
         spread = NOISE * rng.random(len(steps))[search[fresh], None]
         price[fresh] *= np.exp(spread * rng.standard_normal((len(fresh), self.problem.links)))
 
-        terms = Terms.fixed(price, toll, master.prices.energy_weight)
+        terms = Terms.fixed(price, cost, master.prices.energy_weight)
         air = self._lanes.air(state.batches[moving])
         before = air.levels.copy()
         self._lanes.round(number, state.batches, air, terms)
         moved = np.bincount(search, (before != air.levels).any(axis=1)) > 0
         ended = (steps < 0) | (steps >= MAX_STEPS) | (~moved & (steps > 0))
         state.steps[moving] = np.where(ended, -1, steps + 1)
-        lanes, wholes = self._split(state.batches[moving].levels)
+        lanes, patterns = self._split(state.batches[moving].levels)
         single = np.flatnonzero(moved[:RELAXED_LANES])
-        return Harvest(lanes[single], self._lanes.channel[single], wholes[moved[RELAXED_LANES:]])
+        return Harvest(lanes[single], self._lanes.channel[single], patterns[moved[RELAXED_LANES:]])
 
     def _restart(self, batch: int, relaxed: Solution, master: Solution, rng: Generator) -> None:
         """Start each ended search from a thinned pattern that its program is using."""
@@ -123,11 +121,11 @@ class LocalSearches:
         self.state.steps[batch, ended] = 0
 
     def _split(self, air: Levels) -> tuple[Levels, Levels]:
-        """Views of a batch: the relaxed lanes, and the whole patterns."""
-        wholes = air[RELAXED_LANES:].reshape(-1, self.problem.channels, self.problem.links)
-        return air[:RELAXED_LANES], wholes
+        """Views of a batch: the relaxed lanes, and the patterns."""
+        patterns = air[RELAXED_LANES:].reshape(-1, self.problem.channels, self.problem.links)
+        return air[:RELAXED_LANES], patterns
 
 
 def _between(a: Prices, b: Prices, share_of_b: float | Floats) -> Prices:
-    link, toll = a.link + share_of_b * (b.link - a.link), a.toll + share_of_b * (b.toll - a.toll)
-    return Prices(link, toll, a.energy_weight)
+    radio_cost = a.radio_cost + share_of_b * (b.radio_cost - a.radio_cost)
+    return Prices(a.link + share_of_b * (b.link - a.link), radio_cost, a.energy_weight)

@@ -8,13 +8,13 @@ import numpy as np
 from dafee.common.arrays import Floats, Ints
 from dafee.common.messages import FLOAT, INDEX, RIVALS, Propose, Reply, pack, unpack
 from dafee.common.physics import rate
+from dafee.controller.model import Problem
 from dafee.controller.model.channel import Model, link_gain, rate_at
 from dafee.controller.model.gains import gain_between
-from dafee.controller.model.problem import Problem
-from dafee.controller.runtime.kernels import inlined, kernel
+from dafee.controller.runtime import inlined, kernel
 from dafee.controller.search.pricing.admission import Moves
-from dafee.controller.search.pricing.air import Air, Terms, listed, power_of, weigh_harm, worth
 from dafee.controller.search.pricing.far_field import FarField
+from dafee.controller.search.pricing.on_air import OnAir, Terms, listed, power_of, weigh_harm, worth
 from dafee.controller.transport.agents import Agents, on_duty
 
 DEPTH = 4
@@ -56,7 +56,7 @@ class _Sheets(NamedTuple):
     """[sender, lane]: the rows of `others`."""
 
 
-def facts_of(problem: Problem, air: Air, terms: Terms, reports: Floats, far: FarField) -> Facts:
+def facts_of(problem: Problem, air: OnAir, terms: Terms, reports: Floats, far: FarField) -> Facts:
     network, (lane, i) = problem.network, listed(air)
     order = np.argsort(network.rx[air.link[lane, i]], kind="stable")
     lane, i = lane[order], i[order]
@@ -66,7 +66,8 @@ def facts_of(problem: Problem, air: Air, terms: Terms, reports: Floats, far: Far
     mbps, disturbed = (rate(network.phy, signal / (1 + interference) / more) for more in (1, 1.1))
     price = terms.price[lane, link] + terms.sag[link] * mbps / 2
     price += terms.bonus[link] * np.clip(1 + terms.lacking[link] / (mbps + 1e-30), 0, 1) ** 2
-    paid = terms.toll[lane, link] + terms.energy_weight * network.phy.draw_w[air.levels[lane, link]]
+    draw_w = network.phy.draw_w[air.levels[lane, link]]
+    paid = terms.radio_cost[lane, link] + terms.energy_weight * draw_w
     slope = price * (mbps - disturbed) / (0.1 * (1 + interference))
     slopes = np.zeros(air.link.shape)
     slopes[lane, i] = slope
@@ -87,7 +88,7 @@ class Questions:
         )  # fmt: skip
 
     def ask(
-        self, air: Air, terms: Terms, reports: Floats, facts: Facts, far: FarField, turn: int
+        self, air: OnAir, terms: Terms, reports: Floats, facts: Facts, far: FarField, turn: int
     ) -> dict[str, Propose]:
         """One question for each sender."""
         senders, count, lanes = self._senders, len(self._places), len(air.size)
@@ -123,7 +124,7 @@ class Questions:
         chosen = self._senders.links[self._senders.first_link[sender] + link[at].astype(int)]
         return Moves(lane, chosen, level[at].astype(int), gain[at].astype(float))
 
-    def _radio_prices(self, air: Air, facts: Facts) -> Floats:
+    def _radio_prices(self, air: OnAir, facts: Facts) -> Floats:
         """[node, group]: where a node has no radio left, what its weakest one earns."""
         network, lanes = self._problem.network, len(air.size)
         ends = np.concatenate([network.tx[facts.link], network.rx[facts.link]])
@@ -137,7 +138,7 @@ class Questions:
 
 @kernel
 def _fill(
-    model: Model, air: Air, terms: Terms, reports: Floats, facts: Facts, far: FarField,
+    model: Model, air: OnAir, terms: Terms, reports: Floats, facts: Facts, far: FarField,
     radio_price: Floats, senders: _Senders, sheets: _Sheets,
 ) -> None:  # fmt: skip
     for sender in range(len(senders.node)):
@@ -151,35 +152,32 @@ def _fill(
 
 @inlined
 def _fill_link(
-    model: Model, air: Air, terms: Terms, reports: Floats, far: FarField, radio_price: Floats,
+    model: Model, air: OnAir, terms: Terms, reports: Floats, far: FarField, radio_price: Floats,
     link: int, own: Floats,
 ) -> None:  # fmt: skip
     tx, rx = model.tx[link], model.rx[link]
     for lane in range(len(air.size)):
-        level, toll = air.levels[lane, link], terms.toll[lane, link]
+        level, radio_cost = air.levels[lane, link], terms.radio_cost[lane, link]
         for node in (tx, rx):
             if not air.touching[lane, node]:
-                toll += radio_price[node, air.group[lane]]
+                radio_cost += radio_price[node, air.group[lane]]
         step = -terms.step[link] if level else terms.step[link]
         own[0, lane] = worth(terms, lane, link, 0.0, step) / step
-        own[1, lane] = toll
+        own[1, lane] = radio_cost
         own[2, lane] = reports[link, 1, lane] + far.noise.rest[air.kind[lane], rx]
         own[3, lane] = level
 
 
 @inlined
-def _offer_the_receiver(model: Model, air: Air, facts: Facts, link: int, own: Floats) -> None:
+def _offer_the_receiver(model: Model, air: OnAir, facts: Facts, link: int, own: Floats) -> None:
     """Where another node has the link's receiver, the link may take its place.
 
-    The sender counts the harm that it does to that transmission. The toll is about what is left.
+    The sender counts the harm that it does to that transmission. It pays about what is left.
     """
     for j in range(facts.start[model.rx[link]], facts.start[model.rx[link] + 1]):
         lane, other = facts.lane[j], facts.link[j]
         if other != link:
-            mine = (
-                link_gain(model, air.kind[lane], link, link)
-                * model.phy.power[air.levels[lane, other]]
-            )
+            mine = link_gain(model, air.kind[lane], link, link) * power_of(model, air, lane, other)
             mbps = rate_at(model.phy, facts.signal[j] / (1 + facts.interference[j] + mine))
             own[1, lane] += max(facts.price[j] * mbps - facts.cost[j], 0.0)
             own[2, lane] = facts.interference[j]
@@ -187,7 +185,7 @@ def _offer_the_receiver(model: Model, air: Air, facts: Facts, link: int, own: Fl
 
 @inlined
 def _fill_others(
-    model: Model, air: Air, facts: Facts, senders: _Senders, sender: int, sheets: _Sheets
+    model: Model, air: OnAir, facts: Facts, senders: _Senders, sender: int, sheets: _Sheets
 ) -> None:
     """Stack the transmissions that a sender disturbs under their lanes, the nearest first."""
     node, first = senders.node[sender], senders.first_hearer[sender]

@@ -1,4 +1,4 @@
-"""Whole patterns made of one-channel patterns that were already found."""
+"""Patterns made of one-channel patterns that were already found."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,14 @@ import numpy as np
 from numpy.random import Generator
 
 from dafee.common.arrays import Bools, Floats, Ints, Levels
-from dafee.controller.lp.pattern_lp import Solution
-from dafee.controller.model.problem import Prices, Problem
-from dafee.controller.runtime.kernels import inlined, kernel
+from dafee.controller.lp import Solution
+from dafee.controller.model import Prices, Problem
+from dafee.controller.plans.packing import side_by_side
+from dafee.controller.runtime import inlined, kernel
 from dafee.controller.search.matching import fit_radios
 
 ASSEMBLIES = 64
+"""Random starts in one iteration: a few more than the master takes from one source."""
 
 
 def unroll(problem: Problem, relaxed: Solution, rng: Generator) -> Levels:
@@ -24,19 +26,12 @@ def unroll(problem: Problem, relaxed: Solution, rng: Generator) -> Levels:
     lane, link = np.nonzero(lanes)
     touched[lane, problem.network.tx[link]] = touched[lane, problem.network.rx[link]] = 1
     picks, crowded = np.full((len(lanes), problem.channels), -1), np.zeros(len(lanes), bool)
-    nodes = touched.shape[1]
-    queue = _Queue(
-        touched,
-        kinds,
-        relaxed.seconds.copy(),
-        rng.random(len(lanes)),
-        np.zeros(nodes),
-        np.zeros(nodes, int),
-    )
-    _side_by_side(problem.network.kind, problem.network.radio_counts, queue, picks, crowded)
-    patterns: Levels = np.vstack([lanes, 0 * lanes[0]])[picks]
-    untolled = Prices(relaxed.prices.link, 0 * relaxed.prices.toll, relaxed.prices.energy_weight)
-    utilities = problem.utilities(patterns, problem.rates(patterns), untolled)
+    nodes, luck = touched.shape[1], rng.random(len(lanes))
+    queue = _Queue(touched, kinds, 1 * relaxed.seconds, luck, np.zeros(nodes), np.zeros(nodes, int))
+    _take_turns(problem.network.kind, problem.network.radio_counts, queue, picks, crowded)
+    patterns = side_by_side(lanes, picks)
+    free_radios = Prices.of_links(relaxed.prices.link, relaxed.prices.energy_weight)
+    utilities = problem.utilities(patterns, problem.rates(patterns), free_radios)
     for i in np.flatnonzero(crowded):
         patterns[i] = fit_radios(problem.network, patterns[i], utilities[i])
     return patterns
@@ -57,7 +52,7 @@ class _Queue(NamedTuple):
 
 
 @kernel
-def _side_by_side(
+def _take_turns(
     channel_kind: Ints, radios: Ints, queue: _Queue, picks: Ints, crowded: Bools
 ) -> None:
     """For each piece, write the lane on each channel (or -1), and whether radios conflict in it."""
@@ -118,24 +113,24 @@ def _play_until_one_ends(queue: _Queue, picked: Ints) -> None:
 def assemble(
     problem: Problem, lanes: Levels, channels: Ints, prices: Prices, rng: Generator
 ) -> Levels:
-    """Whole patterns of high utility: from random starts, each channel in turn takes the lane that
+    """Patterns of high utility: from random starts, each channel in turn takes the lane that
     is worth most with the radios that the other channels leave it."""
     utility = problem.utilities(lanes, problem.lane_rates(lanes, channels), prices)
     lane, link = np.nonzero(utility > 0)
     start = np.searchsorted(lane, np.arange(len(lanes) + 1))
     network, luck = problem.network, rng.random((ASSEMBLIES, problem.channels + 1))
     patterns = np.zeros((ASSEMBLIES, problem.channels, problem.links), np.uint8)
-    stock = _Stock(
+    choices = _Choices(
         network.kind[channels], start, link, lanes[lane, link], network.tx[link], network.rx[link],
         utility[lane, link], utility.clip(0).sum(axis=1),
     )  # fmt: skip
     touched = np.zeros((ASSEMBLIES, problem.channels, len(network.radios)), bool)
     free = np.tile(network.radio_counts, (ASSEMBLIES, 1))
-    _best_responses(network.kind, stock, luck, touched, free, patterns)
+    _best_responses(network.kind, choices, luck, touched, free, patterns)
     return patterns
 
 
-class _Stock(NamedTuple):
+class _Choices(NamedTuple):
     """Lanes to choose from. Lane i has the transmissions from start[i] to start[i + 1]."""
 
     kind: Ints
@@ -145,16 +140,16 @@ class _Stock(NamedTuple):
     tx: Ints
     rx: Ints
     utility: Floats
-    whole: Floats
+    total: Floats
     """Each lane's utility if it gets all its radios."""
 
 
 @kernel
 def _best_responses(
-    channel_kind: Ints, stock: _Stock, luck: Floats, touched: Bools, free: Ints, patterns: Levels
+    kind: Ints, choices: _Choices, luck: Floats, touched: Bools, free: Ints, patterns: Levels
 ) -> None:
     """`touched` is [pattern, channel, node], and `free` counts radios as [pattern, node]."""
-    channels, lanes = len(channel_kind), len(stock.kind)
+    channels, lanes = len(kind), len(choices.kind)
     for i in range(len(patterns)):
         first = int(luck[i, channels] * channels)
         for turn in range(3 * channels):
@@ -162,9 +157,9 @@ def _best_responses(
             _vacate(patterns[i, channel], touched[i, channel], free[i])
             looked_at = lanes // 8 + 1 if turn < channels else lanes
             offset = int(luck[i, channel] * lanes)
-            best = _best_lane(stock, channel_kind[channel], free[i], offset, looked_at)
+            best = _best_lane(choices, kind[channel], free[i], offset, looked_at)
             if best >= 0:
-                _occupy(stock, best, patterns[i, channel], touched[i, channel], free[i])
+                _occupy(choices, best, patterns[i, channel], touched[i, channel], free[i])
 
 
 @inlined
@@ -177,24 +172,24 @@ def _vacate(levels: Levels, touched: Bools, free: Ints) -> None:
 
 
 @inlined
-def _best_lane(stock: _Stock, kind: int, free: Ints, offset: int, looked_at: int) -> int:
+def _best_lane(choices: _Choices, kind: int, free: Ints, offset: int, looked_at: int) -> int:
     best, best_worth = -1, 0.0
     for k in range(offset, offset + looked_at):
-        lane, worth = k - len(stock.kind) if k >= len(stock.kind) else k, 0.0
-        if stock.whole[lane] > best_worth and stock.kind[lane] == kind:
-            for j in range(stock.start[lane], stock.start[lane + 1]):
-                if free[stock.tx[j]] and free[stock.rx[j]]:
-                    worth += stock.utility[j]
+        lane, worth = k - len(choices.kind) if k >= len(choices.kind) else k, 0.0
+        if choices.total[lane] > best_worth and choices.kind[lane] == kind:
+            for j in range(choices.start[lane], choices.start[lane + 1]):
+                if free[choices.tx[j]] and free[choices.rx[j]]:
+                    worth += choices.utility[j]
         if worth > best_worth:
             best, best_worth = lane, worth
     return best
 
 
 @inlined
-def _occupy(stock: _Stock, lane: int, levels: Levels, touched: Bools, free: Ints) -> None:
-    for j in range(stock.start[lane], stock.start[lane + 1]):
-        if free[stock.tx[j]] and free[stock.rx[j]]:
-            levels[stock.link[j]] = stock.level[j]
-            touched[stock.tx[j]] = touched[stock.rx[j]] = True
+def _occupy(choices: _Choices, lane: int, levels: Levels, touched: Bools, free: Ints) -> None:
+    for j in range(choices.start[lane], choices.start[lane + 1]):
+        if free[choices.tx[j]] and free[choices.rx[j]]:
+            levels[choices.link[j]] = choices.level[j]
+            touched[choices.tx[j]] = touched[choices.rx[j]] = True
     for node in range(len(free)):
         free[node] -= touched[node]

@@ -4,9 +4,8 @@ import pytest
 from networks import random_network, square
 
 from dafee.common import load_scenario
-from dafee.controller.model import gains
+from dafee.controller.model import Patterns, gains
 from dafee.controller.model.network import build_network
-from dafee.controller.model.patterns import Patterns
 from dafee.controller.model.problem import pose
 
 

@@ -11,12 +11,13 @@ from dafee.common import InputError, InvalidSchedule, load_scenario, verify
 from dafee.common.schedule import Slot
 from dafee.common.verifier import Ether
 from dafee.controller import best_pattern
-from dafee.controller.lp.pattern_lp import Scope
-from dafee.controller.model.problem import Prices, pose
-from dafee.controller.proof import blocks, prover
+from dafee.controller.lp import Scope
+from dafee.controller.model import Prices
+from dafee.controller.model.problem import pose
+from dafee.controller.proof import blocks, exact_pricing
 from dafee.controller.proof.best_utility import best_utilities, coupling
 from dafee.controller.proof.blocks import partition
-from dafee.controller.runtime.clock import Clock
+from dafee.controller.runtime import Clock
 from dafee.deploy import solve
 from dafee.workbench.generate import generate
 
@@ -78,19 +79,19 @@ def test_full_duplex_and_multi_receive(seed):
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("budget", [0, 20])
 def test_searches_cut_short_and_small_blocks_still_give_valid_bounds(monkeypatch, seed, budget):
-    monkeypatch.setattr(prover, "LANE_BUDGET", budget)
-    monkeypatch.setattr(prover, "WHOLE_BUDGET", budget)
+    monkeypatch.setattr(exact_pricing, "LANE_BUDGET", budget)
+    monkeypatch.setattr(exact_pricing, "PATTERN_BUDGET", budget)
     monkeypatch.setattr(blocks, "SIZES", (2, 3))
     check_against_brute_force(with_deadline(random_network(seed, flows=seed % 2), 1.02))
 
 
 def test_a_last_long_search_proves_what_the_usual_ones_cannot(monkeypatch):
-    monkeypatch.setattr(prover, "LANE_BUDGET", 10)
+    monkeypatch.setattr(exact_pricing, "LANE_BUDGET", 10)
     monkeypatch.setattr(blocks, "SIZES", (2,))
-    monkeypatch.setattr(prover, "LAST_EFFORT", 1)
+    monkeypatch.setattr(exact_pricing, "LAST_EFFORT", 1)
     scenario = generate(12, 1)
     weak = solve(scenario)
-    monkeypatch.setattr(prover, "LAST_EFFORT", 10**7)
+    monkeypatch.setattr(exact_pricing, "LAST_EFFORT", 10**7)
     assert solve(scenario).gap < 0.01 < weak.gap
 
 

@@ -6,12 +6,16 @@ import subprocess
 import sys
 
 import pytest
-from networks import square, write
-from processes import start
+from networks import square, wifi_chain, write
+from processes import dafee, start
+
+from dafee.common import load_scenario, load_schedule
+from dafee.deploy import solve
 
 CALLER = """
 from callee import number
-from dafee.controller.runtime.kernels import kernel, while_compiling
+from dafee.controller.runtime import kernel
+from dafee.controller.runtime.kernels import while_compiling
 
 @kernel
 def twice():
@@ -22,7 +26,7 @@ with while_compiling(lambda: passes.append(1)):
     print(twice(), "compiled" if passes else "cached")
 """
 CALLEE = """
-from dafee.controller.runtime.kernels import inlined
+from dafee.controller.runtime import inlined
 
 @inlined
 def number():
@@ -68,3 +72,37 @@ def test_first_runs_that_share_a_cache_each_get_their_own_code(tmp_path):
         runs = [subprocess.Popen(command, stdout=subprocess.PIPE) for command in commands]
         assert [run.communicate()[0].strip() for run in runs] == [b"2", b"3.0", b"2j"]
     assert len(list(tmp_path.glob("__pycache__/*.nbc"))) == 3
+
+
+@pytest.mark.parametrize(
+    "change", ["del caching.FunctionCache", "caching.FunctionCache = type('Other', (), {})"]
+)
+def test_without_numbas_private_classes_its_own_cache_serves(tmp_path, change):
+    """numba has taken the class by then, so only dafee misses it."""
+    hide = "import numba.core.ccallback, numba.np.ufunc\nfrom numba.core import caching\n"
+    (tmp_path / "caller.py").write_text(f"{hide}{change}\n{CALLER}")
+    (tmp_path / "callee.py").write_text(CALLEE.format(1))
+    command = [sys.executable, "-B", tmp_path / "caller.py"]
+    answers = [subprocess.check_output(command, text=True).strip() for _ in range(2)]
+    assert answers == ["2 compiled", "2 cached"]
+
+
+@pytest.mark.parametrize(
+    "data", [square(), wifi_chain(power_levels=3), square(deadline_s=0.2, multi_receive=True)]
+)
+def test_as_plain_python_every_index_is_in_range_and_the_answer_is_the_same(tmp_path, data):
+    plain = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "error"}
+    done = dafee("solve", write(tmp_path / "net.json", data), "--out", tmp_path / "run", env=plain)
+    assert (done.returncode, done.stderr, "Compiling" in done.stdout) == (0, "", False)
+    found = load_schedule(tmp_path / "run/schedule.json")
+    assert found.energy_j == pytest.approx(solve(load_scenario(data)).energy_j, rel=0.005)
+
+
+def test_as_plain_python_a_wrong_index_is_an_error(tmp_path):
+    (tmp_path / "beyond.py").write_text(
+        "import numpy as np\nfrom dafee.controller.runtime import kernel\n"
+        "kernel(lambda array: array[3])(np.zeros(3))\n"
+    )
+    plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run([sys.executable, tmp_path / "beyond.py"], env=plain, capture_output=True)
+    assert b"IndexError" in done.stderr

@@ -6,6 +6,7 @@ import pytest
 from brute_force import optimum
 from msgspec.structs import replace
 from networks import slotted_network, wifi_chain
+from stages import frame_only
 
 from dafee.common import load_scenario, verify
 from dafee.deploy import LocalCluster, solve
@@ -46,7 +47,7 @@ def test_the_agents_alone_give_whole_slots(learner):
 
 
 def test_the_frame_alone_gives_whole_slots(monkeypatch):
-    monkeypatch.setattr("dafee.controller.loop.master_pays", lambda *_, **__: False)
+    frame_only(monkeypatch)
     scenario = slotted_network(3, slot_ms=10)
     scenario = replace(scenario, deadline_s=1.3 * optimum(scenario, "airtime"))
     result, least_j = solve(scenario), optimum(scenario)

@@ -10,14 +10,11 @@ from dafee.common.physics import phy_of, watts
 from dafee.common.routes import ways_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.controller.model.naming import routes_of, with_links
-from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.plan import Plan
-from dafee.controller.model.problem import Prices, Problem
-from dafee.controller.model.trimming import mended_plan
-from dafee.controller.runtime.clock import Pulse
-
-Pair = tuple[str, str]
+from dafee.controller.model import Patterns, Plan, Prices, Problem
+from dafee.controller.model.patterns import Pair
+from dafee.controller.plans.naming import routes_of, with_links
+from dafee.controller.plans.trimming import loud_enough, plan_of
+from dafee.controller.runtime import HaltPoint
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,7 @@ class Inheritance:
     lanes: Patterns
 
 
-def inherit(problem: Problem, earlier: Earlier, pulse: Pulse) -> Inheritance:
+def inherit(problem: Problem, earlier: Earlier, may_halt: HaltPoint) -> Inheritance:
     old, schedule = earlier.scenario, earlier.schedule
     index = {pair: i for i, pair in enumerate(earlier.pairs)}
     for pair in sorted({sent.pair for slot in schedule.slots for sent in slot.transmissions}):
@@ -63,10 +60,13 @@ def inherit(problem: Problem, earlier: Earlier, pulse: Pulse) -> Inheritance:
     known = np.flatnonzero((link[: len(duals)] >= 0) & (duals > 0) & (duals < np.inf))
     price[link[known]] = duals[known]
     seconds = np.array([slot.duration_s for slot in schedule.slots]).clip(0, 1e12)
+    seconds *= min(1, problem.deadline_s / (seconds.sum() or 1))
+    routes = routes_of(problem, ways)
+    slots = loud_enough(problem, slots, seconds, routes.loads(problem), may_halt)
     return Inheritance(
         problem=problem,
-        plan=mended_plan(problem, slots, seconds, routes_of(problem, ways), pulse),
-        prices=Prices(price, 0 * price, float(in_joules)),
+        plan=plan_of(problem, slots, seconds, routes, may_halt),
+        prices=Prices.of_links(price, float(in_joules)),
         patterns=patterns,
         lanes=lanes.lanes()[0],
     )

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from dafee.common.arrays import Ints, widened
+from dafee.common.errors import InternalError, InvalidSchedule
 from dafee.common.routes import Way
+from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule, Slot
-from dafee.controller.model.delays import delays_s
-from dafee.controller.model.flows import Paths
-from dafee.controller.model.ordering import in_order
-from dafee.controller.model.plan import Plan, Routes
-from dafee.controller.model.problem import Problem
+from dafee.common.verifier import verify_as_stated
+from dafee.controller.model import Paths, Plan, Problem, Routes
+from dafee.controller.plans.delays import delays_s
+from dafee.controller.plans.ordering import in_order
 
 
 def schedule_of(problem: Problem, plan: Plan) -> Schedule:
@@ -32,12 +33,21 @@ def schedule_of(problem: Problem, plan: Plan) -> Schedule:
     )
 
 
+def verified(scenario: Scenario, schedule: Schedule) -> Schedule:
+    """Every schedule passes through here before anybody sees it."""
+    try:
+        verify_as_stated(scenario, schedule)
+    except InvalidSchedule as error:
+        raise InternalError(f"the verifier rejects the schedule that was found: {error}") from None
+    return schedule
+
+
 def _links_named(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Ints:
-    """The index of each in the whole network, or -1."""
-    whole = problem.traffic.network
-    ends = np.array([[whole.node_index.get(end, -1) for end in pair] for pair in pairs], int)
+    """The index of each among all links, or -1."""
+    all_links = problem.traffic.network
+    ends = np.array([[all_links.node_index.get(end, -1) for end in pair] for pair in pairs], int)
     a, b = ends.reshape(-1, 2).T
-    return np.where((a >= 0) & (b >= 0), whole.links_between(a.clip(0), b.clip(0)), -1)
+    return np.where((a >= 0) & (b >= 0), all_links.links_between(a.clip(0), b.clip(0)), -1)
 
 
 def with_links(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Problem:

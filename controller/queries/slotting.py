@@ -10,19 +10,18 @@ from dafee.common.errors import DafeeError
 from dafee.common.routes import ways_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule, Transmission
-from dafee.common.verifier import verify
+from dafee.controller.lp import Master, empty_pool
 from dafee.controller.lp.integer_program import Goal
-from dafee.controller.lp.master import Master
-from dafee.controller.lp.pattern_lp import empty_pool
-from dafee.controller.model.naming import routes_of, schedule_of, with_links
-from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.plan import Plan
-from dafee.controller.model.problem import Problem, pose
-from dafee.controller.model.trimming import whole_plan_of
-from dafee.controller.runtime.clock import Clock, steady
-from dafee.controller.search.whole_slots import Stock, by_lanes, by_patterns
+from dafee.controller.lp.rounding import Candidates, by_lanes, by_patterns
+from dafee.controller.model import Patterns, Plan, Problem
+from dafee.controller.model.problem import pose
+from dafee.controller.plans.naming import routes_of, schedule_of, verified, with_links
+from dafee.controller.plans.trimming import plan_of
+from dafee.controller.runtime import Clock, never_halt
 
+Sent = tuple[Transmission, ...]
 GAP = 0.002
+"""Rounding that costs less than this share of the energy is not worth an integer program."""
 
 
 class DoesNotFit(DafeeError):
@@ -30,28 +29,25 @@ class DoesNotFit(DafeeError):
 
 
 def in_whole_slots(
-    scenario: Scenario,
-    schedule: Schedule,
-    slot_s: float,
-    spare: Iterable[tuple[Transmission, ...]] = (),
+    scenario: Scenario, schedule: Schedule, slot_s: float, spare: Iterable[Sent] = ()
 ) -> Schedule:
     """As a search with `timing` would go on from it, but with no agents: `spare` patterns stand in
     for theirs."""
     ways = ways_of(scenario, schedule)
-    problem = with_links(
-        pose(scenario, schedule.lost_radios), (p for way in ways for p in way.pairs)
-    )
+    pairs = (pair for way in ways for pair in way.pairs)
+    problem = with_links(pose(scenario, schedule.lost_radios), pairs)
     problem, links = replace(problem, slot_s=slot_s), problem.network.link_index
     patterns = Patterns.from_names([slot.transmissions for slot in schedule.slots], scenario, links)
     seconds = np.array([slot.duration_s for slot in schedule.slots])
-    plan = whole_plan_of(problem, patterns, seconds, routes_of(problem, ways), steady)
-    aim_s, stock = problem.deadline_s, Stock(patterns, patterns.lanes()[0], plan.routes.paths)
+    plan = plan_of(problem, patterns, seconds, routes_of(problem, ways), never_halt)
+    aim_s = problem.deadline_s
+    at_hand = Candidates(patterns, patterns.lanes()[0], plan.routes.paths)
     if not plan.meets(aim_s):
         more = Patterns.from_names([] if schedule.lost_radios else list(spare), scenario, links)
         plan = _hurried(problem, plan, patterns, more)
     for step in (by_lanes, by_patterns):
         if not plan.meets(aim_s) or plan.energy_j * (1 - GAP) > (schedule.energy_j or 0):
-            plan = step(problem, plan, stock, Goal(aim_s, GAP), Clock())[0]
+            plan = step(problem, plan, at_hand, Goal(GAP), Clock())[0]
     if not plan.meets(aim_s):
         raise DoesNotFit(
             f"in slots of {1000 * slot_s:g} ms it takes {plan.airtime_s:g} s, past the deadline "
@@ -60,8 +56,7 @@ def in_whole_slots(
     verdict = ("objective", "lower_bound_j", "lower_bound_s", "rounds", "lost_radios")
     kept = {key: getattr(schedule, key) for key in verdict}
     result = msgspec.structs.replace(schedule_of(problem, plan), status="feasible", **kept)
-    verify(scenario, result)
-    return result
+    return verified(scenario, result)
 
 
 def _hurried(problem: Problem, plan: Plan, patterns: Patterns, spare: Patterns) -> Plan:
@@ -74,9 +69,10 @@ def _hurried(problem: Problem, plan: Plan, patterns: Patterns, spare: Patterns) 
     master.offer_solo_patterns()
     master.offer("", np.concatenate([*louder, spare.dense(*shape)]).astype(np.uint8), None)
     master.add_paths(plan.routes.paths)
-    shortest_s, horizon_s = master.solve(steady).value * (1 + 1e-7), problem.deadline_s
+    shortest_s, horizon_s = master.solve(never_halt).value * (1 + 1e-7), problem.deadline_s
     while not plan.meets(problem.deadline_s) and horizon_s != shortest_s:
         late_s = problem.rounded_up((plan.airtime_s - problem.deadline_s) / 2)
         master.set_horizon(horizon_s := max(shortest_s, horizon_s - late_s))
-        plan = master.whole_plan(master.solve(steady), steady)
+        at = master.solve(never_halt)
+        plan = plan_of(problem, Patterns.of(at.levels), at.seconds, at.routes, never_halt)
     return plan

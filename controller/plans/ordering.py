@@ -6,10 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from dafee.common.arrays import Floats, Ints
-from dafee.controller.model.network import Network
-from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.plan import Plan
-from dafee.controller.model.problem import Problem
+from dafee.controller.model import Network, Patterns, Plan, Problem
 
 TRANSMISSIONS = 100_000
 """A pattern is split into several runs only as far as the result stays about this small."""
@@ -104,7 +101,5 @@ def _best_channels(kind: Ints, lane: Ints, tuned_to: Ints) -> Ints:
 
     staying = np.zeros((len(kind), len(kind) + 1))
     np.add.at(staying, (lane[:, None], tuned_to), 1)
-    channels: Ints = linear_sum_assignment(
-        np.where(kind == kind[:, None], -staying[:, :-1], np.inf)
-    )[1]
-    return channels
+    cost = np.where(kind == kind[:, None], -staying[:, :-1], np.inf)
+    return np.asarray(linear_sum_assignment(cost)[1])

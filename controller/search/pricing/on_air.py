@@ -6,11 +6,9 @@ import numpy as np
 
 from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.physics import rate
+from dafee.controller.model import Patterns, Problem
 from dafee.controller.model.channel import Model, link_gain, rate_at
-from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.problem import Problem
-from dafee.controller.runtime.clock import Pulse
-from dafee.controller.runtime.kernels import inlined, kernel
+from dafee.controller.runtime import HaltPoint, inlined, kernel
 from dafee.controller.search.pricing.far_field import FarField, follows
 
 
@@ -18,12 +16,12 @@ class Terms(NamedTuple):
     """What a transmission earns and pays."""
 
     price: Floats
-    toll: Floats
+    radio_cost: Floats
     """Both [lane, link]."""
     energy_weight: float
     sag: Floats
-    """A link's price falls by this for each Mbit/s of `Air.gained`, which keeps the lanes from all
-    making the same move."""
+    """A link's price falls by this for each Mbit/s of `OnAir.gained`, so that the lanes do not all
+    make the same move."""
     lacking: Floats
     bonus: Floats
     """Until a link has gained the Mbit/s that it is lacking, its price has this bonus."""
@@ -31,12 +29,12 @@ class Terms(NamedTuple):
     """The Mbit/s of a usual transmission. Agents are quoted the mean price of that much."""
 
     @classmethod
-    def fixed(cls, price: Floats, toll: Floats, energy_weight: float) -> "Terms":
+    def fixed(cls, price: Floats, radio_cost: Floats, energy_weight: float) -> "Terms":
         none = np.zeros(price.shape[1])
-        return cls(price, toll, energy_weight, none, none, none, none + 1)
+        return cls(price, radio_cost, energy_weight, none, none, none, none + 1)
 
 
-class Air(NamedTuple):
+class OnAir(NamedTuple):
     levels: Levels
     """[lane, link]. Moves are written here."""
     kind: Ints
@@ -62,7 +60,9 @@ class Air(NamedTuple):
     """Pairs that are summed up instead. Their part is exact again whenever the air is made anew."""
 
 
-def air_of(problem: Problem, levels: Levels, channel: Ints, group: Ints, pulse: Pulse) -> Air:
+def air_of(
+    problem: Problem, levels: Levels, channel: Ints, group: Ints, may_halt: HaltPoint
+) -> OnAir:
     network, sent = problem.network, Patterns.of(levels[:, None], channel)
     lanes, nodes, lane = len(levels), len(network.radios), sent.pattern
     ends = np.concatenate([lane * nodes + end[sent.link] for end in (network.tx, network.rx)])
@@ -70,7 +70,7 @@ def air_of(problem: Problem, levels: Levels, channel: Ints, group: Ints, pulse: 
     first_lane = np.searchsorted(group, np.arange(group[-1] + 2))
     tuned = np.add.reduceat(touching > 0, first_lane[:-1], dtype=np.int32)
     room = (lanes, min(nodes, problem.links))
-    air = Air(
+    air = OnAir(
         levels, network.kind[channel], group, first_lane, touching, tuned,
         size=np.bincount(lane, minlength=lanes), link=np.zeros(room, np.int32),
         signal=np.zeros(room), noise=np.zeros(room), mbps=np.zeros(room),
@@ -78,20 +78,20 @@ def air_of(problem: Problem, levels: Levels, channel: Ints, group: Ints, pulse: 
         faint=FarField.none(network),
     )  # fmt: skip
     at = (lane, np.arange(len(lane)) - np.searchsorted(lane, lane))
-    signal, noise = sent.heard(problem.model, pulse)
+    signal, noise = sent.heard(problem.model, may_halt)
     air.link[at], air.signal[at], air.noise[at] = sent.link, signal, noise
     air.mbps[at] = rate(network.phy, signal / noise)
     return air
 
 
-def listed(air: Air) -> tuple[Ints, Ints]:
+def listed(air: OnAir) -> tuple[Ints, Ints]:
     """(lane, i) of every transmission."""
     lane = np.repeat(np.arange(len(air.size)), air.size)
     return lane, np.arange(len(lane)) - np.repeat(np.cumsum(air.size) - air.size, air.size)
 
 
 @kernel
-def weigh_harm(model: Model, air: Air, slope: Floats) -> None:
+def weigh_harm(model: Model, air: OnAir, slope: Floats) -> None:
     """`slope` is [lane, i]: what each transmission loses for a unit of interference."""
     for lane in range(len(air.size)):
         for i in range(air.size[lane]):
@@ -106,7 +106,7 @@ def weigh_harm(model: Model, air: Air, slope: Floats) -> None:
 
 
 @inlined
-def set_level(model: Model, air: Air, terms: Terms, lane: int, link: int, level: int) -> float:
+def set_level(model: Model, air: OnAir, terms: Terms, lane: int, link: int, level: int) -> float:
     """Change one transmission, which clashes with none. Returns the gain in the lane's utility."""
     kind, old, tx, mine = air.kind[lane], air.levels[lane, link], model.tx[link], air.size[lane]
     added = model.phy.power[level] - model.phy.power[old]
@@ -134,7 +134,7 @@ def set_level(model: Model, air: Air, terms: Terms, lane: int, link: int, level:
 
 
 @inlined
-def power_of(model: Model, air: Air, lane: int, link: int) -> float:
+def power_of(model: Model, air: OnAir, lane: int, link: int) -> float:
     return float(model.phy.power[air.levels[lane, link]])
 
 
@@ -142,21 +142,19 @@ def power_of(model: Model, air: Air, lane: int, link: int) -> float:
 def cost(model: Model, terms: Terms, lane: int, link: int, level: int) -> float:
     if not level:
         return 0.0
-    return float(terms.toll[lane, link] + terms.energy_weight * model.phy.draw_w[level])
+    return float(terms.radio_cost[lane, link] + terms.energy_weight * model.phy.draw_w[level])
 
 
 @inlined
 def worth(terms: Terms, lane: int, link: int, gained: float, more: float) -> float:
     """Of `more` Mbit/s, which may be negative, for a link that has gained some already."""
     price = max(terms.price[lane, link] - terms.sag[link] * (gained + more / 2), 0.0)
-    lacking = terms.lacking[link]
-    return float(
-        price * more + terms.bonus[link] * (min(gained + more, lacking) - min(gained, lacking))
-    )
+    made_up = min(gained + more, terms.lacking[link]) - min(gained, terms.lacking[link])
+    return float(price * more + terms.bonus[link] * made_up)
 
 
 @inlined
-def utility(model: Model, air: Air, terms: Terms, lane: int, i: int) -> float:
+def utility(model: Model, air: OnAir, terms: Terms, lane: int, i: int) -> float:
     """Equation (12): what a transmission's own link would lose without it."""
     link = air.link[lane, i]
     lost = -worth(terms, lane, link, air.gained[link], -air.mbps[lane, i])
@@ -164,7 +162,7 @@ def utility(model: Model, air: Air, terms: Terms, lane: int, i: int) -> float:
 
 
 @inlined
-def _noise_at(model: Model, air: Air, lane: int, link: int) -> float:
+def _noise_at(model: Model, air: OnAir, lane: int, link: int) -> float:
     """For a link that is not on the air."""
     kind, rx = air.kind[lane], model.rx[link]
     noise = 1.0 + air.faint.noise.rest[kind, rx]
@@ -175,7 +173,7 @@ def _noise_at(model: Model, air: Air, lane: int, link: int) -> float:
 
 
 @inlined
-def _rerate(model: Model, air: Air, terms: Terms, lane: int, i: int) -> float:
+def _rerate(model: Model, air: OnAir, terms: Terms, lane: int, i: int) -> float:
     link, mbps = air.link[lane, i], rate_at(model.phy, air.signal[lane, i] / air.noise[lane, i])
     more = mbps - air.mbps[lane, i]
     gain = worth(terms, lane, link, air.gained[link], more)
@@ -185,7 +183,7 @@ def _rerate(model: Model, air: Air, terms: Terms, lane: int, i: int) -> float:
 
 
 @inlined
-def _count(model: Model, air: Air, lane: int, link: int, step: int) -> None:
+def _count(model: Model, air: OnAir, lane: int, link: int, step: int) -> None:
     air.size[lane] += step
     for node in (model.tx[link], model.rx[link]):
         was_tuned = air.touching[lane, node] > 0
@@ -194,7 +192,7 @@ def _count(model: Model, air: Air, lane: int, link: int, step: int) -> None:
 
 
 @inlined
-def _unlist(air: Air, lane: int, i: int) -> None:
+def _unlist(air: OnAir, lane: int, i: int) -> None:
     last = air.size[lane]
     air.link[lane, i], air.signal[lane, i] = air.link[lane, last], air.signal[lane, last]
     air.noise[lane, i], air.mbps[lane, i] = air.noise[lane, last], air.mbps[lane, last]

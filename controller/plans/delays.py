@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints
-from dafee.controller.model.plan import Plan
-from dafee.controller.model.problem import Problem
-from dafee.controller.runtime.kernels import inlined, kernel
+from dafee.controller.model import Plan, Problem
+from dafee.controller.runtime import inlined, kernel
 
 TRANSMISSIONS = 3_000_000
-"""In a frame with more, several slots are taken as one, which can only add delay."""
+"""In a frame with more, several slots are taken as one, to save time; that can only add delay."""
 
 
-class _Frame(NamedTuple):
+class _Timetable(NamedTuple):
     start: Ints
     steps: Ints
     step_s: Floats
@@ -48,23 +47,23 @@ class _Queues(NamedTuple):
 def delays_s(problem: Problem, plan: Plan) -> Floats:
     """For each of the scenario's flows: from the start of a frame, when all its traffic is at the
     source, until the last of that has arrived. The frames are played until they are steady."""
-    frame, hops, flows = _frame(problem, plan), _hops(problem, plan), problem.flows
+    timetable, hops, flows = _timetable(problem, plan), _hops(problem, plan), problem.flows
     frames = 4 * int(np.diff(plan.routes.paths.start).max(initial=0)) + 4
     parcels = 8 * len(hops.link)
-    while (worst_s := _steady_delays(problem, frame, hops, frames, parcels)) is None:
+    while (worst_s := _steady_delays(problem, timetable, hops, frames, parcels)) is None:
         parcels *= 4
     stated = np.zeros(len(problem.network.scenario.flows))
     stated[flows.stated] = worst_s[flows.merged_into]
     return stated
 
 
-def _frame(problem: Problem, plan: Plan) -> _Frame:
+def _timetable(problem: Problem, plan: Plan) -> _Timetable:
     sent, slots = plan.patterns, np.round(plan.seconds / problem.slot_s)
     steps = np.ceil(slots / np.ceil(slots[sent.pattern].sum() / TRANSMISSIONS))
     step_s = plan.seconds / steps
     mbit = problem.mbps(sent) * step_s[sent.pattern]
     period_s = max(plan.airtime_s, problem.deadline_s if problem.deadline_s < np.inf else 0)
-    return _Frame(sent.start, steps.astype(int), step_s, sent.link, mbit, period_s)
+    return _Timetable(sent.start, steps.astype(int), step_s, sent.link, mbit, period_s)
 
 
 def _hops(problem: Problem, plan: Plan) -> _Hops:
@@ -80,7 +79,7 @@ def _hops(problem: Problem, plan: Plan) -> _Hops:
 
 
 def _steady_delays(
-    problem: Problem, frame: _Frame, hops: _Hops, frames: int, parcels: int
+    problem: Problem, timetable: _Timetable, hops: _Hops, frames: int, parcels: int
 ) -> Floats | None:
     """None if the parcels run out."""
     first, last = np.full((2, problem.links + 2), -1)
@@ -90,7 +89,7 @@ def _steady_delays(
     before = None
     for number in range(frames):
         worst_s = np.zeros(len(problem.flows) + 1)
-        if not _play(frame, hops, queues, number, worst_s):
+        if not _play(timetable, hops, queues, number, worst_s):
             return None
         now = np.append(worst_s, np.bincount(queues.hop, queues.mbit, len(hops.link)))
         if not queues.mbit.any() or (before is not None and np.allclose(now, before, 1e-6, 0)):
@@ -100,19 +99,20 @@ def _steady_delays(
 
 
 @kernel
-def _play(frame: _Frame, hops: _Hops, queues: _Queues, number: int, worst_s: Floats) -> bool:
+def _play(
+    timetable: _Timetable, hops: _Hops, queues: _Queues, number: int, worst_s: Floats
+) -> bool:
     """One frame. What is received in a slot can be sent on in the next."""
     flying, now_s = len(queues.first) - 2, 0.0
     for hop in range(len(hops.link)):
-        if hops.fresh_mbit[hop] and not _add(
-            queues, hops.link[hop], hop, number, hops.fresh_mbit[hop]
-        ):
+        mbit = hops.fresh_mbit[hop]
+        if mbit and not _add(queues, hops.link[hop], hop, number, mbit):
             return False
-    for pattern in range(len(frame.steps)):
-        for _ in range(frame.steps[pattern]):
-            now_s += frame.step_s[pattern]
-            for i in range(frame.start[pattern], frame.start[pattern + 1]):
-                if not _send(queues, frame.link[i], frame.mbit[i]):
+    for pattern in range(len(timetable.steps)):
+        for _ in range(timetable.steps[pattern]):
+            now_s += timetable.step_s[pattern]
+            for i in range(timetable.start[pattern], timetable.start[pattern + 1]):
+                if not _send(queues, timetable.link[i], timetable.mbit[i]):
                     return False
             while queues.first[flying] >= 0:
                 parcel = queues.first[flying]
@@ -122,7 +122,7 @@ def _play(frame: _Frame, hops: _Hops, queues: _Queues, number: int, worst_s: Flo
                 if onward >= 0:
                     _add(queues, hops.link[onward], onward, born, mbit)
                 else:
-                    taken_s = (number - born) * frame.period_s + now_s
+                    taken_s = (number - born) * timetable.period_s + now_s
                     flow = hops.flow[hop]
                     worst_s[flow] = max(worst_s[flow], taken_s)
     return True

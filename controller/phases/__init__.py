@@ -1,0 +1,1 @@
+"""The phases of a search. strategy.py puts them in order."""

@@ -1,0 +1,102 @@
+"""The protocol of a phase, and the search that all phases work on."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from numpy.random import Generator
+
+from dafee.common.arrays import Ints
+from dafee.common.records import Rap
+from dafee.common.tolerance import ROUNDING, TOLERANCE
+from dafee.controller.model import Plan, Prices, Problem
+from dafee.controller.phases.state import State
+from dafee.controller.plans.alone import one_at_a_time
+from dafee.controller.plans.inheritance import Inheritance
+from dafee.controller.proof.bound import Bound, checked
+from dafee.controller.runtime import Context
+from dafee.controller.transport.agents import Agents
+
+
+@dataclass(frozen=True)
+class Duals:
+    prices: Prices
+    deadline_w: float
+    """What one more second would save."""
+
+
+class Phase(Protocol):
+    """It is made from a `Search`, and starts from whatever earlier phases have left there."""
+
+    def solve(self) -> Duals:
+        """Keep a plan from what the agents have found, if there is a new one, and set prices."""
+
+    def bounds(self) -> Iterable[Bound]:
+        """The ways of proving that are worth a try now, in order."""
+
+    def done(self) -> bool:
+        """Whether the next phase is to take over. If there is none, the search ends."""
+
+    def play(self, rng: Generator) -> Ints:
+        """Play some rounds with the agents. Returns the links that are to join those in play."""
+
+
+class Search:
+    def __init__(self, problem: Problem, agents: Agents, context: Context, state: State) -> None:
+        self.agents, self.context, self.state = agents, context, state
+        if not len(state.in_play):
+            state.in_play = problem.in_play
+        self.problem = replace(problem, in_play=state.in_play)
+        self.duals: Duals | None = None
+        """Those of this iteration, once it has any."""
+        self.inheritance: Inheritance | None = None
+        """From an earlier search, while the first phase is made."""
+        self.raps: list[Iterator[Rap]] = []
+        """Patterns that the log has yet to hear of. They are named only if there is a log."""
+
+    def add_links(self, links: Ints) -> None:
+        self.state.add_links(links)
+        self.problem = replace(self.problem, in_play=self.state.in_play)
+
+    def keep(self, plan: Plan) -> None:
+        best, aim_s = self.state.best, self.problem.aim_s
+        if best is None or plan.rank(aim_s) <= best.rank(aim_s):
+            self.state.best = plan
+
+    def keep_simplest(self) -> None:
+        for thrifty in (False, True):
+            self.keep(one_at_a_time(self.problem, thrifty=thrifty))
+
+    @property
+    def best(self) -> Plan:
+        if self.state.best is None:
+            self.keep_simplest()
+        assert self.state.best
+        return self.state.best
+
+    @property
+    def in_joules(self) -> bool:
+        """Whether energy is what counts now. Until then, the airtime does."""
+        return self.best.meets(self.problem.aim_s)
+
+    @property
+    def bound_j(self) -> float:
+        bound, in_time = self.state.proof.energy_j, self.best.meets(self.problem.deadline_s)
+        return checked(bound, self.best.energy_j, "J") if in_time else bound
+
+    @property
+    def bound_s(self) -> float:
+        bound = float(self.problem.rounded_up(self.state.proof.airtime_s))
+        return checked(bound, self.best.airtime_s, "s")
+
+    @property
+    def ruled_out(self) -> bool:
+        return self.bound_s > self.problem.deadline_s * (1 + TOLERANCE)
+
+    @property
+    def within_gap(self) -> bool:
+        allowed = 1 - self.context.settings.gap - 10 * ROUNDING
+        if self.in_joules:
+            return self.bound_j >= self.best.energy_j * allowed
+        undecided = self.problem.objective == "energy" and not self.ruled_out
+        return self.bound_s >= self.best.airtime_s * allowed and not undecided

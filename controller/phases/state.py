@@ -1,0 +1,57 @@
+"""All that a search remembers, which is what a checkpoint stores."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from dafee.common.arrays import Ints
+from dafee.controller.lp.pattern_lp import Pool
+from dafee.controller.model import Patterns, Plan
+from dafee.controller.proof.bound import Proof
+from dafee.controller.runtime import Counters
+from dafee.controller.search.frame.state import FrameState
+from dafee.controller.search.paper.algorithm2 import Algorithm2State
+from dafee.controller.search.pricing.local_searches import SearchState
+
+Name = Literal["alone", "frame", "master", "paper", "integers", "integer frame"]
+
+
+@dataclass
+class Columns:
+    """The state of column generation."""
+
+    master: Pool
+    relaxation: Pool
+    searches: SearchState | None = None
+    algorithm2: Algorithm2State = field(default_factory=Algorithm2State)
+
+
+@dataclass
+class State:
+    lost_radios: list[str] = field(default_factory=list)
+    counters: Counters = field(default_factory=Counters)
+    strategy: list[Name] = field(default_factory=list)
+    """The phases in order. It is empty until the search begins."""
+    place: int = 0
+    """The index of the present one."""
+    in_play: Ints = field(default_factory=lambda: np.zeros(0, int))
+    best: Plan | None = None
+    proof: Proof = field(default_factory=Proof)
+    frame: FrameState | None = None
+    columns: Columns | None = None
+
+    @property
+    def ahead(self) -> list[Name]:
+        return self.strategy[self.place + 1 :]
+
+    def add_links(self, links: Ints) -> None:
+        self.in_play, columns = np.append(self.in_play, links), self.columns
+        parts = (columns.master, columns.relaxation, columns.searches) if columns else ()
+        for part in filter(None, (self.frame, *parts)):
+            part.widen(len(self.in_play))
+
+    def patterns(self) -> list[Patterns]:
+        """Those of the master and of the relaxation, if it has those."""
+        pools = (self.columns.master, self.columns.relaxation) if self.columns else ()
+        return [Patterns.of(pool.levels, pool.channel) for pool in pools]

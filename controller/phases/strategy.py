@@ -1,0 +1,52 @@
+"""Which phases a search goes through. docs/architecture.md draws this."""
+
+from collections.abc import Callable
+
+from dafee.common.tolerance import ROUNDING
+from dafee.controller.phases.frame import Frame
+from dafee.controller.phases.integers import Alone, IntegerFrame, Integers
+from dafee.controller.phases.master import PaperMaster, PricingMaster, master_pays
+from dafee.controller.phases.phase import Phase, Search
+from dafee.controller.phases.state import Name
+from dafee.controller.plans.alone import thriftiest_in_whole_slots
+
+PHASES: dict[Name, Callable[[Search], Phase]] = {
+    "alone": Alone,
+    "frame": Frame,
+    "master": PricingMaster,
+    "paper": PaperMaster,
+    "integers": Integers,
+    "integer frame": IntegerFrame,
+}
+
+
+def strategy_for(search: Search, *, crowded: bool) -> list[Name]:
+    """It is `crowded` unless the links can meet the aim in whole slots, each alone."""
+    problem, phases = search.problem, list[Name]()
+    if search.context.settings.learner == "mood":
+        return ["paper", "integers"] if problem.slot_s else ["paper"]
+    if search.state.columns or master_pays(problem, warm=search.inheritance is not None):
+        phases = ["master"]
+    elif not crowded:
+        return ["alone"]
+    elif master_pays(problem, warm=True):
+        phases = ["frame", "master"]
+    else:
+        return ["frame"]
+    if problem.slot_s:
+        phases += ["integers", "integer frame"] if crowded else ["integers"]
+    return phases
+
+
+def begin(search: Search) -> None:
+    """Take the closed forms, and choose the strategy."""
+    state, traffic, crowded = search.state, search.problem.traffic, True
+    state.proof.take(energy_j=traffic.closed_form_j)
+    state.proof.take(airtime_s=traffic.busiest_node_s * (1 - ROUNDING))
+    if search.problem.slot_s:
+        plan, least_j = thriftiest_in_whole_slots(search.problem)
+        state.proof.take(energy_j=least_j)
+        search.keep(plan)
+        search.keep_simplest()
+        crowded = not plan.meets(search.problem.aim_s)
+    state.strategy = strategy_for(search, crowded=crowded)

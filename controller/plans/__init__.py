@@ -1,0 +1,1 @@
+"""Algorithms on plans: making, trimming, ordering, naming and inheriting them."""

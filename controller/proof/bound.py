@@ -1,0 +1,69 @@
+"""The proven lower bounds, and the protocol of the ways to raise them."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Protocol
+
+from dafee.common.errors import InternalError
+from dafee.common.tolerance import TOLERANCE
+from dafee.controller.lp import PatternLP, Solution
+from dafee.controller.proof.lagrangian import Verdict, judge
+from dafee.controller.runtime import Clock, Context
+
+WORK_PER_ITERATION = 2_000_000
+"""About what the agents spend in one iteration, in the branch and bound's units of work."""
+
+
+class Outcome(Enum):
+    OPEN = "open"
+    DONE = "done"
+    TOO_HARD = "too hard"
+
+
+@dataclass
+class Proof:
+    energy_j: float = 0.0
+    airtime_s: float = 0.0
+    in_joules: bool = False
+    """Which of the two the fields below are about."""
+    next_attempt: int = 0
+    """The iteration before which the branch and bound is not tried again."""
+    lanes: Outcome = Outcome.OPEN
+    patterns: Outcome = Outcome.OPEN
+    blocks: Outcome = Outcome.OPEN
+    block_size: int = 0
+    """The largest blocks that the links have been split into."""
+    last_effort: bool = False
+    """Whether the one long search has been made."""
+
+    def aim(self, *, in_joules: bool) -> None:
+        """With a new objective, every way is open again. The bounds still hold."""
+        if in_joules != self.in_joules:
+            vars(self).update(vars(Proof(self.energy_j, self.airtime_s, in_joules)))
+
+    def take(self, *, energy_j: float = 0.0, airtime_s: float = 0.0) -> None:
+        self.energy_j, self.airtime_s = max(self.energy_j, energy_j), max(self.airtime_s, airtime_s)
+
+    def raise_by(self, lp: PatternLP, at: Solution, budget: int, clock: Clock) -> Verdict:
+        """Take the bound that a solution's duals give."""
+        verdict = judge(lp, at, budget, clock)
+        if at.prices.energy_weight:
+            self.take(energy_j=verdict.bound)
+        else:
+            self.take(airtime_s=verdict.bound)
+        clock.may_halt()
+        return verdict
+
+
+class Bound(Protocol):
+    """One way to prove a bound, made from the plan and the prices of the moment."""
+
+    def attempt(self, proof: Proof, context: Context) -> None:
+        """Raise the bound, if it is time to. Effort is counted in work, never in seconds."""
+
+
+def checked(bound: float, reached: float, unit: str) -> float:
+    """A bound, beside what a schedule reaches. If only rounding parts them, they are equal."""
+    if not bound <= reached * (1 + TOLERANCE):
+        raise InternalError(f"the bound {bound:.9g} {unit} is above a schedule's {reached:.9g}")
+    return min(bound, reached)
