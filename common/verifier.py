@@ -6,6 +6,7 @@ Plain code that shares no formula with the solver, so that one mistake cannot hi
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from msgspec.structs import replace
@@ -180,11 +181,12 @@ def verify_as_stated(scenario: Scenario, schedule: Schedule) -> Verified:
 def naming_fault(ether: Ether, schedule: Schedule) -> str | None:
     """The first thing that a schedule names and that does not exist."""
     scenario, lost = ether.scenario, set(schedule.lost_radios)
+    unknown_part = cache(lambda sent: _unknown_part(ether, sent, lost))  # most come many times
     for i, slot in enumerate(schedule.slots):
         if slot.duration_s < 0:
             return f"slots[{i}]: it lasts {slot.duration_s} s"
         for sent in slot.transmissions:
-            if fault := _unknown_part(ether, sent, lost):
+            if fault := unknown_part(sent):
                 return f"slots[{i}]: {fault}"
     for i, hop in enumerate(schedule.routes):
         if hop.megabits < 0 or not 0 <= hop.flow < len(scenario.flows):
