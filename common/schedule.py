@@ -39,6 +39,13 @@ class Hop(Directed, kw_only=True, frozen=True, forbid_unknown_fields=False):
     megabits: Finite
 
 
+class Unserved(Directed, kw_only=True, frozen=True, forbid_unknown_fields=False):
+    """Traffic that was asked for, and that the plan's scenario lacks."""
+
+    megabits: Finite
+    reason: str
+
+
 class Schedule(Struct, kw_only=True, frozen=True):
     """What was found, and what was proven. docs/formats.md describes each field."""
 
@@ -54,6 +61,8 @@ class Schedule(Struct, kw_only=True, frozen=True):
     slots: tuple[Slot, ...]
     routes: tuple[Hop, ...] = ()
     delays_s: tuple[Finite, ...] = ()
+    changed_share: Finite | None = None
+    unserved: tuple[Unserved, ...] = ()
 
     @property
     def valid(self) -> bool:
@@ -77,7 +86,7 @@ def load_schedule(path: str | os.PathLike[str], *, encoding: str | None = None) 
     with located(path):
         check_format(data)
         slots = data.get("slots")
-        tables = [(data, "routes")] + [
+        tables = [(data, "routes"), (data, "unserved")] + [
             (slot, "transmissions") for slot in (slots if isinstance(slots, list) else ())
         ]
         for table, key in tables:

@@ -41,6 +41,7 @@ class Settings(Record, kw_only=True, frozen=True):
     certify: bool = True
     objective: Objective = "energy"
     mood: MoodSettings = MoodSettings()
+    keep_within: Annotated[float, Meta(ge=0, le=1e6)] = 0.0
 
 
 def settings_from(options: dict[str, Any]) -> Settings:

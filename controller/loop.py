@@ -10,15 +10,19 @@ from dafee.common.records import Progress, Rap
 from dafee.common.schedule import Schedule, Status
 from dafee.controller.model import Plan
 from dafee.controller.phases.phase import Phase, Search
-from dafee.controller.phases.strategy import PHASES, begin
+from dafee.controller.phases.strategy import PHASES, begin, place_after
+from dafee.controller.plans.changes import after
 from dafee.controller.plans.inheritance import Earlier, inherit
+from dafee.controller.plans.keeping import lined_up
 from dafee.controller.plans.naming import schedule_of, verified
 
 
 class Loop:
     """A search as a state machine. It meets the world only through its agents and its clock."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, before: Schedule | None = None) -> None:
+        """The result states how much it changes of the schedule `before`."""
+        self._before = before
         self.search, self.state, self.context = search, search.state, search.context
         self._phase: Phase | None = None
         self._named: tuple[Plan, Schedule] | None = None
@@ -27,12 +31,12 @@ class Loop:
         """One iteration. Returns whether the search has ended."""
         search, counters = self.search, self.context.counters
         try:
-            while (done := self._solve_and_prove()) and self.state.ahead and not search.within_gap:
-                self.state.place, self._phase = self.state.place + 1, None
+            while (place := self._solve_and_prove()) not in (None, self.state.place):
+                self.state.place, self._phase = place or 0, None
         finally:  # a halt in a proof still leaves a plan to report
             if search.duals:
                 report()
-        if done or search.within_gap or self.context.out_of_rounds:
+        if place is None:
             return True
         rng = np.random.default_rng([self.context.settings.seed, counters.iteration])
         counters.iteration, search.duals = counters.iteration + 1, None
@@ -41,15 +45,15 @@ class Loop:
             self._phase = None
         return False
 
-    def _solve_and_prove(self) -> bool:
-        """Returns whether the phase is done."""
+    def _solve_and_prove(self) -> int | None:
+        """Returns the place in the strategy at which to go on, if any."""
         search, phase = self.search, self.phase()
         search.duals = phase.solve()
         for bound in phase.bounds() if self.context.settings.certify else ():
-            if search.within_gap:
+            if search.settled:
                 break
             bound.attempt(self.state.proof, self.context)
-        return phase.done()
+        return place_after(search, done=phase.done())
 
     def phase(self) -> Phase:
         if not self.state.strategy:
@@ -60,13 +64,13 @@ class Loop:
 
     def start_from(self, earlier: Earlier) -> None:
         """Take over patterns, prices and routes, and no bound."""
-        search = self.search
-        search.inheritance = given = inherit(search.problem, earlier, self.context.clock.may_halt)
-        search.add_links(given.problem.in_play[search.problem.links :])
+        search, state, keeping = self.search, self.state, bool(self.context.settings.keep_within)
+        may_halt = self.context.clock.may_halt
+        problem, given, state.kept = inherit(search.problem, earlier, may_halt, keeping=keeping)
+        state.inheritance = given
+        search.add_links(problem.in_play[search.problem.links :])
         search.keep_simplest()
         search.keep(given.plan)
-        self.phase()
-        search.inheritance = None
 
     def as_earlier(self, duals: list[float]) -> Earlier:
         """For a search that starts from this one."""
@@ -96,20 +100,31 @@ class Loop:
         )
 
     def schedule(self) -> Schedule:
-        """The best result so far. If it misses the deadline, it is the shortest one found."""
-        search, problem, best = self.search, self.search.problem, self.search.best
+        """The result so far. If it misses the deadline, it is the shortest one found."""
+        search, plan = self.search, self.search.kept_plan or self.search.best
         status: Status = "infeasible" if search.ruled_out else "unknown"
-        if in_time := best.meets(problem.deadline_s):
-            status = "optimal" if search.within_gap else "feasible"
-        if not self._named or self._named[0] is not best:
-            lost = tuple(self.state.lost_radios)
-            named = replace(schedule_of(problem, best), status=status, lost_radios=lost)
-            self._named = best, verified(problem.network.scenario, named)
+        if in_time := plan.meets(search.problem.deadline_s):
+            status = "optimal" if search.is_within(plan, self.context.settings.gap) else "feasible"
+        if not self._named or self._named[0] is not plan:
+            self._named = plan, self._name(plan, status)
         return replace(
             self._named[1],
             status=status,
-            objective=problem.objective,
             lower_bound_j=search.bound_j if in_time else None,
             lower_bound_s=search.bound_s,
             rounds=self.context.counters.rounds,
         )
+
+    def _name(self, plan: Plan, status: Status) -> Schedule:
+        problem, kept = self.search.problem, self.state.kept
+        scenario = problem.network.scenario
+        placed = self.search.kept_plan or (kept and lined_up(problem, plan, kept.patterns))
+        named = replace(
+            schedule_of(problem, placed or plan, in_place=bool(placed)),
+            status=status,
+            objective=problem.objective,
+            lost_radios=tuple(self.state.lost_radios),
+        )
+        if self._before:
+            named = after(self._before, named, scenario, same_radios=bool(kept))
+        return verified(scenario, named)

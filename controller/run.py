@@ -12,7 +12,7 @@ import numpy as np
 from dafee.common.errors import ClusterError, InputError, InternalError, InvalidSchedule
 from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
-from dafee.common.schedule import Schedule
+from dafee.common.schedule import Schedule, Unserved
 from dafee.common.settings import settings_from
 from dafee.common.verifier import verify_as_stated
 from dafee.controller.best_of import beats, best_of
@@ -50,8 +50,11 @@ class Run:
         overwrite: bool = False,
         start_from: str | os.PathLike[str] | None = None,
         on_progress: Callable[[Progress], None] | None = None,
+        unserved: Sequence[Unserved] = (),
         **options: Any,
     ) -> None:
+        """`unserved` is only passed on to the schedule."""
+        self._unserved = tuple(unserved)
         self.clock = Clock()
         self.settings = settings_from(options)
         self._problem = pose(scenario)
@@ -71,13 +74,7 @@ class Run:
                 check_size(self._problem)
             stored = self.folder.state(scenario) if self.folder else (State(), 0.0)
             self.state, self._spent_s = stored
-            self._earlier: Earlier | None = None
-            if self.folder and self.folder.checkpoint:
-                if self.rounds and not self.state.best:  # an old layout: the schedule stands in
-                    with suppress(InputError):
-                        self._earlier = read_earlier(self.folder.path)
-            elif start_from is not None:
-                self._earlier = read_earlier(Path(start_from))
+            self._given, self._earlier = self._starts(Path(start_from) if start_from else None)
             self._stack = stack.pop_all()
         self.scenario = scenario
         self.clock.limit_s = self.settings.time_limit
@@ -91,6 +88,19 @@ class Run:
         self._duals: list[float] = []
         self._events: list[Event] = []
         self._events_left, self._next_save_s = MAX_EVENTS, 0.0
+
+    def _starts(self, start_from: Path | None) -> tuple[Earlier | None, Earlier | None]:
+        """The run that `start_from` names, and the one that the search has yet to start from."""
+        if not (self.folder and self.folder.checkpoint):
+            given = read_earlier(start_from) if start_from else None
+            return given, given
+        given = earlier = None
+        with suppress(InputError):  # a resumed run needs it only for its changed share
+            given = read_earlier(start_from) if start_from else None
+        if self.rounds and not self.state.best:  # an old layout: the schedule stands in
+            with suppress(InputError):
+                earlier = read_earlier(self.folder.path)
+        return given, earlier
 
     def __enter__(self) -> Self:
         return self
@@ -135,6 +145,10 @@ class Run:
         """As at a time limit."""
         self.clock.limit_s = 0.0
 
+    def finish_this_round(self) -> None:
+        """As at `max_rounds`, after which a plan in whole slots is still made the most of."""
+        self.clock.last_round = self.clock.last_round or self.rounds + 1
+
     def note(self, event: Event) -> Event:
         """Stamp an event and log it."""
         stamp = {"rounds": self.rounds, "elapsed_s": round(self.elapsed_s, 3)}
@@ -157,11 +171,13 @@ class Run:
                     self._problem = pose(self.scenario, lost, aim)
                 agents = Agents(self._problem.traffic.network, self.settings, transport)
                 context = Context(self.settings, self.clock, self.state.counters)
-                loop = Loop(Search(self._problem, agents, context, self.state))
+                search = Search(self._problem, agents, context, self.state)
+                loop = Loop(search, self._given.schedule if self._given else None)
                 try:
                     return self._iterate(loop)
                 except RadiosLost as loss:
-                    self._earlier = self._earlier or loop.as_earlier(self._duals)
+                    kept = self._given if self.settings.keep_within else None
+                    self._earlier = self._earlier or kept or loop.as_earlier(self._duals)
                     self._go_on_without(loss.radios)
                 except InternalError as error:
                     raise self._disown(error) from None
@@ -192,6 +208,7 @@ class Run:
 
     def _save(self, loop: Loop) -> Schedule:
         began_s, found = self.clock.elapsed_s, loop.schedule()
+        found = msgspec.structs.replace(found, unserved=self._unserved)
         self.result = self._or_the_earlier(self.folder, found) if self.folder else found
         if self.folder:
             self._log_events()

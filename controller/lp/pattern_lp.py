@@ -137,6 +137,10 @@ class PatternLP(ABC):
         self._append(levels[fresh[best]], channel[fresh[best]], matrix[:, best], draw_w[best])
         return np.array(fresh[best])
 
+    def surcharge(self, first: int, factor: float) -> None:
+        """Count the draw of the patterns from `first` on this many times."""
+        self._draw_w[first:] *= factor
+
     def add_paths(self, paths: Paths) -> bool:
         """Returns whether any was new."""
         pool, before = self.pool, len(self.pool.paths)

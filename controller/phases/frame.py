@@ -20,8 +20,8 @@ from dafee.controller.proof.bound import Bound, Outcome
 from dafee.controller.search.frame import prices
 from dafee.controller.search.frame.prices import Service
 from dafee.controller.search.frame.routing import likely_prices, shifted
+from dafee.controller.search.frame.slots import Slots
 from dafee.controller.search.frame.state import FrameState
-from dafee.controller.search.pricing.lanes import Lanes
 from dafee.controller.search.pricing.on_air import Terms
 
 ROUNDS_PER_ITERATION, ROUNDS_PER_ROUTING = 8, 4
@@ -49,10 +49,10 @@ class Frame:
         self._plan: Plan | None = None
         """Of this iteration."""
         if not master_pays(self.problem, warm=True):  # links may have joined since the choice
-            del search.state.strategy[search.state.place + 1 :]
+            search.state.drop_what_is_ahead()
 
     def _first_state(self) -> FrameState:
-        if given := self.search.inheritance:
+        if given := self.search.take_inheritance():
             return FrameState.like(self.problem, given.plan, given.prices)
         self.search.keep_simplest()
         return FrameState.silent(self.problem)
@@ -103,25 +103,19 @@ class Frame:
         return min(alike) >= min(alike[:-2]) * (1 - least_gain) or self.state.age > MAX_AGE
 
     def play(self, rng: Generator) -> Ints:
-        state, problem, counters = self.state, self.problem, self.context.counters
+        state, problem = self.state, self.problem
         mbit, tightening = state.routes.loads(problem), state.tightening
         if state.slots_each:
             self._shortest_s = state.snap(problem)
-        lanes = self._lanes(mbit)
-        airs = [lanes.air(batch) for batch in state.batches]
+        slots = Slots(problem, self.search.agents, self.context, state.batches, mbit)
         routing = len(problem.flows) and not tightening
         for played in range(ROUNDS_PER_ROUTING if routing else ROUNDS_PER_ITERATION):
-            service = Service.of(problem, airs)
+            service = slots.service()
             tight = played and np.all(service.mbps >= prices.need_mbps(problem, state, mbit))
             if (tightening and tight) or not self.context.may_play():
                 break
             terms = self._tighten(service, mbit) if tightening else self._shape(service, mbit, rng)
-            moving = 1 - counters.rounds % 2
-            if state.odd and moving:
-                terms.radio_cost[-problem.channels :] = np.inf
-            lanes.round(counters.rounds, state.batches, airs[moving], terms)
-            airs[moving] = lanes.air(state.batches[moving])
-            counters.rounds += 1
+            slots.round(terms, odd=state.odd)
         if state.tightening or not len(problem.flows):
             return np.zeros(0, int)
         return self._reroute(service, mbit)
@@ -143,14 +137,6 @@ class Frame:
         if state.length_s > self.problem.aim_s or state.tightened > MAX_TIGHTENING * 2 / 3:
             state.length_s *= 1 + GIVE
         return terms
-
-    def _lanes(self, mbit: Floats) -> Lanes:
-        """The agents work on the links that have traffic, or are still on the air."""
-        batches, may_halt = self.state.batches, self._may_halt
-        busy = np.any([mbit > 0, *(batch.levels.any(axis=0) for batch in batches)], axis=0)
-        self.search.agents.assign(self.problem.network, np.flatnonzero(busy), may_halt)
-        slot, channel = np.divmod(np.arange(len(batches[0].levels)), self.problem.channels)
-        return Lanes(self.problem, self.search.agents, channel, slot, may_halt)
 
     def _reroute(self, service: Service, mbit: Floats) -> Ints:
         state, problem, may_halt = self.state, self.problem, self._may_halt

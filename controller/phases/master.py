@@ -71,8 +71,9 @@ class _ColumnGeneration(ABC):
         if len(problem.flows) and not len(self.master.pool.paths):
             for price in (problem.solo_price, 1 / problem.fastest_mbps):
                 self.master.add_paths(Routes.cheapest(problem, price).paths)
-        if search.inheritance:
-            self._inherit(search.inheritance)
+        self._inherited = search.take_inheritance()
+        if self._inherited:
+            self._inherit(self._inherited)
 
     def _offer_first_patterns(self) -> None:
         problem, plan = self.problem, self.search.state.best
@@ -158,7 +159,7 @@ class PricingMaster(_ColumnGeneration):
         self.columns.searches = searches.state
         self._pricing = InterferencePricing(self.master, self.relaxation, searches, self.context)
         rng = np.random.default_rng(self.context.settings.seed)
-        for _ in range(RECOMBINATIONS if search.inheritance else 0):
+        for _ in range(RECOMBINATIONS if self._inherited else 0):
             self._pricing.recombine(self._solved(), rng)
 
     def _bounds(self, closing: bool) -> Iterator[Bound]:

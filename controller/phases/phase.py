@@ -49,14 +49,16 @@ class Search:
         self.problem = replace(problem, in_play=state.in_play)
         self.duals: Duals | None = None
         """Those of this iteration, once it has any."""
-        self.inheritance: Inheritance | None = None
-        """From an earlier search, while the first phase is made."""
         self.raps: list[Iterator[Rap]] = []
         """Patterns that the log has yet to hear of. They are named only if there is a log."""
 
     def add_links(self, links: Ints) -> None:
         self.state.add_links(links)
         self.problem = replace(self.problem, in_play=self.state.in_play)
+
+    def take_inheritance(self) -> Inheritance | None:
+        given, self.state.inheritance = self.state.inheritance, None
+        return given
 
     def keep(self, plan: Plan) -> None:
         best, aim_s = self.state.best, self.problem.aim_s
@@ -93,10 +95,26 @@ class Search:
     def ruled_out(self) -> bool:
         return self.bound_s > self.problem.deadline_s * (1 + TOLERANCE)
 
-    @property
-    def within_gap(self) -> bool:
-        allowed = 1 - self.context.settings.gap - 10 * ROUNDING
-        if self.in_joules:
-            return self.bound_j >= self.best.energy_j * allowed
+    def is_within(self, plan: Plan, gap: float) -> bool:
+        """Whether the plan is proven to have at most that gap."""
+        allowed = 1 - gap - 10 * ROUNDING
+        if plan.meets(self.problem.aim_s):
+            return self.bound_j >= plan.energy_j * allowed
         undecided = self.problem.objective == "energy" and not self.ruled_out
-        return self.bound_s >= self.best.airtime_s * allowed and not undecided
+        return self.bound_s >= plan.airtime_s * allowed and not undecided
+
+    @property
+    def kept_plan(self) -> Plan | None:
+        """The least changed plan that is within `keep_within` of the best."""
+        late, value = self.best.rank(self.problem.aim_s)
+        limit = (late, value * (1 + self.context.settings.keep_within))
+        plans = self.state.kept.plans if self.state.kept else ()
+        return next((plan for plan in plans if plan.rank(self.problem.aim_s) <= limit), None)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the bounds show that no search can change the answer by enough to matter."""
+        settings, kept = self.context.settings, self.kept_plan
+        if kept and self.is_within(kept, 1 - 1 / (1 + settings.keep_within)):
+            return True
+        return self.is_within(self.best, settings.gap)

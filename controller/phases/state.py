@@ -8,13 +8,15 @@ import numpy as np
 from dafee.common.arrays import Ints
 from dafee.controller.lp.pattern_lp import Pool
 from dafee.controller.model import Patterns, Plan
+from dafee.controller.plans.inheritance import Inheritance
+from dafee.controller.plans.keeping import Kept
 from dafee.controller.proof.bound import Proof
 from dafee.controller.runtime import Counters
 from dafee.controller.search.frame.state import FrameState
 from dafee.controller.search.paper.algorithm2 import Algorithm2State
 from dafee.controller.search.pricing.local_searches import SearchState
 
-Name = Literal["alone", "frame", "master", "paper", "integers", "integer frame"]
+Name = Literal["alone", "frame", "master", "paper", "integers", "integer frame", "mend", "line up"]
 
 
 @dataclass
@@ -40,10 +42,17 @@ class State:
     proof: Proof = field(default_factory=Proof)
     frame: FrameState | None = None
     columns: Columns | None = None
+    inheritance: Inheritance | None = None
+    """From an earlier search, until a frame or the master starts from it."""
+    kept: Kept | None = None
 
     @property
     def ahead(self) -> list[Name]:
-        return self.strategy[self.place + 1 :]
+        """The phases that are yet to search for a better plan."""
+        return [name for name in self.strategy[self.place + 1 :] if name != "line up"]
+
+    def drop_what_is_ahead(self) -> None:
+        self.strategy = [name for name in self.strategy if name not in self.ahead]
 
     def add_links(self, links: Ints) -> None:
         self.in_play, columns = np.append(self.in_play, links), self.columns

@@ -6,6 +6,7 @@ from dafee.common.tolerance import ROUNDING
 from dafee.controller.phases.frame import Frame
 from dafee.controller.phases.integers import Alone, IntegerFrame, Integers
 from dafee.controller.phases.master import PaperMaster, PricingMaster, master_pays
+from dafee.controller.phases.mending import LineUp, Mend
 from dafee.controller.phases.phase import Phase, Search
 from dafee.controller.phases.state import Name
 from dafee.controller.plans.alone import thriftiest_in_whole_slots
@@ -17,15 +18,24 @@ PHASES: dict[Name, Callable[[Search], Phase]] = {
     "paper": PaperMaster,
     "integers": Integers,
     "integer frame": IntegerFrame,
+    "mend": Mend,
+    "line up": LineUp,
 }
+LOOKING_ROUNDS = 100
+"""With a mended plan at hand, or one within `keep_within`, a search ends after this many rounds."""
 
 
 def strategy_for(search: Search, *, crowded: bool) -> list[Name]:
     """It is `crowded` unless the links can meet the aim in whole slots, each alone."""
+    fresh = _fresh_search(search, crowded)
+    return ["mend", *fresh, "line up"] if search.state.kept else fresh
+
+
+def _fresh_search(search: Search, crowded: bool) -> list[Name]:
     problem, phases = search.problem, list[Name]()
     if search.context.settings.learner == "mood":
         return ["paper", "integers"] if problem.slot_s else ["paper"]
-    if search.state.columns or master_pays(problem, warm=search.inheritance is not None):
+    if search.state.columns or master_pays(problem, warm=search.state.inheritance is not None):
         phases = ["master"]
     elif not crowded:
         return ["alone"]
@@ -50,3 +60,16 @@ def begin(search: Search) -> None:
         search.keep_simplest()
         crowded = not plan.meets(search.problem.aim_s)
     state.strategy = strategy_for(search, crowded=crowded)
+
+
+def place_after(search: Search, *, done: bool) -> int | None:
+    """Where the search goes on, once the present phase has solved and proven. None ends it."""
+    state, last = search.state, len(search.state.strategy) - 1
+    keep_within = search.context.settings.keep_within
+    good_enough = state.kept and (state.kept.plans or search.is_within(search.best, keep_within))
+    seen_enough = good_enough and state.counters.rounds >= LOOKING_ROUNDS
+    if search.settled:
+        return last if state.place < last and state.strategy[last] == "line up" else None
+    if done or seen_enough:
+        return state.place + 1 if state.place < last else None
+    return None if search.context.out_of_rounds else state.place

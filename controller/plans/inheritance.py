@@ -7,14 +7,18 @@ import numpy as np
 
 from dafee.common.arrays import Bools, Ints
 from dafee.common.physics import phy_of, watts
-from dafee.common.routes import ways_of
+from dafee.common.routes import Way, ways_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.controller.model import Patterns, Plan, Prices, Problem
+from dafee.controller.model import Patterns, Plan, Prices, Problem, Routes
 from dafee.controller.model.patterns import Pair
-from dafee.controller.plans.naming import routes_of, with_links
+from dafee.controller.plans.keeping import Kept, kept_from
+from dafee.controller.plans.naming import links_named, routes_of, with_links
 from dafee.controller.plans.trimming import loud_enough, plan_of
 from dafee.controller.runtime import HaltPoint
+
+REUSE = 0.7
+"""The share of its price that a link of a broken way counts for. Less would keep long detours."""
 
 
 @dataclass(frozen=True)
@@ -33,15 +37,16 @@ class Earlier:
 
 @dataclass(frozen=True)
 class Inheritance:
-    problem: Problem
-    """With the earlier links in play."""
     plan: Plan
     prices: Prices
     patterns: Patterns
     lanes: Patterns
 
 
-def inherit(problem: Problem, earlier: Earlier, may_halt: HaltPoint) -> Inheritance:
+def inherit(
+    problem: Problem, earlier: Earlier, may_halt: HaltPoint, *, keeping: bool
+) -> tuple[Problem, Inheritance, Kept | None]:
+    """The problem has the earlier links in play too. Nothing is kept if the slots are others."""
     old, schedule = earlier.scenario, earlier.schedule
     index = {pair: i for i, pair in enumerate(earlier.pairs)}
     for pair in sorted({sent.pair for slot in schedule.slots for sent in slot.transmissions}):
@@ -49,6 +54,7 @@ def inherit(problem: Problem, earlier: Earlier, may_halt: HaltPoint) -> Inherita
     slots = Patterns.from_names([slot.transmissions for slot in schedule.slots], old, index)
     ways = ways_of(old, schedule)
     problem = with_links(problem, [*index, *(pair for way in ways for pair in way.pairs)])
+    problem, routes = _rerouted(problem, ways)
     link = np.array([problem.network.link_index.get(pair, -1) for pair in index], int)
     slots = _fitted(problem, old, link, slots)
     patterns, lanes = (
@@ -60,16 +66,30 @@ def inherit(problem: Problem, earlier: Earlier, may_halt: HaltPoint) -> Inherita
     known = np.flatnonzero((link[: len(duals)] >= 0) & (duals > 0) & (duals < np.inf))
     price[link[known]] = duals[known]
     seconds = np.array([slot.duration_s for slot in schedule.slots]).clip(0, 1e12)
-    seconds *= min(1, problem.deadline_s / (seconds.sum() or 1))
-    routes = routes_of(problem, ways)
+    kept, intact = None, len(slots.link) == sum(len(slot.transmissions) for slot in schedule.slots)
+    if keeping and problem.slot_s in (0, old.timing and old.timing.slot_s):
+        kept = kept_from(problem, slots, seconds, routes, intact=intact)
+    seconds = seconds * min(1, problem.deadline_s / (seconds.sum() or 1))
     slots = loud_enough(problem, slots, seconds, routes.loads(problem), may_halt)
-    return Inheritance(
-        problem=problem,
+    inheritance = Inheritance(
         plan=plan_of(problem, slots, seconds, routes, may_halt),
         prices=Prices.of_links(price, float(in_joules)),
         patterns=patterns,
         lanes=lanes.lanes()[0],
     )
+    return problem, inheritance, kept
+
+
+def _rerouted(problem: Problem, ways: list[Way]) -> tuple[Problem, Routes]:
+    """A flow whose way is broken prefers what is left of it, where its cells are still there."""
+    all_links, price = problem.traffic.network, problem.traffic.solo_price.copy()
+    broken = (way for way in ways if not {*way.pairs} <= problem.network.link_index.keys())
+    freed = links_named(problem, (pair for way in broken for pair in way.pairs))
+    if len(freed := freed[freed >= 0]):
+        price[freed] *= REUSE
+        joining = np.setdiff1d(problem.flows.shortest(all_links, price).link, problem.in_play)
+        problem = replace(problem, in_play=np.append(problem.in_play, joining))
+    return problem, routes_of(problem, ways, price[problem.in_play])
 
 
 def _fitted(problem: Problem, old: Scenario, link: Ints, sent: Patterns) -> Patterns:

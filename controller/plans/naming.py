@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dafee.common.arrays import Ints, widened
+from dafee.common.arrays import Floats, Ints, widened
 from dafee.common.errors import InternalError, InvalidSchedule
 from dafee.common.routes import Way
 from dafee.common.scenario import Scenario
@@ -16,12 +16,10 @@ from dafee.controller.plans.delays import delays_s
 from dafee.controller.plans.ordering import in_order
 
 
-def schedule_of(problem: Problem, plan: Plan) -> Schedule:
-    """With no verdict yet. Whole slots are put in order."""
-    radios, delays = None, list[float]()
-    if problem.slot_s:
-        plan, radios = in_order(problem, plan)
-        delays = delays_s(problem, plan).tolist() if len(problem.flows) else []
+def schedule_of(problem: Problem, plan: Plan, *, in_place: bool = False) -> Schedule:
+    """With no verdict yet. Whole slots are put in order, unless they are to stay in place."""
+    plan, radios = in_order(problem, plan) if problem.slot_s and not in_place else (plan, None)
+    delays = delays_s(problem, plan).tolist() if problem.slot_s and len(problem.flows) else []
     named = zip(plan.seconds.tolist(), plan.patterns.named(problem.network, radios), strict=True)
     return Schedule(
         status="unknown",
@@ -42,7 +40,7 @@ def verified(scenario: Scenario, schedule: Schedule) -> Schedule:
     return schedule
 
 
-def _links_named(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Ints:
+def links_named(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Ints:
     """The index of each among all links, or -1."""
     all_links = problem.traffic.network
     ends = np.array([[all_links.node_index.get(end, -1) for end in pair] for pair in pairs], int)
@@ -52,13 +50,16 @@ def _links_named(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Ints:
 
 def with_links(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Problem:
     """With those of them in play that exist."""
-    links = _links_named(problem, pairs)
+    links = links_named(problem, pairs)
     joining = np.setdiff1d(links[links >= 0], problem.in_play)
     return replace(problem, in_play=np.append(problem.in_play, joining))
 
 
-def routes_of(problem: Problem, ways: Sequence[Way]) -> Routes:
-    """Each flow is split as the ways between its ends are. With none, it takes its thriftiest."""
+def routes_of(problem: Problem, ways: Sequence[Way], price: Floats | None = None) -> Routes:
+    """Each flow is split as the ways between its ends are. With none, it takes its cheapest path.
+
+    In whole slots, a change in its size goes to one way alone, since each rounds up by itself.
+    """
     network, flows, ids = problem.network, problem.flows, list(problem.network.node_index)
     flow_of = {
         (ids[a], ids[b]): i for i, (a, b) in enumerate(zip(flows.source, flows.target, strict=True))
@@ -69,8 +70,15 @@ def routes_of(problem: Problem, ways: Sequence[Way]) -> Routes:
         if links[0] >= 0 and (flow := flow_of.get((way.nodes[0], way.nodes[-1]))) is not None:
             mbit[flow, tuple(links)] = mbit.get((flow, tuple(links)), 0) + way.megabits
     paths = Paths.of([(flow, list(links)) for flow, links in mbit])
-    share = np.array([*mbit.values()])
-    share = share / np.bincount(paths.flow, share)[paths.flow] if mbit else share
-    others = flows.shortest(network, problem.solo_price)
+    sizes = np.array([*mbit.values()], float) * flows.share_to_plan
+    if problem.slot_s:
+        left = flows.mbit.copy()
+        for i, flow in enumerate(paths.flow.tolist()):
+            sizes[i] = min(sizes[i], left[flow])
+            left[flow] -= sizes[i]
+        served, widest = np.unique(paths.flow, return_index=True)
+        sizes[widest] += left[served]
+    share = sizes / np.bincount(paths.flow, sizes)[paths.flow]
+    others = flows.shortest(network, problem.solo_price if price is None else price)
     paths = paths.including(others.only(~np.isin(others.flow, paths.flow)))[0]
     return Routes.in_shares(problem, paths, widened(share, len(paths), fill=1))

@@ -39,7 +39,7 @@ def plan_of(
     share = _needed_shares(problem, sent, seconds, mbps[kept], needed)
     sent, seconds = _cut(problem, sent, seconds, share)
     for _ in range(2):  # what has ended no longer disturbs the others, so more can go
-        sent = sent.only(~_spare(problem, sent, seconds, problem.mbps(sent, may_halt), needed))
+        sent = sent.only(~spare(problem, sent, seconds, problem.mbps(sent, may_halt), needed))
     if problem.slot_s:
         seconds = np.round(seconds / problem.slot_s) * problem.slot_s
         for _ in range(SOFTENINGS):
@@ -103,8 +103,8 @@ def _rounded(
         mine = slice(start[i], start[i + 1])
         if np.all(surplus[sent.link[mine]] >= mbit[mine]):
             carried = np.bincount(sent.link[mine], mbit[mine], problem.links)
-            spare = np.min(surplus[carried > 0] // carried[carried > 0], initial=counts[i])
-            counts[i], surplus = counts[i] - spare, surplus - spare * carried
+            fewer = np.min(surplus[carried > 0] // carried[carried > 0], initial=counts[i])
+            counts[i], surplus = counts[i] - fewer, surplus - fewer * carried
     return np.asarray(counts * problem.slot_s)
 
 
@@ -187,17 +187,15 @@ def _cheapest_ends(shares: Floats, pieces: int) -> Floats:
     return ends[chosen]
 
 
-def _spare(
-    problem: Problem, sent: Patterns, seconds: Floats, mbps: Floats, needed: Floats
-) -> Bools:
+def spare(problem: Problem, sent: Patterns, seconds: Floats, mbps: Floats, needed: Floats) -> Bools:
     """Transmissions that can go altogether."""
     mbit = mbps * seconds[sent.pattern]
     surplus = np.bincount(sent.link, mbit, problem.links) - needed * (1 + ROUNDING)
-    spare = np.zeros(len(mbit), bool)
+    going = np.zeros(len(mbit), bool)
     order = np.lexsort((-seconds[sent.pattern] * problem.network.phy.draw_w[sent.level], sent.link))
     while len(order := order[mbit[order] <= surplus[sent.link[order]]]):
         first = np.diff(sent.link[order], prepend=-1) > 0
-        spare[order[first]] = True
+        going[order[first]] = True
         surplus[sent.link[order[first]]] -= mbit[order[first]]
         order = order[~first]
-    return spare
+    return going

@@ -25,6 +25,8 @@ class Halted(BaseException):
 class Clock:
     def __init__(self, limit_s: float | None = None) -> None:
         self.limit_s = limit_s
+        self.last_round: int | None = None
+        """Set while a search runs, to end it as `max_rounds` would."""
         self.interrupted = False
         self.started = time.monotonic()
 

@@ -22,8 +22,8 @@ class Context:
 
     @property
     def out_of_rounds(self) -> bool:
-        most = self.settings.max_rounds
-        return most is not None and self.counters.rounds >= most
+        limits = (self.settings.max_rounds, self.clock.last_round)
+        return any(most is not None and self.counters.rounds >= most for most in limits)
 
     def may_play(self) -> bool:
         """Ask before each round."""

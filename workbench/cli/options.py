@@ -60,6 +60,14 @@ class SearchOptions:
         Path | None,
         Option("--from", metavar="DIR", help="Start from another run's answer, after a change."),
     ] = None
+    keep_within: Annotated[
+        float | None,
+        _option(
+            "Change as little of the earlier plan as can be, while the energy stays within this "
+            "share of the best found. 0 is off. [default: 0.05 with --watch, else 0]",
+            "FRACTION",
+        ),
+    ] = None
     live: Annotated[
         bool, Option("--live", help="Serve the report on this machine while the search runs.")
     ] = False
@@ -82,7 +90,7 @@ class SearchOptions:
     def settings(self) -> dict[str, Any]:
         """The keyword arguments of `solve` that were given."""
         given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
-        general = ("seed", "learner", "objective", "gap", "max_rounds", "time_limit")
+        general = ("seed", "learner", "objective", "gap", "max_rounds", "time_limit", "keep_within")
         settings = {key: given[key] for key in general if key in given}
         if self.no_certify:
             settings["certify"] = False

@@ -8,7 +8,7 @@ from dafee.common.arrays import Floats, widened
 from dafee.common.tolerance import ROUNDING, TOLERANCE
 from dafee.controller.model import Patterns, Plan, Prices, Problem, Routes
 from dafee.controller.model.problem import units_in
-from dafee.controller.search.pricing.lanes import Batch, silent_batches
+from dafee.controller.search.pricing.lanes import Batch, batches_of, silent_batches
 
 FIRST_SLOTS, MAX_SLOTS = 64, 1024
 """Few slots settle soon, and many share the time finely. So they are cut in two as they settle."""
@@ -48,27 +48,25 @@ class FrameState:
         longest_s = traffic.one_at_a_time_s + problem.links * problem.slot_s
         length_s = min(max(problem.deadline_s, traffic.busiest_node_s), longest_s)
         batches = silent_batches(slots // 2 * problem.channels, problem.links)
-        slots_each = _slots_each(problem, length_s, min(2 * slots, _most_slots(problem)))
+        slots_each = _slots_each(problem, length_s, min(2 * slots, most_slots(problem)))
         return cls(batches, length_s, routes, 1.3 * solo, 0 * solo, slots_each=slots_each)
 
     @classmethod
     def like(cls, problem: Problem, plan: Plan, prices: Prices) -> "FrameState":
         """Its slots show what the plan has on the air at even steps."""
-        price, length_s = prices.link, plan.airtime_s
+        price, length_s = widened(prices.link, problem.links), plan.airtime_s
         if not prices.energy_weight:
             price = problem.solo_price + price * problem.network.phy.draw_w[-1]
         elif 0 < problem.aim_s < np.inf:
             length_s = problem.aim_s
-        slots_each = _slots_each(problem, length_s, _most_slots(problem))
-        slots = _most_slots(problem) // 8
+        slots_each = _slots_each(problem, length_s, most_slots(problem))
+        slots = most_slots(problem) // 8
         if slots_each:
             slots = max(int(length_s / (slots_each * problem.slot_s) + TOLERANCE), 1)
         moments = (np.arange(slots) + 0.5) / slots * max(plan.airtime_s, length_s)
         shown = np.searchsorted(np.cumsum(plan.seconds), moments)
         patterns = plan.patterns.taken(shown[shown < len(plan.seconds)])[0]
-        levels = np.zeros((slots + slots % 2, problem.channels, problem.links), np.uint8)
-        levels[patterns.pattern, patterns.channel, patterns.link] = patterns.level
-        batches = [Batch(levels[i::2].reshape(-1, problem.links).copy()) for i in range(2)]
+        batches = batches_of(patterns, slots, problem)
         filled = cls(batches, length_s, plan.routes, price, 0 * price, age=5)
         return replace(filled, slots_each=slots_each, odd=bool(slots % 2))
 
@@ -101,7 +99,7 @@ class FrameState:
         wanted, aim_s = self.length_s / problem.slot_s, problem.aim_s
         if wanted < self.slots_each * FIRST_SLOTS / 2:
             self.refine(problem)
-        while wanted > 2 * self.slots_each * _most_slots(problem):
+        while wanted > 2 * self.slots_each * most_slots(problem):
             self.slots_each *= 2
         step_s = self.slots_each * problem.slot_s
         aimed, slots = int(aim_s / step_s + TOLERANCE), self.length_s / step_s
@@ -126,16 +124,16 @@ def _first_slots(problem: Problem) -> int:
     network, slots = problem.network, MAX_SLOTS
     links = np.bincount(np.append(network.tx, network.rx), minlength=len(network.radios))
     wanted = max(FIRST_SLOTS, 2 * (links / network.radio_counts.clip(1, problem.channels)).max())
-    while slots >= 2 * wanted or slots > _most_slots(problem):
+    while slots >= 2 * wanted or slots > most_slots(problem):
         slots //= 2
     return slots
 
 
-def _most_slots(problem: Problem) -> int:
+def most_slots(problem: Problem) -> int:
     return int(np.clip(2 * MAX_CELLS / (problem.channels * problem.links), 8, MAX_SLOTS))
 
 
-def _slots_each(problem: Problem, length_s: float, most_slots: int) -> int:
+def _slots_each(problem: Problem, length_s: float, most: int) -> int:
     if not problem.slot_s:
         return 0
-    return 1 << max(int(units_in(length_s, problem.slot_s * most_slots)) - 1, 0).bit_length()
+    return 1 << max(int(units_in(length_s, problem.slot_s * most)) - 1, 0).bit_length()

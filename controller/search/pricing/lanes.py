@@ -4,15 +4,15 @@ The lanes form two batches. In each round the receivers report on one batch whil
 propose moves for the other, so that a round is a single exchange of messages.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dafee.common.arrays import Floats, Ints, Levels, widened
+from dafee.common.arrays import Bools, Floats, Ints, Levels, widened
 from dafee.common.messages import Round
 from dafee.controller.model import Patterns, Problem
 from dafee.controller.runtime import HaltPoint
-from dafee.controller.search.pricing.admission import admit
+from dafee.controller.search.pricing.admission import Moves, admit
 from dafee.controller.search.pricing.far_field import FarField, FarSide, far_side, where_faint
 from dafee.controller.search.pricing.on_air import OnAir, Terms, air_of
 from dafee.controller.search.pricing.questions import Facts, Questions, facts_of
@@ -43,6 +43,12 @@ def silent_batches(lanes: int, links: int) -> list[Batch]:
     return [Batch(np.zeros((lanes, links), np.uint8)) for _ in range(2)]
 
 
+def batches_of(slots: Patterns, count: int, problem: Problem) -> list[Batch]:
+    """Of `count` slots, the even ones and the odd ones. Any that are lacking are silent."""
+    levels = replace(slots, count=count + count % 2).dense(problem.channels, problem.links)
+    return [Batch(levels[i::2].reshape(-1, problem.links).copy()) for i in range(2)]
+
+
 class Lanes:
     """The rounds of one iteration."""
 
@@ -59,8 +65,18 @@ class Lanes:
     def air(self, batch: Batch) -> OnAir:
         return air_of(self.problem, batch.levels, self.channel, self.group, self._may_halt)
 
-    def round(self, number: int, batches: list[Batch], air: OnAir, terms: Terms) -> None:
-        """Measure batch `number % 2`, and move the other, whose air is given."""
+    def round(
+        self,
+        number: int,
+        batches: list[Batch],
+        air: OnAir,
+        terms: Terms,
+        growing: Bools | None = None,
+    ) -> None:
+        """Measure batch `number % 2`, and move the other, whose air is given.
+
+        With `growing`, only those links may move, and only to more power.
+        """
         measured, moving = batches[number % 2], batches[1 - number % 2]
         network, sent = self.problem.network, Patterns.of(measured.levels[:, None])
         talk = np.zeros((len(network.radios), len(self.channel)), np.uint16)
@@ -78,6 +94,9 @@ class Lanes:
         measured.reports, moving.reports = self.agents.reports(replies, number), None
         if questions:
             moves = self._questions.moves(replies, number)
+            if growing is not None:
+                louder = growing[moves.link] & (moves.level > air.levels[moves.lane, moves.link])
+                moves = Moves._make(part[louder] for part in moves)
             admit(self.problem.model, air, terms, moves, self._may_halt)
 
     def _far_field(self, air: OnAir, terms: Terms, reports: Floats) -> FarField:

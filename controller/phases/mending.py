@@ -1,0 +1,107 @@
+"""The phases of `--keep-within`, which look for good plans that are much like the earlier one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dafee.common.arrays import Floats, widened
+from dafee.common.tolerance import SLACK
+from dafee.controller.lp import Master, empty_pool
+from dafee.controller.model import Patterns, Plan, Routes
+from dafee.controller.phases.integers import Alone
+from dafee.controller.phases.master import master_pays
+from dafee.controller.phases.phase import Duals
+from dafee.controller.plans.alone import completed
+from dafee.controller.plans.keeping import Kept, plan_in_place, with_room, without_silence
+from dafee.controller.plans.trimming import loud_enough, spare
+from dafee.controller.search.mending import filled
+
+SURCHARGES = (10, 2, 1.25)
+"""Factors on the draw of new patterns. Each lets more of them in, for a plan that costs less."""
+
+
+class Mend(Alone):
+    """Before any fresh search: keep what still works, and add what is lacking."""
+
+    def solve(self) -> Duals:
+        search, kept = self.search, self.search.state.kept
+        assert kept
+        for plan in self._plans(kept):
+            if plan.meets(search.problem.deadline_s):
+                kept.plans.append(plan)
+                search.keep(without_silence(plan))
+        return search.duals or super().solve()
+
+    def _plans(self, kept: Kept) -> Iterator[Plan]:
+        problem, routes = self.search.problem, kept.routes
+        sent, seconds = kept.patterns, kept.seconds
+        mbps, needed = problem.mbps(sent), routes.loads(problem)
+        unchanged = completed(problem, sent, seconds, routes, mbps)
+        if kept.intact and mbps.all() and unchanged.patterns.count == sent.count:
+            yield unchanged
+        if problem.slot_s:
+            yield self._filled(sent, routes)
+            return
+        louder = loud_enough(problem, sent, seconds, needed, self.search.context.clock.may_halt)
+        yield from self._retimed(sent, louder, routes, SURCHARGES[0])
+        louder = louder.only(~spare(problem, louder, seconds, problem.mbps(louder), needed))
+        yield without_silence(completed(problem, louder, seconds, routes))
+
+    def _filled(self, cells: Patterns, routes: Routes) -> Plan:
+        search, problem = self.search, self.search.problem
+        needed = routes.loads(problem)
+
+        def useful(cells: Patterns) -> Patterns:
+            seconds, mbps = np.full(cells.count, problem.slot_s), problem.mbps(cells)
+            going = spare(problem, cells, seconds, mbps, needed * problem.enough)
+            return cells.only((mbps > 0) & ~going)
+
+        cells = with_room(problem, useful(cells), routes)
+        if cells.count and "paper" not in search.state.strategy:  # its learner proposes no moves
+            cells = filled(problem, search.agents, search.context, cells, needed, self._price())
+        return plan_in_place(problem, useful(cells), routes)
+
+    def _price(self) -> Floats:
+        """The latest duals, which tell where the air is scarce."""
+        search, problem = self.search, self.search.problem
+        latest = search.state.inheritance or search.duals
+        assert latest
+        price = widened(latest.prices.link * latest.prices.energy_weight, problem.links)
+        return problem.solo_price.clip(price)
+
+    def _retimed(
+        self, old: Patterns, new: Patterns, routes: Routes, surcharge: float
+    ) -> Iterator[Plan]:
+        """New times for the old patterns, with others only where they are worth the surcharge."""
+        problem, may_halt = self.search.problem, self.search.context.clock.may_halt
+        if not master_pays(problem, warm=True):
+            return
+        master = Master(problem, empty_pool(problem.channels, problem.links))
+        master.offer("", old.dense(problem.channels, problem.links), None)
+        first_new = len(master.pool.levels)
+        master.offer("", new.dense(problem.channels, problem.links), None)
+        master.offer_solo_patterns(may_halt)
+        master.add_paths(routes.paths)
+        master.surcharge(first_new, surcharge)
+        at = master.solve(may_halt)
+        if at.value <= problem.aim_s * (1 + SLACK):
+            master.set_horizon(max(problem.aim_s, at.value))
+            at = master.solve(may_halt)
+        yield master.plan(at)
+
+
+class LineUp(Mend):
+    """After the search, if no mended plan is cheap enough: mend again, towards the best plan."""
+
+    def _plans(self, kept: Kept) -> Iterator[Plan]:
+        search, problem, best = self.search, self.search.problem, self.search.best
+        if search.kept_plan or not best.meets(problem.deadline_s):
+            return
+        if problem.slot_s:
+            used, old = np.zeros(problem.solo_mbps.shape[1:], bool), kept.patterns
+            used[best.patterns.link, best.patterns.level] = True
+            yield self._filled(old.only(used[old.link, old.level]), best.routes)
+            return
+        for surcharge in SURCHARGES:
+            if not search.kept_plan:
+                yield from self._retimed(kept.patterns, best.patterns, best.routes, surcharge)
