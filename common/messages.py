@@ -4,6 +4,7 @@ Arrays travel as little-endian bytes. A lane is one channel of one search; a tal
 a neighbouring node that sends or receives. Received powers are multiples of the noise.
 """
 
+import hashlib
 import math
 from functools import cache
 from typing import Annotated, Any, Literal
@@ -137,19 +138,36 @@ class Reply(Part, frozen=True, tag="reply"):
     state: MoodState | None = None
 
 
-class Visit(Part, frozen=True, tag="visit"):
-    """To a node's folder. With neither field, it is a roll call."""
+class Timetable(Part, frozen=True):
+    """One node's part of a plan, as the content of its two files."""
 
-    timetable: bytes | None = None
+    csv: bytes
+    json: bytes
+
+    @property
+    def digest(self) -> bytes:
+        return hashlib.sha256(hashlib.sha256(self.csv).digest() + self.json).digest()
+
+
+class Visit(Part, frozen=True, tag="visit"):
+    """To a node's folder. With no field set, it is a roll call."""
+
+    store: Timetable | None = None
+    """To be stored beside the one in force."""
+    then: Literal["wait", "switch", "discard"] = "wait"
+    """What becomes of the stored one. "discard" makes the visit a test of the disk."""
     known: bytes | None = None
     """The SHA-256 of the node's report, as the controller has it."""
 
 
 class News(Part, frozen=True, tag="news"):
     fault: Text = ""
-    """Why the folder could not be used."""
+    """Why a timetable could not be stored or put in force."""
+    holds: Annotated[bytes, Meta(max_length=32)] = b""
+    """The digest of the timetable in force."""
     report: Annotated[bytes, Meta(max_length=MAX_REPORT_BYTES)] | None = None
     """If it is not the known one. It is empty if there is none."""
+    report_fault: Text = ""
 
 
 class Goodbye(Part, frozen=True, tag="goodbye"):

@@ -1,8 +1,10 @@
 """The lines of a run folder's logs. docs/formats.md describes each key."""
 
+import math
+
 from msgspec import Struct
 
-from dafee.common.schedule import Transmission
+from dafee.common.schedule import Transmission, Unserved
 
 REPORT_MARK = b"<title>dafee report</title>"
 """A page with this can be drawn again, so it may be replaced unasked."""
@@ -56,3 +58,38 @@ class AgentState(Struct, frozen=True):
     """starting, up, silent or lost."""
     pid: int | None
     returns: int
+
+
+class Switch(Struct, frozen=True):
+    """When a plan begins. Frames are counted on from plan to plan, and time is Unix time."""
+
+    plan: int
+    frame_s: float
+    from_frame: int
+    from_s: float
+
+    def followed_by(self, plan: int, frame_s: float, earliest_s: float) -> "Switch":
+        """At the start of one of this plan's frames."""
+        frames = max(math.ceil((earliest_s - self.from_s) / self.frame_s), 0)
+        return Switch(plan, frame_s, self.from_frame + frames, self.from_s + frames * self.frame_s)
+
+
+class Enacted(Struct, frozen=True):
+    """An entry of a watch's `plans/history.json`: a plan that came into force."""
+
+    switch: Switch
+    status: str
+    energy_j: float | None
+    gap: float | None
+    changed_share: float | None
+    unserved_megabits: float
+
+
+class WatchState(Struct, frozen=True):
+    """For the live page."""
+
+    history: list[Enacted]
+    """The last is the plan in force."""
+    unserved: tuple[Unserved, ...]
+    troubles: list[tuple[str, str]]
+    """Each with its node, or with "" if it is the watch's own."""

@@ -164,6 +164,12 @@ class Scenario(Record, kw_only=True, frozen=True):
         """All traffic, with a flow counted once however many hops it takes."""
         return sum(row.megabits for row in self.demands + self.flows)
 
+    def traffic_name(self, row: int) -> str:
+        """For messages. Rows count the demands, and then the flows."""
+        flow = row - len(self.demands)
+        key, index = ("demands", row) if flow < 0 else ("flows", flow)
+        return f"{key}[{index}] ({getattr(self, key)[index].arrow})"
+
     def radios_of(self, node: Node) -> int:
         return node.radios or self.radios
 
@@ -203,7 +209,14 @@ def _checked(data: dict[str, Any]) -> Scenario:
         del data["full_duplex"]
     if data.get("full_duplex") is True:
         raise InputError("full_duplex: give the residual, as { self_interference_db = -110 }")
-    scenario = convert({"format": 1} | data, Scenario)
+    scenario = checked_scenario(convert({"format": 1} | data, Scenario))
+    if scenario.megabits == 0:
+        raise InputError("there is no traffic: give demands or flows with megabits above 0")
+    return scenario
+
+
+def checked_scenario(scenario: Scenario) -> Scenario:
+    """Raises InputError for what is wrong across its keys. It may have no traffic."""
     if fault := next(_faults(scenario), None):
         raise InputError(fault)
     return scenario
@@ -287,8 +300,6 @@ def _gain_faults(scenario: Scenario) -> Iterator[str]:
 
 
 def _demand_faults(scenario: Scenario, nodes: dict[str, Node]) -> Iterator[str]:
-    if scenario.megabits == 0:
-        yield "there is no traffic: give demands or flows with megabits above 0"
     listed = {gain.pair for gain in scenario.gains}
     for i, demand in enumerate(scenario.demands):
         if demand.pair in listed:

@@ -27,7 +27,7 @@ class Ticket(Record, kw_only=True, frozen=True, omit_defaults=False):
     """How long an agent waits for a controller that is not there."""
     silence_s: Annotated[float, Meta(gt=0, le=1e6)] = SILENCE_S
     max_restarts: Annotated[int, Meta(ge=0)] = 5
-    """For each radio."""
+    """For each radio, within the window of restarts.py."""
 
     def __repr__(self) -> str:
         return f"<Ticket for {len(self.radios)} radios at {self.address}>"

@@ -1,13 +1,21 @@
 """A schedule as rows: one for each transmission, or a timetable for each radio."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
+from msgspec.structs import asdict, replace
+
+from dafee.common.documents import to_json
+from dafee.common.errors import InvalidSchedule
+from dafee.common.messages import Timetable
+from dafee.common.records import Switch
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.spreadsheets import to_csv
-from dafee.common.verifier import Ether
+from dafee.common.tolerance import TOLERANCE
+from dafee.common.verifier import Ether, verify
 
 
 def frame_s(scenario: Scenario, schedule: Schedule, slot_s: float | None) -> float:
@@ -62,15 +70,41 @@ def timetable_rows(
     return sorted(rows, key=lambda row: (order[row["node"]], row["radio"], row["start_s"]))
 
 
-def node_timetables(
-    scenario: Scenario, schedule: Schedule, plan: int, nodes: Iterable[str]
-) -> dict[str, bytes]:
-    """The CSV of each of these nodes. One with nothing to do has a single idle row."""
-    slot_s = scenario.timing.slot_s if scenario.timing else None
-    head = {"plan": plan, "frame_s": frame_s(scenario, schedule, slot_s)}
-    rows = timetable_rows(scenario, schedule, slot_s)
-    own: dict[str, list[dict[str, Any]]] = {node: [] for node in nodes}
-    for row in rows:
-        own.get(row["node"], []).append(head | row)
-    idle = head | dict.fromkeys(rows[0]) | {"action": "idle"}
-    return {node: to_csv(mine or [idle | {"node": node}]) for node, mine in own.items()}
+class Timetables:
+    """A schedule's rows, by node."""
+
+    def __init__(self, scenario: Scenario, schedule: Schedule) -> None:
+        slot_s = scenario.timing.slot_s if scenario.timing else None
+        self.frame_s = frame_s(scenario, schedule, slot_s)
+        self._rows = timetable_rows(scenario, schedule, slot_s)
+        self._own: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        for row in self._rows:
+            self._own[row["node"]].append(row)
+
+    def of(self, node: str, switch: Switch) -> Timetable:
+        """With nothing to do, the CSV has a single idle row, and the JSON none."""
+        rows, head = self._own.get(node, []), {"plan": switch.plan, "frame_s": switch.frame_s}
+        idle = dict.fromkeys(self._rows[0]) | {"node": node, "action": "idle"}
+        exact = {"format": 1, "node": node, **asdict(switch), "rows": rows}
+        return Timetable(to_csv(head | row for row in rows or [idle]), to_json(exact))
+
+    def promise_no_more_than(self, other: "Timetables") -> bool:
+        """Whether the two say the same, but for rates that the other has higher."""
+        if (self.frame_s, len(self._rows)) != (other.frame_s, len(other._rows)):
+            return False
+
+        def key(row: dict[str, Any]) -> tuple[Any, ...]:
+            return tuple(value for name, value in row.items() if name not in ("mbps", "packets"))
+
+        mbps = {key(row): row["mbps"] * (1 + TOLERANCE) for row in other._rows}
+        return all(row["mbps"] <= mbps.get(key(row), -1) for row in self._rows)
+
+
+def still_carries(old: Scenario, schedule: Schedule, new: Scenario) -> bool:
+    """Whether nodes that keep their timetables, rates included, carry a changed scenario."""
+    try:
+        verify(new, schedule)
+        verify(replace(old, demands=new.demands, flows=new.flows), schedule)
+    except InvalidSchedule:
+        return False
+    return Timetables(old, schedule).promise_no_more_than(Timetables(new, schedule))

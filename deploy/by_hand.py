@@ -64,18 +64,14 @@ class ByHand(Deployment):
         self._secrets: list[Path] = []
 
     def __enter__(self) -> Self:
-        nodes, endpoint = self.scenario.nodes, self._endpoint
+        endpoint = self._endpoint
         keys, last_port = self._store.load(radios_by_node(self.scenario))
         socket = ControllerSocket(keys, endpoint.bind, endpoint.port or last_port, Patience())
         self._socket, socket.note, socket.on_poll = socket, self._note, self.on_poll
         try:
-            tickets = dict(
-                zip((n.id for n in nodes), socket.tickets(endpoint.advertise), strict=True)
-            )
-            self._secrets = self._store.save(keys, socket.port, tickets)
+            address = self._write_tickets(keys)
             self._say(
-                f"Waiting up to {self._wait_s:g} s for {len(socket.radios)} agents at "
-                f"{tickets[nodes[0].id].address}. "
+                f"Waiting up to {self._wait_s:g} s for {len(socket.radios)} agents at {address}. "
                 f"Start them with: dafee agent {self._store.folder / 'tickets'}/NODE.json ..."
             )
             missing = socket.gather(self._wait_s)
@@ -87,6 +83,27 @@ class ByHand(Deployment):
         socket.gone.update(missing)
         socket.on_poll = self._poll
         return self
+
+    def add_radios(self, scenario: Scenario) -> None:
+        """Nothing waits for their agents. They count as lost until they say hello."""
+        socket = self.socket
+        groups = {radios[0]: list(radios) for *_, radios in socket.keys.hosts}
+        for radios in radios_by_node(scenario):
+            groups[radios[0]] = max(radios, groups.get(radios[0], []), key=len)
+        new = sorted({*scenario.radio_names()} - {*socket.radios})
+        keys = socket.keys.for_groups(list(groups.values()))
+        self._write_tickets(keys)
+        socket.admit(keys)
+        socket.gone.update(new)
+        tickets = self._store.folder / "tickets"
+        self._say(f"Start the agents of {', '.join(new)} with their nodes' tickets in {tickets}.")
+
+    def _write_tickets(self, keys: Keys) -> str:
+        """Returns the address that they name."""
+        tickets = self.socket.tickets(self._endpoint.advertise, keys)
+        by_node = {ticket.radios[0].rpartition("/")[0]: ticket for ticket in tickets}
+        self._secrets = self._store.save(keys, self.socket.port, by_node)
+        return tickets[0].address
 
     def __exit__(self, *failure: object) -> None:
         finished = self._dismiss and not any(failure)

@@ -2,12 +2,13 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 from dafee.common.errors import ClusterError
 from dafee.common.records import Event
+from dafee.common.restarts import Restarts
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.controller.transport.authentication import Keys
@@ -17,6 +18,8 @@ from dafee.deploy.host import RETRIES, Endpoint, Host, was_crowded_out
 from dafee.deploy.in_process import open_run
 
 START_TIMEOUT_S = 60.0
+JOIN_TIMEOUT_S = 5.0
+"""For agents that are added. Latecomers count as lost until they say hello."""
 STOP_TIMEOUT_S = 10.0
 STARTING_AT_ONCE = 8
 """Hosts. A jump host's sshd takes ten."""
@@ -24,12 +27,15 @@ _CHECK_ADDRESS = "check any firewall, and set `controller` to an address that th
 
 
 @dataclass(frozen=True)
-class Placement:
-    """Some radios, and the command that starts their supervisor."""
+class Launcher:
+    """A host, and the command that starts its supervisor."""
 
     name: str
     command: Sequence[str]
-    radios: Sequence[str]
+
+
+Spread = Callable[[Scenario, Mapping[str, int]], list[list[str]]]
+"""Gives each launcher its radios. Some have one already, which is given by its index."""
 
 
 class Cluster(Deployment):
@@ -38,31 +44,31 @@ class Cluster(Deployment):
     def __init__(
         self,
         scenario: Scenario,
-        placements: Sequence[Placement],
+        launchers: Sequence[Launcher],
         endpoint: Endpoint,
         patience: Patience,
         max_restarts: int,
+        spread: Spread = lambda scenario, _: [scenario.radio_names()],
     ) -> None:
         super().__init__(scenario)
-        self._placements = [placement for placement in placements if placement.radios]
+        self._launchers, self._spread = launchers, spread
+        self._shares = spread(scenario, {})
         self._endpoint, self._patience, self._max_restarts = endpoint, patience, max_restarts
         self._hosts: list[Host] = []
         self._queue: deque[Host] = deque()
         self._retries: Counter[str] = Counter()
-        self._relaunches: Counter[str] = Counter()
+        self._relaunches = Restarts()
         self._tended_at = 0.0
 
     def __enter__(self) -> Self:
-        keys = Keys.make([placement.radios for placement in self._placements])
+        keys = Keys.make(self._shares)
         self._socket = socket = ControllerSocket(
             keys, self._endpoint.bind, self._endpoint.port, self._patience
         )
         try:
             socket.note, socket.on_silence = self._note, self._replace
             socket.on_poll = self._watch_start
-            tickets = socket.tickets(self._endpoint.advertise, max_restarts=self._max_restarts)
-            placed = zip(self._placements, tickets, strict=True)
-            self._queue = deque(Host(place.name, place.command, ticket) for place, ticket in placed)
+            self._queue = deque(self._wanted_hosts())
             self._watch_start()
             if missing := set(socket.gather(START_TIMEOUT_S, each=True)):
                 host = next(h for h in self._hosts if missing.intersection(h.ticket.radios))
@@ -85,6 +91,27 @@ class Cluster(Deployment):
         for host in self._hosts:
             host.wait(max(end - time.monotonic(), 0))
         self._socket, self._hosts = None, []
+
+    def add_radios(self, scenario: Scenario) -> None:
+        socket, running = self.socket, {host.ticket.public_key: host for host in self._hosts}
+        placed = {radio: i for i, share in enumerate(self._shares) for radio in share}
+        for share, radios in zip(self._shares, self._spread(scenario, placed), strict=True):
+            share += [radio for radio in radios if radio not in placed]
+        socket.admit(socket.keys.for_groups(self._shares))
+        for wanted in self._wanted_hosts():
+            if host := running.get(wanted.ticket.public_key):
+                for radio in wanted.ticket.radios[len(host.ticket.radios) :]:
+                    host.command("add", radio)
+                host.ticket = wanted.ticket
+            else:
+                self._hosts.append(wanted)
+                wanted.launch()
+        socket.gone.update(socket.gather(JOIN_TIMEOUT_S, each=True))
+
+    def _wanted_hosts(self) -> list[Host]:
+        tickets = self.socket.tickets(self._endpoint.advertise, max_restarts=self._max_restarts)
+        pairs = zip(self._launchers, tickets, strict=True)
+        return [Host(one.name, one.command, ticket) for one, ticket in pairs if ticket.radios]
 
     def solve(self, **options: Any) -> Schedule:
         """Search with these agents. Options and result are those of `dafee.deploy.solve`."""
@@ -120,7 +147,7 @@ class Cluster(Deployment):
                 host.wait(0)
                 self._hosts.remove(host)
                 self._queue.append(host)
-            elif host.was_killed and self._relaunches[host.name] < self._max_restarts:
+            elif host.was_killed and self._relaunches.recent(host.name) < self._max_restarts:
                 self._relaunch(host)
             else:
                 raise ClusterError(f"{host.name}: {host.last_words or 'ended without a word'}")
@@ -139,12 +166,11 @@ class Cluster(Deployment):
 
     def _relaunch(self, host: Host) -> None:
         """The supervisor, or the connection to it, has died. Try again, a second apart at least."""
-        if self.socket.gone.issuperset(host.ticket.radios):
-            return
-        if self._relaunches[host.name] >= self._max_restarts:
+        recent = self._relaunches.recent(host.name)
+        if recent >= self._max_restarts:
             self.socket.gone.update(host.ticket.radios)
-        elif time.monotonic() > self._tended_at + self._relaunches[host.name]:
-            self._relaunches[host.name] += 1
+        elif time.monotonic() > self._tended_at + recent:
+            self._relaunches.count(host.name)
             self._tended_at = time.monotonic()
             self._note(Event("restarted", "", f"the supervisor on {host.name} had ended"))
             host.wait(0)

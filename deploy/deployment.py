@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Self
 
-from dafee.common.errors import ClusterError
+from dafee.common.errors import ClusterError, quoted
 from dafee.common.records import Event
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
+from dafee.common.timetable import Timetables
 from dafee.controller.run import Run
 from dafee.controller.runtime.clock import Halted
 from dafee.controller.transport.zmq_socket import ControllerSocket
@@ -34,6 +35,10 @@ class Deployment(ABC):
     @abstractmethod
     def __exit__(self, *failure: object) -> None: ...
 
+    @abstractmethod
+    def add_radios(self, scenario: Scenario) -> None:
+        """Give agents to its radios that have none. The others go on running."""
+
     @property
     def socket(self) -> ControllerSocket:
         if self._socket is None:
@@ -50,10 +55,11 @@ class Deployment(ABC):
         """Restarts, refused messages and the hosts' output, oldest first."""
         return list(self._events)
 
-    def search(self, run: Run) -> Schedule:
+    def search(self, run: Run, without: Collection[str] = ()) -> Schedule:
+        """`without` names radios that are not to be used, besides those that are gone."""
         socket, self.run = self.socket, run
         try:
-            return run.search(socket, socket.gone)
+            return run.search(socket, {*socket.gone, *without})
         finally:
             self.run = None
 
@@ -74,9 +80,10 @@ def run_on(deployment: Deployment, run: Run, warn: Callable[[str], None]) -> Sch
         with deployment:
             schedule = deployment.search(run)
             if schedule.valid:
-                nodes = Nodes(deployment.socket, warn)
-                nodes.hand_out(run.scenario, schedule, plan=1)
-                nodes.visit(reading=False)
+                nodes, tables = Nodes(deployment.socket), Timetables(run.scenario, schedule)
+                nodes.switch(tables, nodes.store(tables, 1, None)[0])
+                for node, why in nodes.unable.items():
+                    warn(f"node {quoted(node)} cannot store its timetable: {why}")
             return schedule
     except Halted:  # while the agents were starting, so this plays no round
         return run.search(Calls(run.clock.may_halt))

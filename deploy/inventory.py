@@ -3,7 +3,7 @@
 import ipaddress
 import os
 import socket
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -77,13 +77,19 @@ def load_inventory(path: str | os.PathLike[str], *, encoding: str | None = None)
     return inventory
 
 
-def spread(scenario: Scenario, machines: Sequence[Machine]) -> list[list[str]]:
-    """Each machine's radios: the pinned ones, then each node's others to whoever has fewest."""
-    radios = scenario.radio_names()
+def spread(
+    scenario: Scenario, machines: Sequence[Machine], placed: Mapping[str, int] | None = None
+) -> list[list[str]]:
+    """Each machine's radios: the pinned ones, then each node's others to whoever has fewest.
+
+    Radios that are `placed` stay on the machine of that index, and their node's others join them.
+    """
+    placed = placed or {}
+    radios = list(dict.fromkeys([*placed, *scenario.radio_names()]))
     named: dict[str, list[str]] = {radio: [radio] for radio in radios}
     for radio in radios:
         named.setdefault(radio.rpartition("/")[0], []).append(radio)
-    owner: dict[str, int] = {}
+    owner = dict(placed)
     for i, machine in enumerate(machines):
         for pin in map(str, machine.radios):
             if pin not in named:
@@ -97,7 +103,8 @@ def spread(scenario: Scenario, machines: Sequence[Machine]) -> list[list[str]]:
                     )
     shares = [[radio for radio, i in owner.items() if i == own] for own in range(len(machines))]
     for own in radios_by_node(scenario):
-        min(shares, key=len).extend(radio for radio in own if radio not in owner)
+        share = shares[placed[own[0]]] if own[0] in placed else min(shares, key=len)
+        share.extend(radio for radio in own if radio not in owner)
     return shares
 
 

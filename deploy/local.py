@@ -6,20 +6,18 @@ from pathlib import Path
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario
 from dafee.controller.transport.zmq_socket import Patience
-from dafee.deploy.cluster import Cluster, Placement
+from dafee.deploy.cluster import Cluster, Launcher
 from dafee.deploy.host import AGENTS, Endpoint
 
 RESTARTS = 5
 
 
 def cluster_with_node_folders(scenario: Scenario, folder: Path) -> Cluster:
-    return Cluster(
-        scenario, [_here(scenario, "local", str(folder))], Endpoint(), Patience(), RESTARTS
-    )
+    return Cluster(scenario, [_here("local", str(folder))], Endpoint(), Patience(), RESTARTS)
 
 
-def _here(scenario: Scenario, *arguments: str) -> Placement:
-    return Placement("this machine", [sys.executable, *AGENTS, *arguments], scenario.radio_names())
+def _here(*arguments: str) -> Launcher:
+    return Launcher("this machine", [sys.executable, *AGENTS, *arguments])
 
 
 class LocalCluster(Cluster):
@@ -33,10 +31,10 @@ class LocalCluster(Cluster):
     ) -> None:
         """A silent agent is replaced after `restart_after_s`, and a dead one at once.
 
-        Its radio is lost after `give_up_after_s` of silence, or past `max_restarts`.
+        Its radio is lost after `give_up_after_s` of silence, or past `max_restarts` in 5 minutes.
         """
         patience = Patience(restart_after_s, give_up_after_s)
-        super().__init__(scenario, [_here(scenario)], Endpoint(), patience, max_restarts)
+        super().__init__(scenario, [_here()], Endpoint(), patience, max_restarts)
         self._planned: list[tuple[int, str, str]] = []
 
     def kill(self, radio: str, *, at_round: int | None = None, for_good: bool = False) -> None:

@@ -1,17 +1,22 @@
 """What nodes report of themselves, and how that changes a scenario."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
 from typing import Any
 
-import msgspec
 from msgspec.structs import replace
 
 from dafee.common.documents import Record, check_format, convert, parse_document
 from dafee.common.errors import InputError, quoted
 from dafee.common.files import decoded
-from dafee.common.scenario import Gain, Scenario, Traffic, load_scenario, with_text_ids
+from dafee.common.scenario import Gain, Node, Scenario, Traffic, checked_scenario, with_text_ids
+from dafee.deploy.steadying import Steadied
 
 _OWN_END = {"gains": "to", "demands": "from", "flows": "from"}
+GAIN_JITTER_DB, TRAFFIC_JITTER_DB = 6.0, 0.4
+"""Smaller swings are taken for noise. For traffic, that is a tenth."""
+FAR_M = 10
+"""From this far, no antenna makes up for all loss beyond the first metre."""
 
 
 class Report(Record, kw_only=True, frozen=True):
@@ -39,6 +44,27 @@ def parse_report(node: str, data: bytes) -> Report:
     return convert(table, Report)
 
 
+def _refuse_the_impossible(report: Report, scenario: Scenario, nodes: Mapping[str, Node]) -> None:
+    for i, row in enumerate(report.gains):
+        claim = f"gains[{i}]: a gain of {row.gain_db:g} dB from {quoted(row.source)} is impossible"
+        if row.gain_db >= 0:
+            raise InputError(f"{claim}; a gain is the power received less that sent, so below 0")
+        if (law := scenario.path_loss) and row.source in nodes:
+            metres = math.dist(*(nodes[end].position_m for end in row.pair))
+            if metres > FAR_M and row.gain_db > -law.reference_db:
+                raise InputError(f"{claim} over {metres:.0f} m: path_loss has less at 1 m")
+
+
+def _among(report: Report, nodes: Mapping[str, Node]) -> tuple[Report, list[str]]:
+    """The report without its rows about other nodes than these, and those others."""
+    changes, unknown = dict[str, Any](), list[str]()
+    for key in _OWN_END:
+        if rows := getattr(report, key):
+            changes[key] = tuple(row for row in rows if {*row.pair} <= nodes.keys())
+            unknown += [end for row in rows for end in row.pair if end not in nodes]
+    return replace(report, **changes), unknown
+
+
 def with_reports(scenario: Scenario, reports: Mapping[str, Report]) -> Scenario:
     """The reports' rows come first, so an error in the first report has its own row number."""
     changes: dict[str, Any] = {"gains": _gains(scenario, reports)}
@@ -46,7 +72,7 @@ def with_reports(scenario: Scenario, reports: Mapping[str, Report]) -> Scenario:
         said = {n: rows for n, r in reports.items() if (rows := getattr(r, key)) is not None}
         kept = (row for row in getattr(scenario, key) if row.source not in said)
         changes[key] = (*(row for rows in said.values() for row in rows), *kept)
-    return load_scenario(msgspec.to_builtins(replace(scenario, **changes)))
+    return checked_scenario(replace(scenario, **changes))
 
 
 def _gains(scenario: Scenario, reports: Mapping[str, Report]) -> tuple[Gain, ...]:
@@ -70,37 +96,69 @@ def _gains(scenario: Scenario, reports: Mapping[str, Report]) -> tuple[Gain, ...
 
 
 class Reports:
-    """The last good report of each node."""
+    """The last good report of each node, steadied."""
 
-    def __init__(self, warn: Callable[[str], None]) -> None:
-        self._warn = warn
+    def __init__(self) -> None:
+        self.complaints: dict[str, str] = {}
+        """What is wrong with each node's latest report."""
         self._good: dict[str, Report] = {}
-        self._refused: dict[str, str] = {}
+        self._steadied: dict[str, dict[tuple[object, ...], Steadied]] = {}
 
     def applied_to(self, scenario: Scenario, written: Mapping[str, bytes]) -> Scenario:
-        latest, refused = {}, {}
-        for node in (node.id for node in scenario.nodes if node.id in written):
+        nodes = {node.id: node for node in scenario.nodes}
+        latest, refused, dropped = {}, {}, {}
+        for node in (node for node in nodes if node in written):
+            report = self._good.get(node, Report())
             try:
-                latest[node] = parse_report(node, written[node])
+                newest = parse_report(node, written[node])
+                _refuse_the_impossible(newest, scenario, nodes)
+                report = self._steady(node, newest)
             except InputError as error:
-                latest[node], refused[node] = self._good.get(node, Report()), str(error)
+                refused[node] = str(error)
+            latest[node], unknown = _among(report, nodes)
+            if unknown:
+                dropped[node] = f"rows of its report.json are dropped: no node {quoted(unknown[0])}"
         try:
             result = with_reports(scenario, latest)
         except InputError:
             latest = self._those_that_fit(scenario, latest, refused)
             result = with_reports(scenario, latest)
-        for node, why in refused.items():
-            if why != self._refused.get(node):
-                self._warn(f"node {quoted(node)}: its report.json is refused: {why}")
-        self._good, self._refused = latest, refused
+        self._good = latest
+        self._steadied = {node: rows for node, rows in self._steadied.items() if node in latest}
+        refusals = {node: f"its report.json is refused: {why}" for node, why in refused.items()}
+        self.complaints = dropped | refusals
         return result
+
+    def _steady(self, node: str, report: Report) -> Report:
+        """Traffic is steadied in decibels too, where less is better."""
+        before, now = self._steadied.get(node, {}), dict[tuple[object, ...], Steadied]()
+
+        def loss_db(key: tuple[object, ...], reading: float, most_jitter: float) -> float:
+            now[key] = before.get(key) or Steadied(most_jitter)
+            return reading - now[key].take(reading)
+
+        def gain(row: Gain) -> Gain:
+            lower_db = loss_db((row.pair, row.channel), row.gain_db, GAIN_JITTER_DB)
+            return replace(row, gain_db=max(row.gain_db - lower_db, -1000))
+
+        def traffic(key: str, row: Traffic) -> Traffic:
+            reading = -10 * math.log10(row.megabits or 1e-300)
+            more_db = loss_db((key, row.pair), reading, TRAFFIC_JITTER_DB)
+            return replace(row, megabits=row.megabits * 10 ** (more_db / 10))
+
+        changes: dict[str, Any] = {"gains": tuple(map(gain, report.gains))}
+        for key in ("demands", "flows"):
+            if rows := getattr(report, key):
+                changes[key] = tuple(traffic(key, row) for row in rows)
+        self._steadied[node] = now
+        return replace(report, **changes)
 
     def _those_that_fit(
         self, scenario: Scenario, latest: dict[str, Report], refused: dict[str, str]
     ) -> dict[str, Report]:
-        fitting: dict[str, Report] = {}
+        fitting, nodes = dict[str, Report](), {node.id: node for node in scenario.nodes}
         for node, newest in latest.items():
-            for report in (newest, self._good.get(node, Report())):
+            for report in (newest, _among(self._good.get(node, Report()), nodes)[0]):
                 try:
                     with_reports(scenario, {node: report} | fitting)
                 except InputError as error:

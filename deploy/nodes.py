@@ -1,54 +1,113 @@
-"""The nodes' folders as the controller sees them, through each node's first working radio."""
+"""The nodes' folders as the controller sees them, through each node's first working radio.
+
+A plan reaches them in two steps, so that all switch or none: each stores it, then all are told.
+"""
 
 import hashlib
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
 
-from dafee.common.errors import printable, quoted
-from dafee.common.messages import Visit
-from dafee.common.scenario import Scenario
-from dafee.common.schedule import Schedule
-from dafee.common.timetable import node_timetables
+from dafee.common.errors import printable
+from dafee.common.messages import News, Timetable, Visit
+from dafee.common.records import Switch
+from dafee.common.timetable import Timetables
 from dafee.controller.transport.zmq_socket import ControllerSocket
+
+LEAD_S = 0.5
+"""The least time from asking the nodes to store a plan until its first frame."""
+SPARE_BYTES = 2**16
+"""A node whose disk was full is trusted again once it can store this on top of its timetable."""
 
 
 class Nodes:
-    def __init__(self, socket: ControllerSocket, warn: Callable[[str], None]) -> None:
-        self._socket, self._warn = socket, warn
-        self._radios: dict[str, list[str]] = {}
-        for radio in sorted(socket.radios, key=lambda name: (len(name), name)):
-            self._radios.setdefault(radio.rpartition("/")[0], []).append(radio)
+    def __init__(self, socket: ControllerSocket, now: Callable[[], float] = time.time) -> None:
+        self._socket, self._now = socket, now
         self.reports: dict[str, bytes] = {}
         """As the nodes have written them."""
-        self.undelivered: dict[str, bytes] = {}
-        """Timetables. They are tried again at each visit."""
-        self._faults: dict[str, str] = {}
+        self.unreadable: dict[str, str] = {}
+        """Why a node's report cannot be read."""
+        self.unable: dict[str, str] = {}
+        """Why a node cannot store a timetable."""
+        self._in_force: tuple[Timetables, Switch] | None = None
+        self._due: dict[str, Timetable] = {}
+        self._holds: dict[str, bytes] = {}
+        self._too_much: dict[str, Timetable] = {}
 
-    def hand_out(self, scenario: Scenario, schedule: Schedule, plan: int) -> None:
-        self.undelivered = node_timetables(scenario, schedule, plan, self._radios)
+    def store(self, tables: Timetables, plan: int, last: Switch | None) -> tuple[Switch, bool]:
+        """The first step. Also returns whether all nodes that were thought able have stored it."""
+        lead_s = LEAD_S
+        while True:
+            earliest_s = self._now() + lead_s
+            first = Switch(plan, tables.frame_s, 0, earliest_s)
+            switch = last.followed_by(plan, tables.frame_s, earliest_s) if last else first
+            asked = [node for node in self._speakers() if node not in self.unable]
+            news = self._visit({node: Visit(tables.of(node, switch)) for node in asked})
+            stored = all(node in news and not news[node].fault for node in asked)
+            if not stored or self._now() + lead_s / 3 < switch.from_s:
+                return switch, stored
+            lead_s = 2 * (lead_s + self._now() - earliest_s)  # it is too late to tell them all
 
-    def visit(self, *, reading: bool = True) -> bool:
-        """Returns whether any report has changed."""
-        socket, speakers = self._socket, {}
-        for node, radios in self._radios.items():
-            if working := [r for r in radios if r in socket.pids and r not in socket.gone]:
-                speakers[working[0]] = node
-        visits = {
-            radio: Visit(self.undelivered.get(node), self._digest(node) if reading else None)
-            for radio, node in speakers.items()
-        }
-        before = dict(self.reports)
-        for radio, news in socket.visit(visits).items():
-            if radio not in speakers:
-                continue
-            node = speakers[radio]
+    def switch(self, tables: Timetables, switch: Switch) -> None:
+        """The second step. A node that could not store the plan has to give up its old one."""
+        self.expect(tables, switch)
+        self._visit(
+            {
+                node: Visit(self._timetable(node) if node in self.unable else None, "switch")
+                for node in self._speakers()
+            }
+        )
+
+    def expect(self, tables: Timetables, switch: Switch) -> None:
+        """From now on, `look` gives this plan to any node that lacks it."""
+        self._in_force, self._due = (tables, switch), {}
+
+    def any_holds(self, tables: Timetables, switch: Switch) -> bool:
+        return any(tables.of(node, switch).digest == held for node, held in self._holds.items())
+
+    def look(self, *, testing: bool = False) -> bool:
+        """Read the reports, and mend the timetables. Returns whether any report has changed.
+
+        With `testing`, a node that was unable gets another chance.
+        """
+        before, visits = dict(self.reports), {}
+        for node in self._speakers():
+            known, due = hashlib.sha256(self.reports.get(node, b"")).digest(), self._timetable(node)
+            if due and self._holds.get(node, due.digest) != due.digest:
+                visits[node] = Visit(due, "switch", known)
+            elif testing and (failed := self._too_much.get(node)):
+                larger = Timetable(failed.csv + bytes(SPARE_BYTES), failed.json)
+                visits[node] = Visit(larger, "discard", known)
+            else:
+                visits[node] = Visit(known=known)
+        for node, news in self._visit(visits).items():
             if news.report is not None:
                 self.reports[node] = news.report
-            if not news.fault:
-                self.undelivered.pop(node, None)
-            elif news.fault != self._faults.get(node):
-                self._warn(f"node {quoted(node)}: {printable(news.fault)}")
-            self._faults[node] = news.fault
+            self.unreadable.pop(node, None)
+            if news.report_fault:
+                self.unreadable[node] = printable(news.report_fault)
         return self.reports != before
 
-    def _digest(self, node: str) -> bytes:
-        return hashlib.sha256(self.reports.get(node, b"")).digest()
+    def _timetable(self, node: str) -> Timetable | None:
+        if self._in_force and node not in self._due:
+            self._due[node] = self._in_force[0].of(node, self._in_force[1])
+        return self._due.get(node)
+
+    def _speakers(self) -> dict[str, str]:
+        """The radio that speaks for each node that has a working one."""
+        socket, speakers = self._socket, dict[str, str]()
+        for radio in sorted(socket.pids.keys() - socket.gone, key=lambda name: (len(name), name)):
+            speakers.setdefault(radio.rpartition("/")[0], radio)
+        return speakers
+
+    def _visit(self, visits: Mapping[str, Visit]) -> dict[str, News]:
+        radios = self._speakers()
+        answers = self._socket.visit({radios[node]: visit for node, visit in visits.items()})
+        news = {node: answers[radios[node]] for node in visits if radios[node] in answers}
+        for node, heard in news.items():
+            self._holds[node], visit = heard.holds, visits[node]
+            if heard.fault:
+                self.unable.setdefault(node, printable(heard.fault))
+                self._too_much.setdefault(node, visit.store or Timetable(b"", b""))
+            elif visit.then == "discard":
+                del self.unable[node], self._too_much[node]
+        return news

@@ -9,16 +9,29 @@ import shutil
 from pathlib import Path
 from typing import Any, Self
 
+import msgspec
+
+from dafee.common.documents import to_json
 from dafee.common.errors import InputError
+from dafee.common.files import replace_file
+from dafee.common.records import Enacted
+from dafee.common.scenario import Scenario
+from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings, settings_from
-from dafee.common.stored_run import CURRENT
+from dafee.common.stored_run import CURRENT, StoredRun
 from dafee.controller.run_folder import FILES, RunFolder
+
+HISTORY = 200
+"""The plans that `history.json` lists."""
+KEEP_WITHIN = 0.05
+"""The default of a watch."""
 
 
 class Plans:
     def __init__(self, path: Path, keep: int, *, resume: bool, overwrite: bool) -> None:
         """Takes the folder, and changes nothing in it until `begin`."""
         self.path, self._keep, self._overwrite = path, keep, overwrite
+        self._history = path / "plans" / "history.json"
         self._lock = RunFolder(path, resume=resume, overwrite=overwrite)
         try:
             if not overwrite:
@@ -56,6 +69,8 @@ class Plans:
                 shutil.rmtree(path)
             else:
                 path.unlink()
+        if self._overwrite:
+            self._history.unlink(missing_ok=True)
         self._overwrite = False
         if self.in_force:
             self.enact(self.in_force)  # in case a crash has cut that short
@@ -71,8 +86,12 @@ class Plans:
         for folder in map(self.folder, self.numbers()[::-1]):
             if (folder / "run.json").exists() and not self._overwrite:
                 with RunFolder(folder, resume=True) as latest:
-                    return latest.settings(options)
-        return settings_from(options)
+                    stored = latest.settings(options)
+                if "keep_within" in options or self._history.exists() or stored.keep_within:
+                    return stored
+                # The plans are older than that option, so it was never turned off.
+                return msgspec.structs.replace(stored, keep_within=KEEP_WITHIN)
+        return settings_from({"keep_within": KEEP_WITHIN} | options)
 
     def folder(self, number: int) -> Path:
         return self.path / "plans" / f"{number:06}"
@@ -97,14 +116,38 @@ class Plans:
             if not (self.path / name).is_symlink():
                 (self.path / name).symlink_to(Path(CURRENT, name))
 
+    def stored(self) -> tuple[Scenario, Schedule]:
+        """The plan in force."""
+        run = StoredRun(self.folder(self.in_force))
+        return run.scenario(), run.required_schedule()
+
+    def restate(self, schedule: Schedule) -> None:
+        """Replace the schedule in force by one with the same slots."""
+        replace_file(self.folder(self.in_force) / "schedule.json", to_json(schedule))
+
+    def history(self) -> list[Enacted]:
+        """Of the latest plans, up to the one in force. A folder may have none."""
+        try:
+            entries = msgspec.json.decode(self._history.read_bytes(), type=list[Enacted])
+        except (OSError, msgspec.DecodeError, UnicodeError):
+            return []
+        return [entry for entry in entries if entry.switch.plan <= self.in_force]
+
+    def record(self, entry: Enacted) -> None:
+        earlier = [old for old in self.history() if old.switch.plan < entry.switch.plan]
+        replace_file(self._history, msgspec.json.encode([*earlier, entry][-HISTORY:]))
+
+    def discard(self, number: int) -> None:
+        if (folder := self.folder(number)).exists():
+            for name in FILES:  # before its lock, which marks it as ours
+                (folder / name).unlink(missing_ok=True)
+            shutil.rmtree(folder)
+
     def prune(self) -> None:
         """The plan in force stays, with the latest others."""
         others = [number for number in self.numbers() if number != self.in_force]
         for number in others[: 1 - self._keep]:
-            folder = self.folder(number)
-            for name in FILES:  # before its lock, which marks it as ours
-                (folder / name).unlink(missing_ok=True)
-            shutil.rmtree(folder)
+            self.discard(number)
 
 
 def _is_ours(path: Path) -> bool:

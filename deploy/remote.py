@@ -15,7 +15,7 @@ from dafee.common.errors import ClusterError, quoted
 from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario
 from dafee.controller.transport.zmq_socket import Patience
-from dafee.deploy.cluster import Cluster, Placement
+from dafee.deploy.cluster import Cluster, Launcher
 from dafee.deploy.engines import Remote, remotes_of
 from dafee.deploy.host import AGENTS, READY, RETRIES, detached, explained, was_crowded_out
 from dafee.deploy.inventory import Inventory, spread
@@ -36,13 +36,12 @@ class Outcome:
 
 def remote_cluster(scenario: Scenario, inventory: Inventory) -> Cluster:
     remotes = remotes_of(inventory)
-    shares = spread(scenario, [remote.machine for remote in remotes])
-    placements = [
-        Placement(remote.name, remote.command(_agents(remote, "serve")), radios)
-        for remote, radios in zip(remotes, shares, strict=True)
-    ]
+    launchers = [Launcher(one.name, one.command(_agents(one, "serve"))) for one in remotes]
     patience = Patience(inventory.restart_after_s, inventory.give_up_after_s)
-    return Cluster(scenario, placements, inventory.endpoint(), patience, inventory.max_restarts)
+    return Cluster(
+        scenario, launchers, inventory.endpoint(), patience, inventory.max_restarts,
+        lambda wanted, placed: spread(wanted, [one.machine for one in remotes], placed),
+    )  # fmt: skip
 
 
 def ask(inventory: Inventory, action: str) -> list[Outcome]:

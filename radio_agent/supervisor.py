@@ -9,13 +9,13 @@ import os
 import select
 import signal
 import sys
-from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from dafee.common.records import Event
+from dafee.common.restarts import Restarts
 from dafee.common.ticket import QUIT, Ticket
 from dafee.radio_agent import learners
 from dafee.radio_agent.process import FINISHED, TURNED_AWAY, serve
@@ -30,7 +30,9 @@ class Supervisor:
         self._tickets = {radio: ticket for ticket in tickets for radio in ticket.radios}
         self._tell, self._nodes = tell, nodes
         self._radio_of: dict[int, str] = {}
-        self._restarts: Counter[str] = Counter()
+        self._restarts = Restarts()
+        self._resting: set[str] = set()
+        """Radios with too many recent restarts. Each gets another try when the window has moved."""
         self._failed = self._turned_away = False
         # The agents watch the reading end, which closes however this process ends.
         self._lifeline, self._lifeline_held = os.pipe()
@@ -40,7 +42,7 @@ class Supervisor:
         """Keep the agents running until they end, or `commands` does. False if any failed.
 
         A command is a line with a verb and a radio. `kill` counts as a crash, `restart` does not,
-        `remove` is for good, and `pause` freezes the agent.
+        `remove` is for good, `pause` freezes the agent, and `add` starts a new radio's.
         """
         for name in learners.names():
             learners.load(name)
@@ -55,8 +57,12 @@ class Supervisor:
                 if commands is None or not _hung_up(commands):  # thousands take a while
                     self._fork(radio)
             while self._radio_of or (commands is not None and not self._turned_away):
-                source = select.select(sources, [], [])[0][0]
-                if not (data := os.read(source, 2**16)):
+                ready = select.select(sources, [], [], 1.0 if self._resting else None)[0]
+                for radio in [radio for radio in self._resting if self._may_restart(radio)]:
+                    self._restart(radio, "its agent gets another try")
+                if not ready:
+                    continue
+                if not (data := os.read(source := ready[0], 2**16)):
                     break
                 if source == commands:
                     *lines, pending = (pending + data).split(b"\n")
@@ -80,9 +86,11 @@ class Supervisor:
                 del self._radio_of[pid]
             elif not os.WIFSTOPPED(status):
                 self._bury(pid, status)
-        if verb == "restart":
+        if verb in ("restart", "add"):
+            self._tickets.setdefault(radio, next(iter(self._tickets.values())))
             self._fork(radio)
         elif verb == "remove":
+            self._resting.discard(radio)
             self._tell(Event("gave_up", radio, "its agent was removed"))
         self._tell(Event("commanded", radio, verb))
 
@@ -96,16 +104,24 @@ class Supervisor:
             return
         how = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
         self._turned_away |= code == TURNED_AWAY
-        if code != TURNED_AWAY and self._restarts[radio] < self._tickets[radio].max_restarts:
-            self._restarts[radio] += 1
-            self._tell(Event("restarted", radio, f"its agent {how}"))
-            self._fork(radio)
+        if code != TURNED_AWAY and self._may_restart(radio):
+            self._restart(radio, f"its agent {how}")
         else:
             self._failed = True
-            detail = f"its agent {how}, after {self._restarts[radio]} restarts"
+            self._resting |= {radio} if code != TURNED_AWAY else set()
+            detail = f"its agent {how}, after {self._restarts.recent(radio)} restarts"
             self._tell(Event("gave_up", radio, detail))
 
+    def _may_restart(self, radio: str) -> bool:
+        return self._restarts.recent(radio) < self._tickets[radio].max_restarts
+
+    def _restart(self, radio: str, why: str) -> None:
+        self._restarts.count(radio)
+        self._tell(Event("restarted", radio, why))
+        self._fork(radio)
+
     def _fork(self, radio: str) -> None:
+        self._resting.discard(radio)
         if pid := os.fork():
             self._radio_of[pid] = radio
             return

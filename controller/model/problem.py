@@ -106,9 +106,14 @@ class Traffic:
         """The least airtime if no two links send at once."""
         return self.cost(1 / self.network.fastest_mbps)
 
-    @cached_property
+    @property
     def busiest_node_s(self) -> float:
-        """A lower bound on the airtime: a node's own traffic, at full speed on all its radios."""
+        """A lower bound on the airtime."""
+        return float(self.busy_s.max())
+
+    @cached_property
+    def busy_s(self) -> Floats:
+        """For each node, the time of its own traffic, at full speed on all its radios."""
         network, flows, nodes = self.network, self.flows, len(self.network.radios)
         busy_s, demand_s = np.zeros(nodes), self.demand_mbit / network.fastest_mbps
         if (timing := network.scenario.timing) and not len(flows):
@@ -119,20 +124,14 @@ class Traffic:
             np.maximum.at(fastest, link_end, network.fastest_mbps)
             np.add.at(busy_s, link_end, share * demand_s)
             np.add.at(busy_s, flow_end, share * flows.mbit / fastest[flow_end])
-        return float((busy_s / network.radio_counts.clip(1, len(network.kind))).max())
+        return np.asarray(busy_s / network.radio_counts.clip(1, len(network.kind)))
 
-    def stranded(self) -> list[str]:
-        """The demands and flows that have no way."""
-        scenario, flows = self.network.scenario, self.flows
-        cut_off = np.isinf(self._solo_distances)
-        return [
-            f"demands[{i}] ({scenario.demands[i].arrow})"
-            for i in np.flatnonzero(self.demand_link < 0)
-            if scenario.demands[i].megabits
-        ] + [
-            f"flows[{i}] ({scenario.flows[i].arrow})"
-            for i in flows.stated[cut_off[flows.merged_into]]
-        ]
+    def stranded(self) -> list[int]:
+        """Those of the demands, and then the flows, that have no way."""
+        demands, flows = self.network.scenario.demands, self.flows
+        cut_off = flows.stated[np.isinf(self._solo_distances)[flows.merged_into]] + len(demands)
+        no_link = [i for i in np.flatnonzero(self.demand_link < 0).tolist() if demands[i].megabits]
+        return [*no_link, *cut_off.tolist()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -277,7 +276,7 @@ def pose(scenario: Scenario, lost: Collection[str] = (), aim: Objective = "energ
 def check_traffic(scenario: Scenario, lost: Collection[str] = ()) -> Traffic:
     """Raises unless all traffic has a way, within the limits on size."""
     traffic = Traffic(build_network(scenario, lost))
-    if stranded := traffic.stranded():
+    if stranded := [scenario.traffic_name(row) for row in traffic.stranded()]:
         if lost:
             raise ClusterError(
                 f"without the lost radios ({', '.join(sorted(lost))}) there is no way for "

@@ -2,6 +2,14 @@
 
 from dafee.controller.model.problem import check_traffic
 from dafee.controller.queries.deadline import workable_deadline_s
+from dafee.controller.queries.obstacles import busiest_node, stranded_rows
 from dafee.controller.queries.slotting import DoesNotFit, in_whole_slots
 
-__all__ = ["DoesNotFit", "check_traffic", "in_whole_slots", "workable_deadline_s"]
+__all__ = [
+    "DoesNotFit",
+    "busiest_node",
+    "check_traffic",
+    "in_whole_slots",
+    "stranded_rows",
+    "workable_deadline_s",
+]

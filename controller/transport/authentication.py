@@ -30,9 +30,9 @@ class Keys(Record, kw_only=True, frozen=True):
         return cls(controller_public=public, controller_secret=secret, hosts=hosts)
 
     def for_groups(self, groups: Sequence[Sequence[str]]) -> Self:
-        """A group that has not changed keeps its key, so that its ticket stays good."""
-        known = {host[2]: host for host in self.hosts}
-        hosts = (known.get(tuple(radios)) or (*_key_pair(), tuple(radios)) for radios in groups)
+        """A group keeps its key for as long as its first radio, so that its ticket stays good."""
+        known = {host[2][:1]: host[:2] for host in self.hosts if host[2]}
+        hosts = ((*known.get((*radios[:1],), _key_pair()), (*radios,)) for radios in groups)
         return replace(self, hosts=tuple(hosts))
 
     def tickets(self, address: str, encrypted: bool, **policy: Any) -> list[Ticket]:
@@ -66,16 +66,16 @@ class Authenticator:
     message with the sender's public key, as its "User-Id".
     """
 
-    def __init__(
-        self, context: zmq.Context[Any], keys: Keys, note: Callable[[Event], object]
-    ) -> None:
-        self._secrets = {public.encode(): secret.encode() for public, secret, _ in keys.hosts}
-        self._note = note
+    def __init__(self, context: zmq.Context[Any], note: Callable[[Event], object]) -> None:
+        self._secrets, self._note = dict[bytes, bytes](), note
         self._socket = context.socket(zmq.REP)
         self._socket.linger = 0
         self._socket.bind("inproc://zeromq.zap.01")
         self.thread = threading.Thread(target=self._serve, name="dafee-gate", daemon=True)
         self.thread.start()
+
+    def admit(self, keys: Keys) -> None:
+        self._secrets = {public.encode(): secret.encode() for public, secret, _ in keys.hosts}
 
     def _serve(self) -> None:
         """Ends when the context is terminated."""

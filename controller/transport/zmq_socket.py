@@ -53,20 +53,20 @@ class ControllerSocket:
         """Called before each exchange and while waiting; it may raise."""
         self.on_silence: Callable[[str], None] = lambda radio: None
 
-        self._keys, self._patience, self._exchanges = keys, patience, 0
+        self._patience, self._exchanges = patience, 0
         self._encrypted = not is_loopback(host)
         self._active: Collection[str] = ()
-        key_of = {radio: public for public, _, radios in keys.hosts for radio in radios}
-        self.radios = list(key_of)
-        self._conversation = Conversation(key_of, self._send, lambda event: self.note(event))
+        self._key_of: dict[str, str] = {}
+        self._conversation = Conversation(self._key_of, self._send, lambda event: self.note(event))
         self.gone = self._conversation.gone
         self._silent_s = 0.0
-        _allow_open_files(len(key_of) + 3 * len(keys.hosts) + _SPARE_FILES)
+        _allow_open_files(keys)
         self._context: zmq.Context[Any] = zmq.Context()
-        self._authenticator = Authenticator(self._context, keys, lambda event: self.note(event))
+        self._authenticator = Authenticator(self._context, lambda event: self.note(event))
+        self.admit(keys)
         silence_s = patience.of_agents["silence_s"]
         self._socket = wire.open_socket(self._context, zmq.ROUTER, host, silence_s)
-        self._socket.backlog = max(1024, len(key_of))
+        self._socket.backlog = max(1024, len(self.radios))
         self._socket.rcvhwm = 16
         self._socket.rcvtimeo = int(POLL_S * 1000)
         if self._encrypted:
@@ -83,6 +83,13 @@ class ControllerSocket:
                 f"cannot listen on {host}:{port}: {cause}; choose another address or port"
             ) from None
         self.port = int(self._socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+
+    def admit(self, keys: Keys) -> None:
+        """Let in the radios of these keys, which include the earlier ones."""
+        _allow_open_files(keys)
+        self._key_of.update({radio: public for public, _, radios in keys.hosts for radio in radios})
+        self.keys, self.radios = keys, list(self._key_of)
+        self._authenticator.admit(keys)
 
     @property
     def pids(self) -> Mapping[str, int]:
@@ -102,10 +109,10 @@ class ControllerSocket:
             AgentState(r, state(r), self.pids.get(r), conversation.returns[r]) for r in self.radios
         ]
 
-    def tickets(self, host: str, **policy: Any) -> list[Ticket]:
+    def tickets(self, host: str, keys: Keys | None = None, **policy: Any) -> list[Ticket]:
         """A ticket for each group of radios, for agents that reach this machine as `host`."""
         policy = self._patience.of_agents | policy
-        return self._keys.tickets(f"tcp://{host}:{self.port}", self._encrypted, **policy)
+        return (keys or self.keys).tickets(f"tcp://{host}:{self.port}", self._encrypted, **policy)
 
     def gather(self, timeout_s: float, *, each: bool = False) -> list[str]:
         """Wait for all hellos, or that long for `each`. Returns the radios that are missing."""
@@ -208,8 +215,9 @@ class ControllerSocket:
         self._socket.send(data)
 
 
-def _allow_open_files(needed: int) -> None:
-    """Each agent's connection takes a file descriptor."""
+def _allow_open_files(keys: Keys) -> None:
+    """Each agent's connection takes a file descriptor, and each host's pipes three."""
+    needed = sum(len(radios) + 3 for *_, radios in keys.hosts) + _SPARE_FILES
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 <= hard < needed:
         raise ClusterError(

@@ -11,6 +11,7 @@ import msgspec
 import typer
 
 from dafee.common.errors import InputError, printable
+from dafee.common.records import WatchState
 from dafee.common.scenario import Scenario, load_scenario
 from dafee.workbench.cli.options import KEEP, SearchOptions
 
@@ -82,7 +83,7 @@ def keep_watch(options: SearchOptions, where: str, deploy: Deploy, keep: int) ->
         )
         display.introduce(watch.scenario, where)
         say(f"Watching {options.scenario}; {folder / 'schedule.json'} is the plan in force.")
-        shown = _shown(options, folder, stack)
+        shown = _shown(options, folder, stack, watch.state)
 
         def deploy_aloud(scenario: Scenario) -> "Deployment":
             deployment = shown(deploy(scenario, folder))
@@ -102,7 +103,10 @@ def launch(options: SearchOptions, where: str, deploy: Deploy, watch: bool, keep
 
 
 def _shown(
-    options: SearchOptions, folder: Path, stack: ExitStack
+    options: SearchOptions,
+    folder: Path,
+    stack: ExitStack,
+    watch: Callable[[], WatchState] | None = None,
 ) -> Callable[["Deployment"], "Deployment"]:
     """Starts any live page. The result puts a deployment's agents on it."""
     if not options.live:
@@ -110,7 +114,7 @@ def _shown(
 
     from dafee.workbench.live.page import LivePage
 
-    page = stack.enter_context(LivePage(folder))
+    page = stack.enter_context(LivePage(folder, watch))
     say(f"Live at {page.address}")
     return page.following
 

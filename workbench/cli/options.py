@@ -20,7 +20,7 @@ Encoding = Annotated[
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is already at --out.")]
 Watching = Annotated[
     bool,
-    Option("--watch", help="Stay up, and plan again when the scenario or a node's report changes."),
+    Option("--watch", help="Stay up, and mend the plan when the scenario or a node changes."),
 ]
 Keep = Annotated[int, Option(min=2, metavar="N", help="The plans that --watch keeps.")]
 KEEP = 10

@@ -19,15 +19,19 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from dafee.common.errors import DafeeError
-from dafee.common.stored_run import CURRENT, StoredRun
-from dafee.workbench.live.status import Status
+from dafee.common.files import replace_file
+from dafee.common.stored_run import StoredRun
+from dafee.workbench.live.status import GOODBYE, Status
 
 OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?")
 """Any port, for the sake of ssh -L. Another name is a page that tries DNS rebinding."""
 WATCHED_S = 3
 """A page that has asked within this time is taken to be open."""
+SILENT_S = 4
+"""A controller that has given no sign of life for this long is said to be lost."""
 BUSY_SHARE = 0.2
 """Of its time, at most, goes into reading a large run."""
 
@@ -38,7 +42,8 @@ class Feed:
     def __init__(self, folder: Path, status: Path) -> None:
         self._status, self._first = status, Status(os.fsencode(folder))
         self._lock, self._stamp, self._next_s = threading.Lock(), tuple[object, ...](), 0.0
-        self._run, self._version = "null", 0
+        self._run, self._version = "null", secrets.randbelow(10**9)  # unlike any earlier server's
+        self.heard_at = time.monotonic()
         self.asked_at, self.ended, self.told = -float("inf"), False, threading.Event()
 
     def since(self, version: str) -> str:
@@ -51,14 +56,12 @@ class Feed:
             if ended or time.monotonic() > self._next_s:
                 self._read(folder)
             run, now = self._run, self._version
-        plan = folder.resolve() if status.searching else (folder / CURRENT).resolve()
-        live = {
+        silent_s = time.monotonic() - self.heard_at
+        live = msgspec.to_builtins(replace(status, folder=b"")) | {
             "version": now,
             "ended": ended,
-            "searching": status.searching,
-            "plan": int(plan.name) if plan.parent.name == "plans" and plan.name.isdecimal() else 0,
-            "agents": msgspec.to_builtins(status.agents),
-            "events": msgspec.to_builtins(status.events),
+            "silent_s": silent_s if silent_s > SILENT_S else 0,
+            "now_s": time.time(),
         }
         return f'{{"live":{json.dumps(live)},"run":{"null" if version == str(now) else run}}}'
 
@@ -85,10 +88,14 @@ def handler_for(feed: Feed, token: str) -> type[BaseHTTPRequestHandler]:
         def do_GET(self) -> None:
             from dafee.workbench.report import page_with
 
-            given, _, rest = self.path.removeprefix("/").partition("/")
+            given, slash, rest = self.path.removeprefix("/").partition("/")
             own_host = OWN_HOST.fullmatch(self.headers.get("Host", "").lower())
             if not (own_host and hmac.compare_digest(given.encode(), token.encode())):
                 self.send_error(HTTPStatus.FORBIDDEN, "Use the address that dafee has printed")
+            elif not slash:
+                self.send_response(HTTPStatus.FOUND)
+                self.send_header("Location", f"/{token}/")
+                self.end_headers()
             elif not rest:
                 self._send("text/html", page_with("null"))
             elif rest.startswith("data?since="):
@@ -116,22 +123,38 @@ def handler_for(feed: Feed, token: str) -> type[BaseHTTPRequestHandler]:
     return Handler
 
 
-def main(folder: str) -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+def listening(feed: Feed, memory: Path | None) -> tuple[ThreadingHTTPServer, str]:
+    """The server and its token. They are those in the file `memory`, if that port is free."""
+    with contextlib.suppress(OSError, ValueError, OverflowError):
+        if memory and (known := re.fullmatch(r"(\d+) ([\w-]{32})", memory.read_text(), re.ASCII)):
+            address = ("127.0.0.1", int(known[1]))
+            return ThreadingHTTPServer(address, handler_for(feed, known[2])), known[2]
     token = secrets.token_urlsafe(24)
+    server = ThreadingHTTPServer(("127.0.0.1", 0), handler_for(feed, token))
+    with contextlib.suppress(OSError, DafeeError):
+        if memory:
+            replace_file(memory, f"{server.server_port} {token}".encode(), 0o600)
+    return server, token
+
+
+def main(folder: str, memory: str = "") -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with tempfile.TemporaryDirectory(prefix="dafee-live-") as scratch:
         feed = Feed(Path(folder), status := Path(scratch, "status"))
-        server = ThreadingHTTPServer(("127.0.0.1", 0), handler_for(feed, token))
+        server, token = listening(feed, Path(memory) if memory else None)
         print(f"http://127.0.0.1:{server.server_port}/{token}/ {status}", flush=True)
         os.nice(10)
         for output in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), output)
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        sys.stdin.read()
+        while GOODBYE not in (heard := os.read(0, 4096)):
+            if not heard:  # the controller has died, and the page is to go on looking for it
+                return
+            feed.heard_at = time.monotonic()
         feed.ended = True
         if time.monotonic() < feed.asked_at + WATCHED_S and feed.told.wait(WATCHED_S):
             time.sleep(0.6)  # for any other open page
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

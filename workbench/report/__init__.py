@@ -55,7 +55,9 @@ def _data(run: StoredRun) -> dict[str, Any]:
     duals = zip(run.links(), progress[-1].duals if progress else (), strict=False)
     places, to_scale = places_of(scenario)
     totals = (
-        msgspec.to_builtins(replace(schedule, slots=(), routes=(), delays_s=())) if schedule else {}
+        msgspec.to_builtins(replace(schedule, slots=(), routes=(), delays_s=(), unserved=()))
+        if schedule
+        else {}
     )
     return {
         "name": scenario.name or run.folder.resolve().name,
@@ -88,6 +90,7 @@ def _data(run: StoredRun) -> dict[str, Any]:
                 scenario.flows, schedule.delays_s if schedule else (), strict=False
             )
         ],
+        "unserved": msgspec.to_builtins(schedule.unserved) if schedule else [],
         "playbacks": _playbacks(run, scenario, schedule) if schedule else [],
         "events": msgspec.to_builtins(events[:MAX_EVENTS]),
         "eventCount": len(events),

@@ -39,7 +39,7 @@ function buildTimeline() {
     pen.scale(ratio, ratio);
     Object.assign(pen, { font: "10px sans-serif", textAlign: "right", textBaseline: "middle" });
     pen.fillStyle = "#566070";
-    if (pitch >= 10) rows.forEach((name, row) => pen.fillText(name, labels - 6, (row + 0.5) * pitch));
+    if (pitch >= 10) rows.forEach((name, row) => pen.fillText(label(name, 14), labels - 6, (row + 0.5) * pitch));
     for (const slot of run.slots) {
       const [from, to] = [slot.start, slot.start + slot.duration].map((s) => Math.round(x(s) * ratio) / ratio);
       for (const t of to > from ? slot.sent.filter((t) => !hidden.has(t.channel)) : []) {

@@ -1,11 +1,29 @@
 // The run's data, and ways to build the page. Text only ever goes in as text nodes.
 "use strict";
 const $ = (id) => document.getElementById(id);
-let run, elapsed;
+let run, elapsed, sharedStart = "";
+
+/** What most of the long ids begin with, as the addresses of one maker do. It ends between two bytes. */
+function startOfAddresses(ids) {
+  const long = ids.filter((name) => name.length > 12).sort();
+  if (long.length < 2) return "";
+  const [first, last] = [long[0], long.at(-1)];
+  let shared = 0;
+  while (shared < first.length - 4 && first[shared] === last[shared]) shared++;
+  const start = first.slice(0, shared);
+  return /[:-]/.test(start) ? start.replace(/[^:-]*$/, "") : start.slice(0, shared - (shared % 2));
+}
+
+/** An id or a radio's name for a small space. It keeps its end, which tells addresses apart. */
+function label(name, most = 26) {
+  const rest = sharedStart.length > 3 && name.startsWith(sharedStart) ? `…${name.slice(sharedStart.length)}` : name;
+  return rest.length > most ? `…${rest.slice(1 - most)}` : rest;
+}
 
 function unpack(data) {
   run = data;
   run.links = run.links.map(([from, to, megabits]) => ({ from, to, megabits }));
+  sharedStart = startOfAddresses(run.nodes.map((node) => node.id));
   elapsed = 0;
   for (const slot of run.slots) {
     slot.start = elapsed;
@@ -69,5 +87,9 @@ function table(id, head, rows) {
   $(id).replaceChildren(...(rows.length ? [row("th", head), ...body] : []));
   return body;
 }
+
+/** An id in full, which is not broken across lines unless it has to be. */
+const id = (name) => html("span", { class: "id" }, name);
+const pairOf = (from, to) => html("span", {}, id(from), " → ", id(to));
 
 const meter = (share) => html("div", { class: "meter", style: `width:${100 * share}%` });

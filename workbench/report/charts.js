@@ -8,7 +8,8 @@ function headline() {
   $("name").textContent = run.name;
   $("about").textContent = `${run.nodes.length} nodes, ${radios} radios, ${run.channels.length} channels, ` +
     `${digits(run.megabits)} Mbit over ${run.links.length} links` +
-    (last ? `; ${last.rounds} rounds in ${digits(last.elapsed_s, 3)} s` : "");
+    (last ? `; ${last.rounds} rounds in ${digits(last.elapsed_s, 3)} s` : "") +
+    (result?.changed_share == null ? "" : `; ${percent(result.changed_share)} changed since the plan before`);
   $("cards").replaceChildren();
   const card = (title, value, note) => $("cards").append(html("div", { class: "card" },
     html("span", { class: "quiet" }, title), html("b", {}, value), html("span", { class: "quiet" }, note)));
@@ -65,10 +66,16 @@ function progressChart() {
   if (first) $("progress-note").textContent = `The deadline was first met in iteration ${first}.`;
 }
 
+function unserved(rows = run.unserved) {
+  $("shortfall").hidden = !rows.length;
+  table("unserved", ["Traffic", "Lacks", "Why"], rows.slice(0, 500).map((row) =>
+    [pairOf(row.from, row.to), html("span", { class: "id" }, `${digits(row.megabits)} Mbit`), row.reason]));
+}
+
 function prices() {
   const sorted = run.prices.toSorted((a, b) => b.price - a.price).slice(0, 500);
   table("prices", ["Link", "Carries", "One more Mbit", ""], sorted.map((link) => [
-    `${link.from} → ${link.to}`, `${digits(link.megabits, 3)} Mbit`, quantity(link.price, inJoules ? "J" : "s", 3),
+    pairOf(link.from, link.to), `${digits(link.megabits, 3)} Mbit`, quantity(link.price, inJoules ? "J" : "s", 3),
     meter(link.price / (sorted[0].price || 1)),
   ]));
   const watts = last?.deadline_dual_w;
@@ -84,7 +91,7 @@ function delays() {
   const sorted = run.delays.toSorted((a, b) => b[2] - a[2]).slice(0, 500);
   $("delayed").hidden = !sorted.length;
   table("delays", ["Flow", "Until all has arrived", ""], sorted.map(([from, to, seconds]) =>
-    [`${from} → ${to}`, quantity(seconds, "s"), meter(seconds / (sorted[0][2] || 1))]));
+    [pairOf(from, to), quantity(seconds, "s"), meter(seconds / (sorted[0][2] || 1))]));
 }
 
 function playbacks() {
@@ -97,7 +104,7 @@ function playbacks() {
   function showWorst(one) {
     $("worst-note").textContent = `The worst links: ${title(one)}`;
     table("worst", ["Link", ...head, "Packets received"], one.links.map((link) =>
-      [`${link.from} → ${link.to}`, ...figures(link), `${link.packets_received} of ${link.packets_sent}`]));
+      [pairOf(link.from, link.to), ...figures(link), `${link.packets_received} of ${link.packets_sent}`]));
   }
   $("played").hidden = !run.playbacks.length;
   table("playbacks", ["Played", ...head, "With idle listening", "Frames", "Seed"], run.playbacks.map((one) =>
@@ -112,12 +119,12 @@ function events(list = run.events, count = run.eventCount) {
   $("events-note").textContent =
     (lost.length ? `Lost radios: ${lost.join(", ")}. ` : "") + (count ? cut : "None.");
   table("events", ["Time", "Round", "Radio", "Event", "Detail"], list.map((event) =>
-    [...(event.elapsed_s ? [`${event.elapsed_s.toFixed(1)} s`, event.rounds] : ["between plans", ""]), event.radio,
+    [...(event.elapsed_s ? [`${event.elapsed_s.toFixed(1)} s`, event.rounds] : ["between plans", ""]), id(event.radio),
       event.kind.replace("_", " "), event.detail]));
 }
 
 function drawCharts() {
   last = run.progress.at(-1);
   inJoules = last?.energy_j != null;
-  for (const part of [headline, progressChart, prices, delays, playbacks, events]) part();
+  for (const part of [headline, unserved, progressChart, prices, delays, playbacks, events]) part();
 }

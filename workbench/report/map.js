@@ -82,11 +82,11 @@ function dots(nodes, size) {
     const [[x, y], { id }] = [at(i), run.nodes[i]];
     const look = i === view.node ? { r: 6, fill: colour(6) } : { r: 4 * size, fill: "#7d8694" };
     const dot = withTip(svg("circle", { cx: x, cy: y, "data-node": i, ...look }), () => id);
-    const room = 7 * Math.min(id.length, 18);
-    if (size < 1 || labelled.some(([u, v]) => Math.abs(u - x) < room && Math.abs(v - y) < 12)) return dot;
+    const room = (innerWidth > 560 ? 7 : 12) * label(id, 18).length;
+    if (size < 1 || labelled.some(([u, v]) => Math.abs(u - x) < room && Math.abs(v - y) < (innerWidth > 560 ? 12 : 19))) return dot;
     labelled.push([x, y]);
     const centre = Math.max(room / 2, Math.min(WIDTH - room / 2, x));
-    return [dot, svg("text", { x: centre, y: y - 8, "text-anchor": "middle" }, id.slice(0, 18))];
+    return [dot, svg("text", { x: centre, y: y - 8, "text-anchor": "middle" }, label(id, 18))];
   });
 }
 

@@ -1,0 +1,173 @@
+"""How much of each demand and flow a watch serves, when it cannot serve all.
+
+What a row asks for beyond its usual size is its excess. Excess is cut first, the largest most. Only
+when there is none left are usual sizes cut, again the largest most. Size is counted in the airtime
+that a row costs, so a row that does not touch the bottleneck loses nothing.
+"""
+
+import statistics
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import msgspec
+import numpy as np
+
+from dafee.common.arrays import Floats
+from dafee.common.errors import quoted
+from dafee.common.scenario import Scenario, Traffic
+from dafee.common.schedule import Schedule, Unserved
+from dafee.common.tolerance import TOLERANCE
+from dafee.controller.queries import busiest_node, stranded_rows
+
+NO_ROOM = "more than fits within the deadline"
+ROOM_FOR_EXCESS = 0.7
+"""The share of the spare time that excess gets. The rest keeps the next change a small one."""
+HEADROOM = 0.95
+"""The share of the deadline that a cut of usual sizes aims at, since its costs are estimates."""
+
+
+@dataclass(frozen=True)
+class Ration:
+    asked: Scenario
+    lost: Collection[str]
+    served: Floats
+    """In Mbit, for each demand and then each flow."""
+    usual: Floats
+    reasons: Mapping[int, str]
+    """For the rows that have no way."""
+
+    @classmethod
+    def in_full(
+        cls, asked: Scenario, lost: Collection[str], down: Mapping[str, str], usual: Floats
+    ) -> "Ration":
+        """All that has a way. `down` says of the nodes that cannot take part what ails them."""
+        rows, reasons = _rows(asked), {}
+        for i in stranded_rows(asked, lost):
+            ailing = [f"{quoted(end)} {down[end]}" for end in rows[i].pair if end in down]
+            reasons[i] = ailing[0] if ailing else "no working link or path is left"
+        served = np.array([row.megabits * (i not in reasons) for i, row in enumerate(rows)])
+        return cls(asked, lost, served, usual, reasons)
+
+    @cached_property
+    def rows(self) -> tuple[Traffic, ...]:
+        return _rows(self.asked)
+
+    @cached_property
+    def _lacking(self) -> Floats:
+        return np.subtract([row.megabits for row in self.rows], self.served)
+
+    @cached_property
+    def _listed(self) -> list[int]:
+        """The rows that `scenario` has."""
+        return np.flatnonzero((self.served > 0) | (self._lacking == 0)).tolist()
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """With the traffic that is served."""
+        demands, flows = parts = list[Traffic](), list[Traffic]()
+        for i in self._listed:
+            row = msgspec.structs.replace(self.rows[i], megabits=float(self.served[i]))
+            parts[i >= len(self.asked.demands)].append(row)
+        return msgspec.structs.replace(self.asked, demands=tuple(demands), flows=tuple(flows))
+
+    @property
+    def unserved(self) -> tuple[Unserved, ...]:
+        return tuple(
+            Unserved(source=a, target=b, megabits=float(self._lacking[i]), reason=reason)
+            for i in np.flatnonzero(self._lacking > 0).tolist()
+            for (a, b), reason in [(self.rows[i].pair, self.reasons.get(i, NO_ROOM))]
+        )
+
+    def as_in(self, scenario: Scenario, schedule: Schedule) -> "Ration":
+        """Rows that a plan has cut for lack of room get no more than they have there."""
+        limit = np.where(_was_cut(self.asked, schedule), _sizes_in(self.asked, scenario), np.inf)
+        return replace(self, served=np.minimum(self.served, limit))
+
+    def nothing(self) -> "Ration":
+        return replace(self, served=0 * self.served)
+
+    def is_worth_more_than(self, other: "Ration") -> bool:
+        """Whether it serves another row in full, or a quarter more, and cuts no further row."""
+        ours, theirs = self._lacking > 0, other._lacking > 0
+        more = self.served[theirs].sum() > 1.25 * other.served[theirs].sum()
+        return not (ours & ~theirs).any() and bool(more or (theirs & ~ours).any())
+
+    def within_plain_limits(self) -> "Ration":
+        """Cut until no node's own traffic alone takes longer than the deadline."""
+        ration, deadline_s = self, self.asked.deadline_s
+        while deadline_s and ration.served.any():
+            node, seconds = busiest_node(ration.scenario, self.lost)
+            if seconds <= deadline_s * (1 + TOLERANCE):
+                break
+            own = ration.served * [node in row.pair for row in self.rows]
+            ration = ration._cut(own * seconds / own.sum())
+        return ration
+
+    def after(self, late: Schedule, duals: Mapping[tuple[str, str], float]) -> "Ration":
+        """Cut by what a search has found out that missed the deadline with this ration."""
+        scenario, listed = self.scenario, self._listed
+        costs = [row.megabits * duals.get(row.pair, 0) for row in scenario.demands]
+        costs += [0.0] * len(scenario.flows)
+        for hop in late.routes:
+            costs[len(scenario.demands) + hop.flow] += hop.megabits * duals.get(hop.pair, 0)
+        cost = np.zeros(len(self.served))
+        cost[listed] = costs if sum(costs) > 0 else self.served[listed]
+        return self._cut(cost * (late.airtime_s or 0) / cost.sum())
+
+    def _cut(self, cost_s: Floats) -> "Ration":
+        """`cost_s` divides an airtime that is too long among the rows."""
+        deadline_s, timing = self.asked.deadline_s or 0, self.asked.timing
+        share = np.minimum(self.usual, self.served) / np.where(self.served, self.served, 1)
+        usual_s: Floats = cost_s * share
+        allowed_s: Floats
+        if (excess_s := cost_s - usual_s).sum() > (1 - HEADROOM) / 10 * deadline_s:
+            spare_s = max(deadline_s - usual_s.sum(), 0)
+            allowed_s = usual_s + _levelled(excess_s, ROOM_FOR_EXCESS * spare_s)
+        else:
+            allowed_s = _levelled(cost_s, HEADROOM * deadline_s)
+        cut = allowed_s < cost_s * (1 - TOLERANCE)
+        served = self.served * allowed_s / np.where(cut, cost_s, 1)
+        if timing:
+            served = np.floor(served / timing.packet_mbit + TOLERANCE) * timing.packet_mbit
+            served = np.where(allowed_s >= usual_s, np.maximum(served, share * self.served), served)
+        return replace(self, served=np.where(cut, served, self.served))
+
+
+def usual_sizes(asked: Scenario, in_force: tuple[Scenario, Schedule] | None) -> Floats:
+    """What the plan in force serves in full. With no such figure, a middling row is usual."""
+    sizes = np.array([row.megabits for row in _rows(asked)])
+    middling: Floats = np.minimum(sizes, statistics.median_low(sizes[sizes > 0]))
+    if not in_force:
+        return middling
+    served = _sizes_in(asked, in_force[0])
+    return np.where(_was_cut(asked, in_force[1]), np.minimum(served, middling), served)
+
+
+def _levelled(amounts: Floats, total: float) -> Floats:
+    """The largest amounts cut down to one level, so that all add up to no more than the total."""
+    rising = np.sort(amounts)
+    levels = (total - np.cumsum(rising) + rising) / np.arange(len(rising), 0, -1)
+    return np.asarray(np.minimum(amounts, levels.max()))
+
+
+def _rows(scenario: Scenario) -> tuple[Traffic, ...]:
+    return scenario.demands + scenario.flows
+
+
+def _sizes_in(asked: Scenario, other: Scenario) -> Floats:
+    """How much of each row another scenario has, between the same two nodes."""
+    left: dict[tuple[str, str], float] = defaultdict(float)
+    for row in _rows(other):
+        left[row.pair] += row.megabits
+    sizes = []
+    for row in _rows(asked):
+        sizes.append(min(row.megabits, left[row.pair]))
+        left[row.pair] -= sizes[-1]
+    return np.array(sizes, float)
+
+
+def _was_cut(asked: Scenario, schedule: Schedule) -> list[bool]:
+    pairs = {row.pair for row in schedule.unserved if row.reason == NO_ROOM}
+    return [row.pair in pairs for row in _rows(asked)]
