@@ -75,7 +75,7 @@ class Switch(Struct, frozen=True):
 
 
 class Enacted(Struct, frozen=True):
-    """An entry of a watch's `plans/history.json`: a plan that came into force."""
+    """An entry of a watch's history: a plan that came into force."""
 
     switch: Switch
     status: str

@@ -41,7 +41,8 @@ class Settings(Record, kw_only=True, frozen=True):
     certify: bool = True
     objective: Objective = "energy"
     mood: MoodSettings = MoodSettings()
-    keep_within: Annotated[float, Meta(ge=0, le=1e6)] = 0.0
+    keep_within: Annotated[float, Meta(ge=0, le=1e6)] | None = None
+    """None is like 0, except that a watch has another default."""
 
 
 def settings_from(options: dict[str, Any]) -> Settings:

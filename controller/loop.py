@@ -64,8 +64,8 @@ class Loop:
 
     def start_from(self, earlier: Earlier) -> None:
         """Take over patterns, prices and routes, and no bound."""
-        search, state, keeping = self.search, self.state, bool(self.context.settings.keep_within)
-        may_halt = self.context.clock.may_halt
+        search, state, may_halt = self.search, self.state, self.context.clock.may_halt
+        keeping = search.keep_within > 0
         problem, given, state.kept = inherit(search.problem, earlier, may_halt, keeping=keeping)
         state.inheritance = given
         search.add_links(problem.in_play[search.problem.links :])

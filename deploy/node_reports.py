@@ -48,7 +48,7 @@ def _refuse_the_impossible(report: Report, scenario: Scenario, nodes: Mapping[st
     for i, row in enumerate(report.gains):
         claim = f"gains[{i}]: a gain of {row.gain_db:g} dB from {quoted(row.source)} is impossible"
         if row.gain_db >= 0:
-            raise InputError(f"{claim}; a gain is the power received less that sent, so below 0")
+            raise InputError(f"{claim}; give the dBm received less the dBm sent")
         if (law := scenario.path_loss) and row.source in nodes:
             metres = math.dist(*(nodes[end].position_m for end in row.pair))
             if metres > FAR_M and row.gain_db > -law.reference_db:

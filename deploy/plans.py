@@ -22,7 +22,7 @@ from dafee.common.stored_run import CURRENT, StoredRun
 from dafee.controller.run_folder import FILES, RunFolder
 
 HISTORY = 200
-"""The plans that `history.json` lists."""
+"""The plans that the history lists."""
 KEEP_WITHIN = 0.05
 """The default of a watch."""
 
@@ -31,7 +31,7 @@ class Plans:
     def __init__(self, path: Path, keep: int, *, resume: bool, overwrite: bool) -> None:
         """Takes the folder, and changes nothing in it until `begin`."""
         self.path, self._keep, self._overwrite = path, keep, overwrite
-        self._history = path / "plans" / "history.json"
+        self._history = path / ".history.json"
         self._lock = RunFolder(path, resume=resume, overwrite=overwrite)
         try:
             if not overwrite:
@@ -83,15 +83,15 @@ class Plans:
 
     def settings(self, options: dict[str, Any]) -> Settings:
         """The given options, over those of the latest plan."""
+        settings = settings_from(options)
         for folder in map(self.folder, self.numbers()[::-1]):
             if (folder / "run.json").exists() and not self._overwrite:
                 with RunFolder(folder, resume=True) as latest:
-                    stored = latest.settings(options)
-                if "keep_within" in options or self._history.exists() or stored.keep_within:
-                    return stored
-                # The plans are older than that option, so it was never turned off.
-                return msgspec.structs.replace(stored, keep_within=KEEP_WITHIN)
-        return settings_from({"keep_within": KEEP_WITHIN} | options)
+                    settings = latest.settings(options)
+                break
+        if settings.keep_within is None:
+            return msgspec.structs.replace(settings, keep_within=KEEP_WITHIN)
+        return settings
 
     def folder(self, number: int) -> Path:
         return self.path / "plans" / f"{number:06}"

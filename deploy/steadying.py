@@ -6,7 +6,7 @@ from itertools import pairwise
 
 MEMORY = 12
 """Readings."""
-ROOM = 3
+ROOM = 5
 """A belief may lie this many times the jitter below the readings before it follows them up."""
 
 
@@ -27,5 +27,6 @@ class Steadied:
         swings = [min(abs(a), abs(b)) for a, b in pairwise(steps) if a * b < 0]
         jitter = max((swing for swing in swings if swing < self.most_jitter), default=0.0)
         if not reading - ROOM * jitter <= self.belief <= reading:
-            self.belief = reading - jitter
+            alike = (old for old in self._readings if old >= reading - 2 * jitter)
+            self.belief = min(alike) - jitter
         return self.belief

@@ -230,8 +230,8 @@ class Watch:
                 plans.discard(found.number)
                 return False
             self._commit(tables, switch, scenario, schedule)
-            self._voice.say(_verdict(switch, schedule, found.seconds))
             plans.prune()
+            self._voice.say(_verdict(switch, schedule, found.seconds))
         self._unserved = schedule.unserved
         return True
 

@@ -111,3 +111,33 @@ def sensor_chain(**changes):
         "flows": traffic(("e", "a", 116 * 8e-6 * 12)),
     }
     return wifi_chain(**sensors | changes)
+
+
+def sensor_field(**changes):
+    """Twelve motes on a grid, with a real chip's steps. Each sends two packets to the corner."""
+    steps = {-25: 0.0255, -15: 0.0297, -10: 0.0336, -5: 0.0417, 0: 0.0522}
+    names = [f"{column}{row}" for column in "abcd" for row in range(3)]
+    field = {
+        "name": "field",
+        "deadline_s": 0.8,
+        "max_power_dbm": None,
+        "power_levels": None,
+        "power_table": [{"dbm": dbm, "draw_w": draw_w} for dbm, draw_w in steps.items()],
+        "power_draw": {"receive_w": 0.0564},
+        "timing": {"slot_ms": 10, "guard_us": 2120, "packet_bytes": 116, "overhead_us": 736},
+        "nodes": [
+            {"id": n, "x_m": 24 * (i // 3), "y_m": 21 * (i % 3)} for i, n in enumerate(names)
+        ],
+        "flows": traffic(*((name, "a0", 2 * 116 * 8e-6) for name in names[1:])),
+    }
+    return sensor_chain(**field | changes)
+
+
+def cells(scenario, schedule):
+    """(slot number, from, to, channel, power level) of all that is sent."""
+    slots = (s for s in schedule.slots for _ in range(round(s.duration_s / scenario.timing.slot_s)))
+    return {
+        (number, *sent.pair, sent.channel, sent.power_level)
+        for number, slot in enumerate(slots)
+        for sent in slot.transmissions
+    }

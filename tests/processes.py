@@ -1,7 +1,10 @@
 """Starting the command line, and waiting on processes."""
 
 import csv
+import json
+import os
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -62,7 +65,10 @@ def watching(process):
     def hear(text):
         heard = ""
         while text not in heard:
-            line = lines.get(timeout=120)
+            try:
+                line = lines.get(timeout=120)
+            except queue.Empty:
+                line = None
             assert line is not None and "Traceback" not in line, heard
             heard += line
         return heard
@@ -79,3 +85,21 @@ def watching(process):
 def timetable(folder):
     path = folder / "timetable.csv"
     return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
+
+
+def held(folder):
+    """A node's timetable.json, or None."""
+    try:
+        return json.loads((folder / "timetable.json").read_bytes())
+    except FileNotFoundError:
+        return None
+
+
+def kill_for_good(process, hear, index):
+    """The agent that was forked in that place, past its restarts."""
+    [supervisor] = [p for p in psutil.Process(process.pid).children() if p.children()]
+    pid = sorted((p.pid < supervisor.pid, p.pid) for p in supervisor.children())[index][1]
+    for _ in range(5):
+        os.kill(pid, signal.SIGKILL)
+        pid = int(hear("rejoined").split()[-1])
+    os.kill(pid, signal.SIGKILL)

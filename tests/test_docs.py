@@ -52,17 +52,22 @@ def test_the_python_example(monkeypatch, capsys):
 
 def test_the_picture_of_the_phases_has_the_strategies_of_the_code(monkeypatch):
     [picture] = blocks("docs/architecture.md", "mermaid")
-    arrows = re.findall(r"(?m)^ +(\w+).*-> (\w+)", picture)
+    arrows = re.findall(r"(?m)^ +(\w+).*[-=]> (\w+)", picture)
     taken = set()
-    for learner, slot_s, crowded, size in itertools.product(
-        ("pricing", "mood"), (0, 1), (True, False), range(3)
-    ):
+    cases = itertools.product(("pricing", "mood"), (0, 1), (True, False), range(3))
+    for learner, slot_s, crowded, size in cases:
         monkeypatch.setattr(strategy, "master_pays", lambda _, warm, size=size: size <= warm)
-        search = Mock(problem=Mock(slot_s=slot_s), state=State(), inheritance=None)
+        search = Mock(problem=Mock(slot_s=slot_s), state=State())
         search.context.settings.learner = learner
         names = strategy.strategy_for(search, crowded=crowded or not slot_s)
+        search.state.kept = True
+        assert strategy.strategy_for(search, crowded=crowded or not slot_s) == [
+            "mend",
+            *names,
+            "line up",
+        ]
         taken |= {*itertools.pairwise(["start", *(name.replace(" ", "_") for name in names)])}
-    assert taken == {*arrows}
+    assert taken | {("mend", "start"), ("finish", "line_up")} == {*arrows}
 
 
 def test_the_links():

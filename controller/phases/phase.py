@@ -47,6 +47,7 @@ class Search:
         if not len(state.in_play):
             state.in_play = problem.in_play
         self.problem = replace(problem, in_play=state.in_play)
+        self.keep_within = context.settings.keep_within or 0.0
         self.duals: Duals | None = None
         """Those of this iteration, once it has any."""
         self.raps: list[Iterator[Rap]] = []
@@ -107,14 +108,13 @@ class Search:
     def kept_plan(self) -> Plan | None:
         """The least changed plan that is within `keep_within` of the best."""
         late, value = self.best.rank(self.problem.aim_s)
-        limit = (late, value * (1 + self.context.settings.keep_within))
+        limit = (late, value * (1 + self.keep_within))
         plans = self.state.kept.plans if self.state.kept else ()
         return next((plan for plan in plans if plan.rank(self.problem.aim_s) <= limit), None)
 
     @property
     def settled(self) -> bool:
         """Whether the bounds show that no search can change the answer by enough to matter."""
-        settings, kept = self.context.settings, self.kept_plan
-        if kept and self.is_within(kept, 1 - 1 / (1 + settings.keep_within)):
+        if (kept := self.kept_plan) and self.is_within(kept, 1 - 1 / (1 + self.keep_within)):
             return True
-        return self.is_within(self.best, settings.gap)
+        return self.is_within(self.best, self.context.settings.gap)

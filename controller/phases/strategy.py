@@ -65,8 +65,8 @@ def begin(search: Search) -> None:
 def place_after(search: Search, *, done: bool) -> int | None:
     """Where the search goes on, once the present phase has solved and proven. None ends it."""
     state, last = search.state, len(search.state.strategy) - 1
-    keep_within = search.context.settings.keep_within
-    good_enough = state.kept and (state.kept.plans or search.is_within(search.best, keep_within))
+    kept = state.kept
+    good_enough = kept and (kept.plans or search.is_within(search.best, search.keep_within))
     seen_enough = good_enough and state.counters.rounds >= LOOKING_ROUNDS
     if search.settled:
         return last if state.place < last and state.strategy[last] == "line up" else None

@@ -1,13 +1,15 @@
 import hashlib
+import itertools
 import json
 import os
+import random
 
 import pytest
 from networks import square, traffic
 
 from dafee.common import load_scenario
 from dafee.common.files import file_name
-from dafee.common.messages import MAX_REPORT_BYTES, Visit
+from dafee.common.messages import MAX_REPORT_BYTES, Timetable, Visit
 from dafee.deploy.node_reports import Reports
 from dafee.radio_agent.node_folder import attend, folder_of
 
@@ -16,6 +18,7 @@ GAINS = [
     {"from": "a", "to": "b", "channel": 1, "gain_db": -91},
     {"from": "b", "to": "a", "gain_db": -92},
 ]
+OLD, NEW = Timetable(b"1,", b"{1}"), Timetable(b"2,", b"{2}")
 SCENARIO = load_scenario(square(gains=GAINS))
 
 
@@ -27,7 +30,7 @@ def applied(reports, **written):
 
 def test_gains_replace_those_into_the_node_and_demands_those_from_it():
     report = {"gains": [{"from": "a", "gain_db": -99}], "demands": [{"to": "d", "megabits": 1}]}
-    merged = applied(Reports(pytest.fail), b=report, c={"flows": traffic(("c", "a", 2))})
+    merged = applied(Reports(), b=report, c={"flows": traffic(("c", "a", 2))})
     assert {(*g.pair, g.channel): (g.gain_db, g.usable) for g in merged.gains} == {
         ("a", "b", None): (-99, True),
         ("a", "b", 0): (-99, False),
@@ -40,7 +43,7 @@ def test_gains_replace_those_into_the_node_and_demands_those_from_it():
         ("b", "d"): 1,
     }
     assert [(*f.pair, f.megabits) for f in merged.flows] == [("c", "a", 2)]
-    assert applied(Reports(pytest.fail), a={}) == SCENARIO
+    assert applied(Reports(), a={}) == SCENARIO
 
 
 @pytest.mark.parametrize(
@@ -48,7 +51,11 @@ def test_gains_replace_those_into_the_node_and_demands_those_from_it():
     [
         ({"gains": [{"from": "c", "to": "d", "gain_db": -50}]}, "speaks only for itself"),
         ({"demands": traffic(("b", "a", 1))}, "speaks only for itself"),
-        ({"gains": [{"from": "z", "gain_db": -50}]}, 'gains[0]: unknown node "z"'),
+        (
+            {"gains": [{"from": "b", "gain_db": 0}]},
+            'gains[0]: a gain of 0 dB from "b" is impossible',
+        ),
+        ({"gains": [{"from": "b", "gain_db": -30}]}, "impossible over 110 m"),
         ({"gains": [{"from": "b", "gain_db": 500}]}, "<= 100"),
         ({"gains": [{"from": "b", "gain_db": -50}] * 2}, "repeats"),
         ({"demands": [{"to": "c", "megabits": 1}]}, "beyond range_m"),
@@ -57,18 +64,59 @@ def test_gains_replace_those_into_the_node_and_demands_those_from_it():
         ([], "table of keys"),
     ],
 )
-def test_a_wrong_report_is_refused_once_and_the_last_good_one_stays(report, why):
-    warnings, other = [], {"demands": [{"to": "d", "megabits": 5}]}
-    reports = Reports(warnings.append)
+def test_a_wrong_report_is_refused_and_the_last_good_one_stays(report, why):
+    reports, other = Reports(), {"demands": [{"to": "d", "megabits": 5}]}
     good = applied(reports, a={"demands": [{"to": "b", "megabits": 3}]}, c=other)
     assert [applied(reports, a=report, c=other) for _ in range(2)] == [good, good]
-    assert (len(warnings), why in warnings[0], '"a"' in warnings[0]) == (1, True, True)
+    assert ([*reports.complaints], why in reports.complaints["a"]) == (["a"], True)
+
+
+def test_a_row_about_a_node_that_has_gone_is_dropped_alone():
+    reports, rows = Reports(), [{"from": "z", "gain_db": -80}, {"from": "d", "gain_db": -99}]
+    merged = applied(reports, c={"gains": rows, "demands": [{"to": "z", "megabits": 1}]})
+    assert [(*g.pair, g.gain_db) for g in merged.gains if g.target == "c"] == [("d", "c", -99)]
+    assert [d for d in merged.demands if d.source == "c"] == []
+    assert 'no node "z"' in reports.complaints["c"]
+
+
+def believed(readings):
+    reports = Reports()
+    merged = (applied(reports, c={"gains": [{"from": "d", "gain_db": x}]}) for x in readings)
+    return [scenario.gains[0].gain_db for scenario in merged]
+
+
+def test_real_changes_are_believed_as_they_are():
+    readings = [-90, -90.5, -91, -97, -200, -90, -90, -89.8]
+    assert believed(readings) == readings
+
+
+@pytest.mark.parametrize("deviation_db", [0.1, 1, 2])
+def test_jitter_seldom_lowers_a_belief_and_a_failure_does_at_once(deviation_db):
+    rng = random.Random(1)
+    readings = [*(rng.gauss(-90, deviation_db) for _ in range(200)), -120]
+    beliefs = believed(readings)
+    assert all(belief <= reading for belief, reading in zip(beliefs, readings, strict=True))
+    assert len({*itertools.accumulate(beliefs[:-1], min)}) <= 6
+    assert min(beliefs[:-1]) > -90 - 6 * deviation_db
+
+
+def test_traffic_that_jitters_is_held_just_above():
+    reports, sizes = Reports(), [5, 5.1, 5.02, 5.08, 4.99, 5.1, 5.05, 7]
+    merged = [applied(reports, c={"demands": [{"to": "d", "megabits": x}]}) for x in sizes]
+    held = [scenario.demands[0].megabits for scenario in merged]
+    assert held[2:-1] == pytest.approx([5.1] * 5)
+    assert 7 <= held[-1] < 7.2
 
 
 def test_no_id_leaves_the_folder_or_shares_one(tmp_path):
     ids = ["..", ".", "../x", "/etc", "a/b", "a%2Fb", "%2E", "é" * 200, "é" * 199, "-r", "a b"]
     for node in ids:
-        assert attend(folder_of(tmp_path, f"{node}/0"), Visit(node.encode())).fault == ""
+        assert (
+            attend(
+                folder_of(tmp_path, f"{node}/0"), Visit(Timetable(node.encode(), b""), "switch")
+            ).fault
+            == ""
+        )
     assert sorted(path.read_text() for path in tmp_path.glob("*/timetable.csv")) == sorted(ids)
     assert file_name("n1.lab") == "n1.lab"
 
@@ -77,10 +125,25 @@ def test_the_agent_passes_on_only_what_is_new_and_small(tmp_path):
     path, none = tmp_path / "report.json", Visit(known=hashlib.sha256(b"").digest())
     assert attend(tmp_path, none).report is None
     path.write_text("{}")
-    assert (attend(tmp_path, none).report, attend(tmp_path, Visit(b"x")).report) == (b"{}", None)
+    assert (attend(tmp_path, none).report, attend(tmp_path, Visit(OLD)).report) == (b"{}", None)
     path.write_bytes(b" " * (MAX_REPORT_BYTES + 1))
-    assert "limit of 256 KiB" in attend(tmp_path, none).fault
+    assert "limit of 256 KiB" in attend(tmp_path, none).report_fault
     path.unlink()
     os.mkfifo(path)
-    assert "is not a file" in attend(tmp_path, none).fault
-    assert "Not a directory" in attend(tmp_path / "timetable.csv" / "x", Visit(b"")).fault
+    assert "is not a file" in attend(tmp_path, none).report_fault
+    assert "Not a directory" in attend(tmp_path / "next.csv" / "x", Visit(OLD)).fault
+
+
+def test_a_stored_timetable_waits_for_the_word(tmp_path):
+    steps = [Visit(OLD, "switch"), Visit(NEW), Visit(then="switch"), Visit(then="switch")]
+    holds = [attend(tmp_path, visit).holds for visit in (*steps, Visit(OLD, "discard"))]
+    assert holds == [OLD.digest, OLD.digest, *[NEW.digest] * 3]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["timetable.csv", "timetable.json"]
+
+
+def test_a_node_that_cannot_store_gives_up_its_old_timetable_only_at_the_switch(tmp_path):
+    attend(tmp_path, Visit(OLD, "switch"))
+    (tmp_path / "next.json").mkdir()
+    first, second = (attend(tmp_path, Visit(NEW, then)) for then in ("wait", "switch"))
+    assert (bool(first.fault), first.holds, bool(second.fault)) == (True, OLD.digest, True)
+    assert [path.name for path in tmp_path.iterdir()] == ["next.json"]

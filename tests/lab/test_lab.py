@@ -7,9 +7,11 @@ import math
 import os
 import shutil
 import signal
+import subprocess
 import sys
+import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
@@ -17,8 +19,8 @@ import psutil
 import pytest
 from msgspec.structs import replace
 from namespaces import CONTROLLER, HOSTS, Lab, sh
-from networks import write
-from processes import iterations, timetable, wait_until, watching
+from networks import sensor_field, write
+from processes import held, iterations, timetable, wait_until, watching
 
 from dafee.common import InvalidSchedule, load_scenario, load_schedule, verify
 from dafee.common.scenario import Gain
@@ -183,6 +185,131 @@ def test_a_node_reports_a_weaker_link_and_all_get_the_new_plan(lab, inventory, t
     ]
     planned = [(*t.pair, t.channel, t.power_level) for s in after.slots for t in s.transmissions]
     assert sorted(at_nodes) == sorted(planned)
+
+
+@pytest.fixture
+def field(lab, inventory, tmp_path):
+    """The command of a watch on twelve motes, and a way to see what each holds."""
+    for folder in lab.folder.glob("it's*/nodes"):
+        shutil.rmtree(folder)
+
+    def holding():
+        tables = {folder.name: held(folder) for folder in lab.folder.glob("it's*/nodes/*")}
+        return {
+            node: table and (table["plan"], table["from_frame"]) for node, table in tables.items()
+        }
+
+    net = write(tmp_path / "net.json", sensor_field())
+    return (
+        "deploy",
+        "run",
+        inventory,
+        net,
+        "--out",
+        tmp_path / "out",
+        "--watch",
+        "--resume",
+    ), holding
+
+
+@contextmanager
+def one_plan_for_each_frame(lab):
+    """Looks again and again at which plan each node would run in the frame that is on the air."""
+    stop, running, clashes = threading.Event(), {}, []
+
+    def look():
+        while not stop.wait(0.01):  # the pace of sampling
+            now_s = time.time()
+            for folder in lab.folder.glob("it's*/nodes/*"):
+                if not (table := held(folder)):
+                    running.pop(folder.name, None)
+                elif table["from_s"] <= now_s:
+                    running[folder.name] = table["plan"]
+            if len({*running.values()}) > 1:
+                clashes.append(dict(running))
+
+    looking = threading.Thread(target=look)
+    looking.start()
+    try:
+        yield running
+    finally:
+        stop.set()
+        looking.join()
+    assert clashes == []
+
+
+def more_traffic(tmp_path):
+    flows = sensor_field()["flows"]
+    write(tmp_path / "net.json", sensor_field(flows=[*flows[:-1], flows[-1] | {"megabits": 0.003}]))
+
+
+def test_a_relay_with_a_full_disk_is_planned_around_before_anyone_switches(lab, field, tmp_path):
+    (command, holding), out = field, tmp_path / "out"
+    with watching(lab.dafee(*command)) as hear, ExitStack() as stack:
+        running = stack.enter_context(one_plan_for_each_frame(lab))
+        hear("Plan 1 is in force")
+        hops = load_schedule(out / "schedule.json").routes
+        relay = next(hop.target for hop in hops if hop.target != "a0")
+        [folder] = lab.folder.glob(f"it's*/nodes/{relay}")
+        sh("mount", "-t", "tmpfs", "-o", "size=256k", "none", folder)
+        stack.callback(sh, "umount", "--lazy", folder)
+        wait_until(lambda: running.get(relay) == 1 and held(folder))
+        with pytest.raises(OSError, match="No space"):
+            (folder / "filler").write_bytes(bytes(2**20))
+        more_traffic(tmp_path)
+        assert "No space left" in hear("Plan 2 is in force")
+        slots = load_schedule(out / "schedule.json").slots
+        assert not any(relay in sent.pair for slot in slots for sent in slot.transmissions)
+        wait_until(lambda: {*running.values()} == {2})
+        assert len({*holding().values()} - {None}) == 1
+        (folder / "filler").unlink()
+        assert "unserved" not in hear("Plan 3 is in force")
+        wait_until(lambda: [*running.values()] == [3] * 12)
+
+
+DIE_BEFORE = """
+import os, sys
+from dafee.deploy import nodes, plans
+from dafee.workbench.cli import main
+
+owner, name = {"the folder's switch": (plans.Plans, "enact"), "the word": (nodes.Nodes, "switch")}[
+    sys.argv.pop(1)
+]
+real, calls = getattr(owner, name), iter([True])
+setattr(owner, name, lambda *given: real(*given) if next(calls, False) else os.kill(os.getpid(), 9))
+main()
+"""
+
+
+@pytest.mark.parametrize("moment", ["the folder's switch", "the word"])
+def test_the_controller_is_killed_after_the_nodes_have_stored_a_plan(lab, field, tmp_path, moment):
+    command, holding = field
+    doomed = lab.on(CONTROLLER, sys.executable, "-P", "-c", DIE_BEFORE, moment, *command)
+    process = subprocess.Popen(doomed, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    with one_plan_for_each_frame(lab) as running:
+        with watching(process) as hear:
+            hear("Plan 1 is in force")
+            more_traffic(tmp_path)
+            assert process.wait(60) == -signal.SIGKILL
+        stored = [*lab.folder.glob("it's*/nodes/*/next.json")]
+        assert (len(stored), {*holding().values()}) == (12, {(1, 0)})
+        wait_until(lambda: not any(lab.processes(host) for host in HOSTS), 30)
+        with watching(lab.dafee(*command)):
+            wait_until(lambda: [*running.values()] == [2] * 12)
+    assert len({*holding().values()}) == 1
+
+
+def test_a_node_joins_and_the_other_agents_go_on(lab, field, tmp_path):
+    (command, holding), data = field, sensor_field()
+    with watching(lab.dafee(*command)) as hear:
+        hear("Plan 1 is in force")
+        before = {pid for host in HOSTS for pid in agents(lab, host)}
+        data["nodes"].append({"id": "new", "x_m": 10, "y_m": 10})
+        data["flows"].append({"from": "new", "to": "a0", "megabits": 0.001})
+        write(tmp_path / "net.json", data)
+        assert "unserved" not in hear("Plan 2 is in force")
+        after = {pid for host in HOSTS for pid in agents(lab, host)}
+        assert (before < after, len(after), holding()["new"][0]) == (True, 13, 2)
 
 
 def test_down_ends_the_agents(lab, inventory, running):

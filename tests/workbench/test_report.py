@@ -12,9 +12,9 @@ from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
-from networks import random_network, square, traffic, write
+from networks import random_network, sensor_field, square, traffic, write
 from playwright.sync_api import expect, sync_playwright
-from processes import alive, dafee, descendants, start, watching
+from processes import alive, dafee, descendants, kill_for_good, start, watching
 
 from dafee.common import InputError, load_scenario, load_schedule
 from dafee.common.stored_run import StoredRun
@@ -169,6 +169,43 @@ def test_the_live_page_follows_a_watch(browser, tmp_path):
     assert (page.inner_text("#name"), page.locator("b").count()) == (HOSTILE, 4)
     page.close()
     assert (complaints, len(loads), alive(pids)) == ([], 1, [])
+
+
+def test_the_live_page_tells_of_trouble_and_outlasts_its_controller(browser, tmp_path):
+    text = re.sub(
+        r'"([a-d])([0-2])"', r'"05-43-32-ff-03-d\2-\g<1>8-91"', json.dumps(sensor_field())
+    )
+    data, out = json.loads(text), tmp_path / "out"
+    ids = [node["id"] for node in data["nodes"]]
+    command = (
+        "run",
+        write(tmp_path / "net.json", data),
+        "--out",
+        out,
+        "--watch",
+        "--live",
+        "--resume",
+    )
+    page, process = browser.new_page(viewport={"width": 360, "height": 700}), start(*command)
+    expect.set_options(timeout=60_000)
+    with watching(process) as hear:
+        page.goto(hear("Live at").split()[-1].rstrip("/"))
+        expect(page.locator("#banner.well")).to_contain_text("All traffic is served")
+        kill_for_good(process, hear, -1)
+        write(out / "nodes" / ids[4] / "report.json", {"flows": [{"to": ids[0], "megabits": 500}]})
+        write(out / "nodes" / ids[5] / "report.json", {"gains": [{"from": ids[0], "gain_db": 2}]})
+        for words in (f'"{ids[-1]}" is down', ids[4], "more than fits"):
+            expect(page.locator("#unserved")).to_contain_text(words)
+        expect(page.locator("#troubles")).to_contain_text("a gain of 2 dB")
+        expect(page.locator("#banner.trouble")).to_contain_text("from 2 nodes not served")
+        expect(page.locator("#history tr").last).to_contain_text("first")
+        assert len({*page.locator("#map text").all_text_contents()} - {"…d0-a8-91"}) > 3
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        process.kill()
+    expect(page.locator("#banner.lost")).to_contain_text("out of reach")
+    with watching(start(*command)):
+        expect(page.locator("#banner.trouble")).to_contain_text("from 1 node not served")
+    page.close()
 
 
 def test_the_live_page_has_guards_and_changes_no_result(tmp_path):

@@ -74,7 +74,7 @@ function wireControls() {
     player = player ? clearInterval(player) : setInterval(step, 700, 1);
     $("play").textContent = player ? "Pause" : "Play";
   });
-  addEventListener("resize", () => drawTimeline());
+  addEventListener("resize", () => [drawTimeline, drawMap].forEach((redraw) => redraw()));
 }
 
 function legend() {
