@@ -134,9 +134,9 @@ def test_a_crash_between_plans_and_one_in_a_search(tmp_path):
         hear("plan 2 stays in force")
         wait_until(lambda: len([*out.glob("nodes/*/timetable.csv")]) == 10)
         assert plans_at_the_nodes(out) == {"2"}
-        net.write_text(good.replace('"noise_dbm": -95', '"noise_dbm": -94.9'))
+        net.write_text(good.replace('"noise_dbm": -95', '"noise_dbm": -96'))
         assert "after 20 rounds" in hear("Plan 3 is in force")
-        assert in_force(out)[0].noise_dbm == -94.9
+        assert in_force(out)[0].noise_dbm == -96
         assert len(in_force(out)[0].demands) < len(load_scenario(net).demands)
 
 
