@@ -5,10 +5,12 @@ import fcntl
 import gzip
 import hashlib
 import itertools
+import mmap
 import os
 import re
 import zlib
 from pathlib import Path
+from typing import BinaryIO
 from urllib.parse import quote
 
 from dafee.common.errors import InputError
@@ -130,3 +132,11 @@ def try_lock(descriptor: int, *, shared: bool = False) -> bool | None:
     except OSError:
         return None
     return True
+
+
+def whole_lines(log: BinaryIO, size: int) -> int:
+    """The length of the lines that end within a log's first `size` bytes."""
+    if not size:
+        return 0
+    with mmap.mmap(log.fileno(), size, access=mmap.ACCESS_READ) as text:
+        return text.rfind(b"\n") + 1

@@ -226,7 +226,8 @@ def with_text_ids(row: Any) -> Any:
     """A row in which node 7 is node "7"."""
     if not isinstance(row, dict):
         return row
-    return row | {key: str(row[key]) for key in ("id", "from", "to") if type(row.get(key)) is int}
+    keys = ("id", "node", "from", "to")
+    return row | {key: str(row[key]) for key in keys if type(row.get(key)) is int}
 
 
 def _faults(scenario: Scenario) -> Iterator[str]:

@@ -1,20 +1,19 @@
 """The run folder: logs, the best schedule, and the checkpoint that `--resume` starts from."""
 
 import hashlib
-import mmap
 import os
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, Any, BinaryIO, Self
+from typing import Annotated, Any, Self
 
 import msgspec
 from msgspec import Meta
 
 from dafee.common.documents import check_format, located, read_document, to_json
 from dafee.common.errors import ClusterError, InputError
-from dafee.common.files import has_mark, replace_file, try_lock
+from dafee.common.files import has_mark, replace_file, try_lock, whole_lines
 from dafee.common.records import REPORT_MARK, Event, Progress, Rap
 from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario, load_scenario
@@ -147,7 +146,7 @@ class RunFolder:
                 with (self.path / name).open("a+b") as log:
                     sizes = self.checkpoint.log_sizes if self.checkpoint else {}
                     size = log.tell() if kind is Event else min(log.tell(), sizes.get(name, 0))
-                    log.truncate(_whole_lines(log, size))
+                    log.truncate(whole_lines(log, size))
 
     def describe(self, settings: Settings, links: list[tuple[str, str]]) -> None:
         """Write `run.json`. Its links name the entries of `duals` in `progress.jsonl`."""
@@ -242,11 +241,3 @@ def _reading_checkpoint(folder: Path) -> Iterator[None]:
                 f"cannot be read ({str(error)[:200]}); delete it, and --resume searches again "
                 "from round 0, keeping the best schedule"
             ) from None
-
-
-def _whole_lines(log: BinaryIO, size: int) -> int:
-    """The length of the lines that end within a log's first `size` bytes."""
-    if not size:
-        return 0
-    with mmap.mmap(log.fileno(), size, access=mmap.ACCESS_READ) as text:
-        return text.rfind(b"\n") + 1

@@ -1,6 +1,6 @@
 """Ways to bring the controller and its agents together.
 
-The names load on first use, because pytest imports this package for its plugin in every suite.
+The names load on first use, so that a command which needs only an inventory starts quickly.
 """
 
 from importlib import import_module

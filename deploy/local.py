@@ -12,11 +12,8 @@ from dafee.deploy.host import AGENTS, Endpoint
 RESTARTS = 5
 
 
-def cluster_with_node_folders(scenario: Scenario, folder: Path) -> Cluster:
-    return Cluster(scenario, [_here("local", str(folder))], Endpoint(), Patience(), RESTARTS)
-
-
-def _here(*arguments: str) -> Launcher:
+def _here(folder: Path | None) -> Launcher:
+    arguments = ("local", str(folder)) if folder else ()
     return Launcher("this machine", [sys.executable, *AGENTS, *arguments])
 
 
@@ -28,13 +25,15 @@ class LocalCluster(Cluster):
         restart_after_s: float = Patience.restart_after_s,
         give_up_after_s: float = Patience.give_up_after_s,
         max_restarts: int = RESTARTS,
+        folder: Path | None = None,
     ) -> None:
         """A silent agent is replaced after `restart_after_s`, and a dead one at once.
 
         Its radio is lost after `give_up_after_s` of silence, or past `max_restarts` in 5 minutes.
+        The nodes have their folders in `folder`, if one is given.
         """
         patience = Patience(restart_after_s, give_up_after_s)
-        super().__init__(scenario, [_here()], Endpoint(), patience, max_restarts)
+        super().__init__(scenario, [_here(folder)], Endpoint(), patience, max_restarts)
         self._planned: list[tuple[int, str, str]] = []
 
     def kill(self, radio: str, *, at_round: int | None = None, for_good: bool = False) -> None:

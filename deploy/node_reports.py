@@ -1,7 +1,7 @@
 """What nodes report of themselves, and how that changes a scenario."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from msgspec.structs import replace
@@ -10,11 +10,8 @@ from dafee.common.documents import Record, check_format, convert, parse_document
 from dafee.common.errors import InputError, quoted
 from dafee.common.files import decoded
 from dafee.common.scenario import Gain, Node, Scenario, Traffic, checked_scenario, with_text_ids
-from dafee.deploy.steadying import Steadied
 
 _OWN_END = {"gains": "to", "demands": "from", "flows": "from"}
-GAIN_JITTER_DB, TRAFFIC_JITTER_DB = 6.0, 0.4
-"""Smaller swings are taken for noise. For traffic, that is a tenth."""
 FAR_M = 10
 """From this far, no antenna makes up for all loss beyond the first metre."""
 
@@ -96,62 +93,38 @@ def _gains(scenario: Scenario, reports: Mapping[str, Report]) -> tuple[Gain, ...
 
 
 class Reports:
-    """The last good report of each node, steadied."""
+    """The last good report of each node."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_news: Callable[[str, Report], None] = lambda *_: None) -> None:
+        """`on_news` hears of each good report once."""
         self.complaints: dict[str, str] = {}
         """What is wrong with each node's latest report."""
-        self._good: dict[str, Report] = {}
-        self._steadied: dict[str, dict[tuple[object, ...], Steadied]] = {}
+        self._on_news, self._good, self._taken = on_news, dict[str, Report](), dict[str, bytes]()
 
-    def applied_to(self, scenario: Scenario, written: Mapping[str, bytes]) -> Scenario:
+    def read(self, scenario: Scenario, written: Mapping[str, bytes]) -> dict[str, Report]:
+        """Together, they fit the scenario."""
         nodes = {node.id: node for node in scenario.nodes}
         latest, refused, dropped = {}, {}, {}
         for node in (node for node in nodes if node in written):
-            report = self._good.get(node, Report())
             try:
-                newest = parse_report(node, written[node])
-                _refuse_the_impossible(newest, scenario, nodes)
-                report = self._steady(node, newest)
+                report = parse_report(node, written[node])
+                _refuse_the_impossible(report, scenario, nodes)
             except InputError as error:
-                refused[node] = str(error)
+                report, refused[node] = self._good.get(node, Report()), str(error)
             latest[node], unknown = _among(report, nodes)
             if unknown:
                 dropped[node] = f"rows of its report.json are dropped: no node {quoted(unknown[0])}"
         try:
-            result = with_reports(scenario, latest)
+            with_reports(scenario, latest)
         except InputError:
             latest = self._those_that_fit(scenario, latest, refused)
-            result = with_reports(scenario, latest)
-        self._good = latest
-        self._steadied = {node: rows for node, rows in self._steadied.items() if node in latest}
+        for node, report in latest.items():
+            if node not in refused and written[node] != self._taken.get(node):
+                self._on_news(node, report)
+        self._good, self._taken = latest, dict(written)
         refusals = {node: f"its report.json is refused: {why}" for node, why in refused.items()}
         self.complaints = dropped | refusals
-        return result
-
-    def _steady(self, node: str, report: Report) -> Report:
-        """Traffic is steadied in decibels too, where less is better."""
-        before, now = self._steadied.get(node, {}), dict[tuple[object, ...], Steadied]()
-
-        def loss_db(key: tuple[object, ...], reading: float, most_jitter: float) -> float:
-            now[key] = before.get(key) or Steadied(most_jitter)
-            return reading - now[key].take(reading)
-
-        def gain(row: Gain) -> Gain:
-            lower_db = loss_db((row.pair, row.channel), row.gain_db, GAIN_JITTER_DB)
-            return replace(row, gain_db=max(row.gain_db - lower_db, -1000))
-
-        def traffic(key: str, row: Traffic) -> Traffic:
-            reading = -10 * math.log10(row.megabits or 1e-300)
-            more_db = loss_db((key, row.pair), reading, TRAFFIC_JITTER_DB)
-            return replace(row, megabits=row.megabits * 10 ** (more_db / 10))
-
-        changes: dict[str, Any] = {"gains": tuple(map(gain, report.gains))}
-        for key in ("demands", "flows"):
-            if rows := getattr(report, key):
-                changes[key] = tuple(traffic(key, row) for row in rows)
-        self._steadied[node] = now
-        return replace(report, **changes)
+        return latest
 
     def _those_that_fit(
         self, scenario: Scenario, latest: dict[str, Report], refused: dict[str, str]

@@ -11,7 +11,7 @@ from dafee.common.errors import printable
 from dafee.common.messages import News, Timetable, Visit
 from dafee.common.records import Switch
 from dafee.common.timetable import Timetables
-from dafee.controller.transport.zmq_socket import ControllerSocket
+from dafee.deploy.testbed import Roster
 
 LEAD_S = 0.5
 """The least time from asking the nodes to store a plan until its first frame."""
@@ -20,7 +20,7 @@ SPARE_BYTES = 2**16
 
 
 class Nodes:
-    def __init__(self, socket: ControllerSocket, now: Callable[[], float] = time.time) -> None:
+    def __init__(self, socket: Roster, now: Callable[[], float] = time.time) -> None:
         self._socket, self._now = socket, now
         self.reports: dict[str, bytes] = {}
         """As the nodes have written them."""

@@ -12,10 +12,10 @@ from dafee.common.records import Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
-from dafee.deploy.deployment import Deployment
 from dafee.deploy.in_process import open_run
 from dafee.deploy.plans import Plans
 from dafee.deploy.rationing import Ration, usual_sizes
+from dafee.deploy.testbed import Testbed
 
 MAX_CUTS = 12
 """Searches for one change, each with less traffic. Two or three are usual."""
@@ -62,7 +62,7 @@ class Planner:
         self._show, self._outdated = show, outdated
 
     def plan(
-        self, deployment: Deployment, task: Task, ration: Ration, rival: Ration | None = None
+        self, testbed: Testbed, task: Task, ration: Ration, rival: Ration | None = None
     ) -> Found | None:
         """Cut the ration until it fits. None if nothing is left of it.
 
@@ -74,7 +74,7 @@ class Planner:
             ration = ration.within_plain_limits()
             if not ration.served.any() or (rival and not ration.is_worth_more_than(rival)):
                 return None
-            found = self._search(deployment, task, ration, optional=bool(rival))
+            found = self._search(testbed, task, ration, optional=bool(rival))
             seconds += found.seconds
             if found.schedule.valid:
                 return Found(found.number, ration, found.schedule, seconds)
@@ -87,7 +87,7 @@ class Planner:
                 return None
         return None
 
-    def _search(self, deployment: Deployment, task: Task, ration: Ration, optional: bool) -> Found:
+    def _search(self, testbed: Testbed, task: Task, ration: Ration, optional: bool) -> Found:
         plans, deadline_s = self._plans, ration.scenario.deadline_s or 0
         patient = optional or not plans.in_force
 
@@ -112,7 +112,7 @@ class Planner:
             unserved=ration.unserved,
             **self._settings,
         ) as run:
-            schedule = deployment.search(run, task.lost)
+            schedule = testbed.search(run, task.lost)
         return Found(number, ration, schedule, run.elapsed_s)
 
     def _was_begun(self, number: int, scenario: Scenario, task: Task) -> bool:

@@ -28,8 +28,8 @@ KEEP_WITHIN = 0.05
 
 
 class Plans:
-    def __init__(self, path: Path, keep: int, *, resume: bool, overwrite: bool) -> None:
-        """Takes the folder, and changes nothing in it until `begin`."""
+    def __init__(self, path: Path, keep: int | None, *, resume: bool, overwrite: bool) -> None:
+        """Takes the folder, and changes nothing in it until `begin`. With no `keep`, all stay."""
         self.path, self._keep, self._overwrite = path, keep, overwrite
         self._history = path / ".history.json"
         self._lock = RunFolder(path, resume=resume, overwrite=overwrite)
@@ -145,9 +145,20 @@ class Plans:
 
     def prune(self) -> None:
         """The plan in force stays, with the latest others."""
-        others = [number for number in self.numbers() if number != self.in_force]
-        for number in others[: 1 - self._keep]:
-            self.discard(number)
+        if self._keep:
+            others = [number for number in self.numbers() if number != self.in_force]
+            for number in others[: 1 - self._keep]:
+                self.discard(number)
+
+    def go_back_to(self, number: int) -> None:
+        """Forget all later plans. With 0, none is in force."""
+        if number:
+            self.enact(number)
+        else:
+            (self.path / CURRENT).unlink(missing_ok=True)
+        for later in self.numbers():
+            if later > number:
+                self.discard(later)
 
 
 def _is_ours(path: Path) -> bool:

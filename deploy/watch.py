@@ -11,24 +11,23 @@ from msgspec.structs import replace
 
 from dafee.common.errors import DafeeError, InternalError, InvalidSchedule, quoted
 from dafee.common.records import Enacted, Progress, Switch, WatchState
-from dafee.common.scenario import Node, Scenario, radios_by_node
+from dafee.common.scenario import Node, Scenario
 from dafee.common.schedule import Schedule, Unserved
 from dafee.common.timetable import Timetables, still_carries
 from dafee.common.tolerance import TOLERANCE
 from dafee.common.verifier import verify
+from dafee.deploy.beliefs import uses_of
 from dafee.deploy.deployment import Deployment
 from dafee.deploy.in_process import open_run
-from dafee.deploy.node_reports import Reports
 from dafee.deploy.nodes import Nodes
 from dafee.deploy.planner import Found, InForce, Planner, Task
 from dafee.deploy.plans import Plans
 from dafee.deploy.rationing import NO_ROOM, Ration
-from dafee.deploy.watched_file import WatchedFile
+from dafee.deploy.situation import LOOK_S, Situation
+from dafee.deploy.testbed import Source, Testbed
 
-LOOK_S = 0.25
-"""Between two looks at the file and the nodes."""
-CALM_S, RESTLESS_S = 0.5, 2.0
-"""A change counts once no other has followed it for this long, and at the latest after that."""
+TIDY_S = 3.0
+"""The least time between two collections of garbage."""
 RETRY_S = 2.0
 """After a failure that may pass, such as a full disk."""
 
@@ -42,71 +41,100 @@ class Voice:
 
 class Watch:
     def __init__(
-        self, path: Path, encoding: str | None, plans: Plans, start_from: Path | None,
-        settings: dict[str, Any], voice: Voice,
+        self, source: Source, plans: Plans, start_from: Path | None, settings: dict[str, Any],
+        voice: Voice,
     ) -> None:  # fmt: skip
-        """Checks the input. With a plan in force, it starts even if the file is bad."""
-        self._plans, self._settings, self._voice = plans, settings, voice
-        self._keeping = bool(settings.get("keep_within"))
-        self._file, self._reports = WatchedFile(path, encoding), Reports()
-        self._planner = Planner(plans, start_from, settings, voice.show, self._is_outdated)
+        """Checks the input, before any agent starts."""
+        self._source, self._plans, self._settings, self._voice = source, plans, settings, voice
+        self._start_from, self._keeping = start_from, bool(settings.get("keep_within"))
         self._in_force: InForce = None
         self._history, self._unserved = plans.history(), tuple[Unserved, ...]()
-        self._troubles: list[tuple[str, str]] = []
-        self._failure, self._looked_at = "", 0.0
-        self._inputs: tuple[object, ...] = ()
+        self._troubles, self._failure, self._tidied_at = list[tuple[str, str]](), "", 0.0
         self._done: Task | None = None
         """The last task that has been dealt with."""
         self._rationed: Ration | None = None
         """What is in force for it, if there may be room for more."""
+        self._said_to_hold: tuple[int, Scenario] | None = None
         if plans.in_force:
-            self._take_over()
+            self._take_over(*plans.stored())
         else:
-            ration = Task(self._file.load(), frozenset(), {}).ration(None)
-            some = ration.scenario if ration.served.any() else self.scenario
+            ration = Task(source.scenario, frozenset(), {}).ration(None)
+            some = ration.scenario if ration.served.any() else source.scenario
             with open_run(some, start_from=start_from, **settings):
                 pass
         plans.begin(start_from)
 
-    def _take_over(self) -> None:
-        scenario, schedule = self._plans.stored()
-        self._file.start_with(scenario)
+    def _take_over(self, scenario: Scenario, schedule: Schedule) -> None:
         try:
             verify(scenario, schedule)
             self._in_force, self._unserved = (scenario, schedule), schedule.unserved
         except InvalidSchedule as error:
             self._failure = f"plan {self._plans.in_force} is invalid, and no node gets it: {error}"
 
-    @property
-    def scenario(self) -> Scenario:
-        """As the file has it."""
-        assert self._file.scenario
-        return self._file.scenario
-
     def state(self) -> WatchState:
         return WatchState(self._history, self._unserved, self._troubles)
 
     def run(self, deploy: Callable[[Scenario], Deployment]) -> NoReturn:
-        with deploy(self._with_old_radios()) as self._deployment:
-            self._nodes = Nodes(self._deployment.socket)
-            self._nodes.look()
-            self._hand_out_again()
+        """In real time, for as long as it is not interrupted."""
+        with deploy(self._with_old_radios()) as deployment:
+            self.attach(deployment)
             while True:
-                self._wait_for_calm()
-                self._attend()
+                self.situation.wait_for_calm(testing=self._done is not None)
+                gone = set(deployment.socket.gone)
+                try:
+                    pause_s = 0 if self.attend() else LOOK_S
+                except InternalError:
+                    raise
+                except (DafeeError, OSError) as error:
+                    pause_s = 0
+                    if deployment.socket.gone == gone:  # a lost radio just makes a new task
+                        self._failure, pause_s = str(error), RETRY_S
+                self._tell_of_troubles()
+                deployment.socket.idle(pause_s)
 
     def _with_old_radios(self) -> Scenario:
         """Nodes that have left keep their agents, which have to tell them so."""
-        radios: dict[str, int] = {}
-        for one in (self._in_force[0] if self._in_force else self.scenario, self.scenario):
+        radios, scenario = dict[str, int](), self._source.scenario
+        for one in (self._in_force[0] if self._in_force else scenario, scenario):
             radios |= {n.id: max(radios.get(n.id, 0), one.radios_of(n)) for n in one.nodes}
-        return replace(self.scenario, nodes=tuple(Node(id=n, radios=r) for n, r in radios.items()))
+        return replace(scenario, nodes=tuple(Node(id=n, radios=r) for n, r in radios.items()))
+
+    def attach(self, testbed: Testbed, now: Callable[[], float] = time.time) -> None:
+        """Its agents are up. `now` is the clock that frames are counted on."""
+        self._testbed, self._nodes = testbed, Nodes(testbed.socket, now)
+        timed = self._settings.get("objective") != "airtime"
+        self.situation = Situation(self._source, testbed.socket, self._nodes, timed=timed)
+        self._planner = Planner(
+            self._plans,
+            self._start_from,
+            self._settings,
+            self._voice.show,
+            self.situation.has_moved_on,
+        )
+        self.situation.look()
+        self._hand_out_again()
+
+    def attend(self) -> bool:
+        """Deal with what the last look has shown. Returns whether there was anything to do."""
+        if not {*self._source.scenario.radio_names()} <= {*self._testbed.socket.radios}:
+            self._testbed.add_radios(self._source.scenario)
+        task = self.situation.task()
+        self._tell_of_troubles()
+        if task != self._done:
+            self._done = None
+            self._follow(task)
+        elif self._rationed:
+            self._try_for_more(task, self._rationed)
+        else:
+            return False
+        return True
 
     def _hand_out_again(self) -> None:
         """After a restart. If no node has the plan in force, all switch to it at a new frame."""
         if not self._in_force:
             return
         tables, number = Timetables(*self._in_force), self._plans.in_force
+        self.situation.uses = uses_of(*self._in_force)
         switch = self._history[-1].switch if self._history else None
         if switch and switch.plan == number and self._nodes.any_holds(tables, switch):
             self._nodes.expect(tables, switch)
@@ -114,64 +142,6 @@ class Watch:
             earlier = [entry.switch for entry in self._history if entry.switch.plan < number]
             switch = self._nodes.store(tables, number, earlier[-1] if earlier else None)[0]
             self._commit(tables, switch, *self._in_force)
-
-    def _look(self) -> bool:
-        """Returns whether the file or a report is still changing."""
-        self._looked_at, idle = time.monotonic(), not self._deployment.run
-        return self._file.look() | self._nodes.look(testing=idle and self._done is not None)
-
-    def _wait_for_calm(self) -> None:
-        began = changed = time.monotonic()
-        if not self._look():
-            return
-        while (now := time.monotonic()) < min(changed + CALM_S, began + RESTLESS_S):
-            self._deployment.socket.idle(LOOK_S)
-            changed = now + LOOK_S if self._look() else changed
-
-    def _is_outdated(self, task: Task) -> bool:
-        if time.monotonic() > self._looked_at + LOOK_S:
-            self._look()
-        return self._task() != task
-
-    def _task(self) -> Task:
-        nodes, gone = self._nodes, self._deployment.socket.gone
-        inputs = (self.scenario, dict(nodes.reports), frozenset(gone), dict(nodes.unable))
-        if inputs != self._inputs:
-            scenario = self._reports.applied_to(self.scenario, nodes.reports)
-            if self._settings.get("objective") == "airtime":
-                scenario = replace(scenario, deadline_s=None)
-            lost, down = set[str](), {}
-            for node, radios in zip(scenario.nodes, radios_by_node(scenario), strict=True):
-                lost.update(radios if node.id in nodes.unable else gone.intersection(radios))
-                if lost.issuperset(radios):
-                    silent = gone.issuperset(radios)
-                    down[node.id] = "is down" if silent else "cannot store a timetable"
-            self._inputs, self._latest = inputs, Task(scenario, frozenset(lost), down)
-        return self._latest
-
-    def _attend(self) -> None:
-        """Deal with what has changed or, with nothing to do, wait a little."""
-        socket, pause_s = self._deployment.socket, 0.0
-        gone = set(socket.gone)
-        try:
-            if not {*self.scenario.radio_names()} <= {*socket.radios}:
-                self._deployment.add_radios(self.scenario)
-            task = self._task()
-            self._tell_of_troubles()
-            if task != self._done:
-                self._done = None
-                self._follow(task)
-            elif self._rationed:
-                self._try_for_more(task, self._rationed)
-            else:
-                pause_s = LOOK_S
-        except InternalError:
-            raise
-        except (DafeeError, OSError) as error:
-            if socket.gone == gone:  # otherwise a radio was lost, which makes a new task
-                self._failure, pause_s = str(error), RETRY_S
-        self._tell_of_troubles()
-        socket.idle(pause_s)
 
     def _follow(self, task: Task) -> None:
         """Traffic that has been cut stays so at first, which is quick."""
@@ -181,7 +151,7 @@ class Watch:
             ration = in_full.as_in(*self._in_force) if self._in_force else in_full
             ration = ration if ration.served.any() else in_full
             found = self._unchanged(task, ration)
-            found = found or self._planner.plan(self._deployment, task, ration)
+            found = found or self._planner.plan(self._testbed, task, ration)
         if found and not self._put_in_force(found):
             return
         if found:
@@ -207,26 +177,28 @@ class Watch:
         return Found(number, ration, replace(schedule, unserved=ration.unserved), 0.0)
 
     def _try_for_more(self, task: Task, in_force: Ration) -> None:
-        found = self._planner.plan(self._deployment, task, task.ration(self._in_force), in_force)
-        if self._put_in_force(found) if found else self._task() == task:
+        found = self._planner.plan(self._testbed, task, task.ration(self._in_force), in_force)
+        if self._put_in_force(found) if found else self.situation.task() == task:
             self._rationed, self._failure = None, ""
 
     def _put_in_force(self, found: Found) -> bool:
         """False if a node could not store it. The next task then does without that node."""
         scenario, schedule, plans = found.ration.scenario, found.schedule, self._plans
-        gc.collect()  # a search leaves cycles that hold large arrays
+        self._tidy()
         if self._in_force and self._will_do(*self._in_force, found):
             plans.discard(found.number)
             if self._in_force[1].unserved != schedule.unserved:
                 restated = replace(self._in_force[1], unserved=schedule.unserved)
                 plans.restate(restated)
                 self._in_force = (self._in_force[0], restated)
-            self._voice.say(f"Plan {plans.in_force} still holds.")
+            if self._said_to_hold != (plans.in_force, self._source.scenario):  # not for each report
+                self._said_to_hold = (plans.in_force, self._source.scenario)
+                self._voice.say(f"Plan {plans.in_force} still holds.")
         else:
             tables = Timetables(scenario, schedule)
             last = self._history[-1].switch if self._history else None
             switch, stored = self._nodes.store(tables, found.number, last)
-            if not stored or self._task().lost - {*schedule.lost_radios}:
+            if not stored or self.situation.task().lost - {*schedule.lost_radios}:
                 plans.discard(found.number)
                 return False
             self._commit(tables, switch, scenario, schedule)
@@ -234,6 +206,12 @@ class Watch:
             self._voice.say(_verdict(switch, schedule, found.seconds))
         self._unserved = schedule.unserved
         return True
+
+    def _tidy(self) -> None:
+        """Searches leave cycles that hold large arrays. Finding those takes a while."""
+        if time.monotonic() > self._tidied_at + TIDY_S:
+            gc.collect()
+            self._tidied_at = time.monotonic()
 
     def _will_do(self, scenario: Scenario, schedule: Schedule, found: Found) -> bool:
         """Whether the search has kept the plan in force, and the nodes need hear nothing new."""
@@ -252,15 +230,12 @@ class Watch:
         self._plans.enact(switch.plan)
         self._in_force, self._history = (scenario, schedule), self._plans.history()
         self._nodes.switch(tables, switch)
+        self.situation.uses = uses_of(scenario, schedule)
 
     def _tell_of_troubles(self) -> None:
         """Each is said once, and listed for as long as it lasts."""
-        nodes, number = self._nodes, self._plans.in_force
-        troubles = [("", why) for why in (self._file.fault, self._failure) if why]
-        troubles += [(n, f"it cannot store a timetable: {why}") for n, why in nodes.unable.items()]
-        troubles += [(n, f"its report is not read: {why}") for n, why in nodes.unreadable.items()]
-        troubles += self._reports.complaints.items()
-        stays = f" (plan {number} stays in force)" if self._in_force else ""
+        troubles = ([("", self._failure)] if self._failure else []) + self.situation.troubles()
+        stays = f" (plan {self._plans.in_force} stays in force)" if self._in_force else ""
         for node, why in (trouble for trouble in troubles if trouble not in self._troubles):
             self._voice.warn(f"node {quoted(node)}: {why}" if node else why + stays)
         self._troubles = troubles

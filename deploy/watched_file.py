@@ -11,23 +11,17 @@ RESTLESS_S = 1.5
 
 
 class WatchedFile:
-    def __init__(self, path: Path, encoding: str | None) -> None:
+    def __init__(self, path: Path, encoding: str | None, stand_in: Scenario | None) -> None:
+        """Raises for a bad file, unless there is a scenario to stand in until it is mended."""
         self._path, self._encoding = path, encoding
         self._seen = self._read = self._stamp()
         self._rested_at = time.monotonic()
-        self.scenario: Scenario | None = None
+        self.scenario = stand_in or load_scenario(path, encoding=encoding)
         """The last good one."""
         self.fault = ""
         """What is wrong with the file as it is now."""
-
-    def load(self) -> Scenario:
-        self.scenario = load_scenario(self._path, encoding=self._encoding)
-        return self.scenario
-
-    def start_with(self, scenario: Scenario) -> None:
-        """That scenario stands in for as long as the file is bad."""
-        self.scenario = scenario
-        self._try_to_load()
+        if stand_in:
+            self._try_to_load()
 
     def look(self) -> bool:
         """Returns whether it is still changing."""
@@ -42,8 +36,7 @@ class WatchedFile:
 
     def _try_to_load(self) -> None:
         try:
-            self.load()
-            self.fault = ""
+            self.scenario, self.fault = load_scenario(self._path, encoding=self._encoding), ""
         except InputError as error:
             self.fault = str(error)
 

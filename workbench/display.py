@@ -16,6 +16,8 @@ from dafee.controller.run import Run
 if TYPE_CHECKING:
     from rich.progress import Progress as Bar
 
+    from dafee.workbench.emulation.scoring import Step
+
 LINE_EVERY_S = 1.0
 FAINT_DB = -30
 
@@ -23,8 +25,10 @@ FAINT_DB = -30
 class Display:
     """One line that updates on a terminal; in a pipe, at most a line a second."""
 
-    def __init__(self, *, plain: bool = False) -> None:
-        self._bar = _bar() if sys.stdout.isatty() and not plain else None
+    def __init__(self, *, plain: bool = False, steps: tuple[int, int] | None = None) -> None:
+        """An emulation gives its `steps`: those that are done, and all."""
+        self._step, self._steps = steps or (0, 0)
+        self._bar = _bar(self._steps) if sys.stdout.isatty() and not plain else None
         self._printed_at = -math.inf
         self._said_compiling = False
 
@@ -65,20 +69,30 @@ class Display:
         line = f"round {progress.rounds:<5} {line}"
         if progress.gap is not None:
             line += f"   gap {progress.gap:.2%}"
+        self._show(line, f"{progress.elapsed_s:7.1f} s")
+
+    def show_step(self, step: "Step") -> None:
+        self._step += 1
+        line = f"step {self._step} of {self._steps}: {step.delivered_share:.1%} delivered"
+        self._show(line, f"{100 * self._step // self._steps:3} %")
+
+    def _show(self, line: str, lead: str) -> None:
+        """In a pipe, `lead` stands for the bar."""
         if self._bar:
-            self._bar.update(self._bar.task_ids[0], description=line)
+            self._bar.update(self._bar.task_ids[0], description=line, completed=self._step)
         elif time.monotonic() >= self._printed_at + LINE_EVERY_S:
             self._printed_at = time.monotonic()
-            print(f"{progress.elapsed_s:7.1f} s  {line}", flush=True)
+            print(f"{lead}  {line}", flush=True)
 
 
-def _bar() -> "Bar":
+def _bar(steps: int) -> "Bar":
+    from rich.progress import BarColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
     from rich.progress import Progress as Bar
-    from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
     text = TextColumn("{task.description}", markup=False)
-    bar = Bar(SpinnerColumn(), TimeElapsedColumn(), text, transient=True, refresh_per_second=4)
-    bar.add_task("starting")
+    motion = BarColumn() if steps else SpinnerColumn()
+    bar = Bar(motion, TimeElapsedColumn(), text, transient=True, refresh_per_second=4)
+    bar.add_task("starting", total=steps or None)
     return bar
 
 
@@ -138,6 +152,10 @@ def summary(run: Run, schedule: Schedule, folder: Path) -> str:
         rows["Lost"] = f"planned without {', '.join(schedule.lost_radios)}"
     rows["Files"] = f"{shlex.quote(str(folder))} (schedule.json, raps.jsonl, progress.jsonl)"
     rows["Report"] = f"dafee report {shlex.quote(str(folder))}"
+    return labelled(rows)
+
+
+def labelled(rows: dict[str, str]) -> str:
     return "\n".join(["", *(f"{label:<11} {text}" for label, text in rows.items())])
 
 

@@ -12,10 +12,12 @@ from dafee.controller.phases.integers import Alone
 from dafee.controller.phases.master import master_pays
 from dafee.controller.phases.phase import Duals
 from dafee.controller.plans.alone import completed
-from dafee.controller.plans.keeping import Kept, plan_in_place, with_room, without_silence
+from dafee.controller.plans.keeping import Kept, plan_in_place, towards, with_room, without_silence
 from dafee.controller.plans.trimming import loud_enough, spare
 from dafee.controller.search.mending import filled
 
+AIM = 0.5
+"""The share of `keep_within` that lining up aims at, which leaves room for the next change."""
 SURCHARGES = (10, 2, 1.25)
 """Factors on the draw of new patterns. Each lets more of them in, for a plan that costs less."""
 
@@ -98,10 +100,21 @@ class LineUp(Mend):
         if search.kept_plan or not best.meets(problem.deadline_s):
             return
         if problem.slot_s:
-            used, old = np.zeros(problem.solo_mbps.shape[1:], bool), kept.patterns
-            used[best.patterns.link, best.patterns.level] = True
-            yield self._filled(old.only(used[old.link, old.level]), best.routes)
+            yield from self._in_whole_slots(kept.patterns, kept.plans[-1:])
             return
         for surcharge in SURCHARGES:
             if not search.kept_plan:
                 yield from self._retimed(kept.patterns, best.patterns, best.routes, surcharge)
+
+    def _in_whole_slots(self, old: Patterns, mended: list[Plan]) -> Iterator[Plan]:
+        """First only as far as need be, and then with all routes and levels of the best plan."""
+        search, problem, best = self.search, self.search.problem, self.search.best
+        unused = np.ones(problem.solo_mbps.shape[1:], bool)
+        unused[best.patterns.link, best.patterns.level] = False
+        other_level = unused[old.link, old.level]
+        for plan in mended:
+            aim_j = best.energy_j * (1 + AIM * search.keep_within)
+            routes, links = towards(problem, plan, best, plan.energy_j - aim_j)
+            yield self._filled(old.only(~(links[old.link] & other_level)), routes)
+        if not search.kept_plan:
+            yield self._filled(old.only(~other_level), best.routes)

@@ -87,3 +87,7 @@ def _radios(sent: Sent) -> dict[str, dict[int, int]]:
     for t in sent:
         radios[t.source][t.channel], radios[t.target][t.channel] = t.from_radio, t.to_radio
     return radios
+
+
+def changed_share(old: Schedule, new: Schedule, scenario: Scenario) -> float:
+    return after(old, new, scenario, same_radios=False).changed_share or 0.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from dafee.common.arrays import Floats, Ints
+from dafee.common.arrays import Bools, Floats, Ints
 from dafee.common.tolerance import TOLERANCE
 from dafee.controller.model import Patterns, Plan, Problem, Routes
 from dafee.controller.plans.alone import completed
@@ -62,6 +62,42 @@ def plan_in_place(problem: Problem, cells: Patterns, routes: Routes) -> Plan:
     firsts = np.flatnonzero(np.diff(cells.first_alike(), prepend=-1))
     seconds = np.diff(firsts, append=cells.count) * problem.slot_s
     return completed(problem, cells.taken(firsts)[0], seconds, routes)
+
+
+def towards(problem: Problem, plan: Plan, best: Plan, saving_j: float) -> tuple[Routes, Bools]:
+    """What to take over from the best plan so as to save that much, with few new cells.
+
+    Flows can take its routes, and links its power levels. Those go first that save most for the
+    energy of the cells that they need. Returns the routes, and the links whose cells are to go.
+    """
+    ours, theirs = _price_paid(problem, plan), _price_paid(problem, best)
+    old, new, flows = plan.routes, best.routes, len(problem.flows)
+
+    def cost_j(routes: Routes, counted: Bools | bool = True) -> Floats:
+        each = (theirs[routes.paths.link] * routes.mbit[routes.paths.path]) * counted
+        return np.bincount(routes.paths.flow[routes.paths.path], each, flows).astype(float)
+
+    new_hops, old_hops = (
+        r.paths.flow[r.paths.path] * problem.links + r.paths.link for r in (new, old)
+    )
+    loads = old.loads(problem)
+    saved_j = np.append(cost_j(old) - cost_j(new), loads * (ours - theirs))
+    new_j = np.append(cost_j(new, ~np.isin(new_hops, old_hops)), loads * theirs)
+    useful = np.flatnonzero(saved_j > 0)
+    order = useful[np.argsort(new_j[useful] / saved_j[useful], kind="stable")]
+    taken = np.zeros(len(saved_j), bool)
+    taken[order[np.cumsum(saved_j[order]) - saved_j[order] < saving_j]] = True
+    staying, moving = ~taken[old.paths.flow], taken[new.paths.flow]
+    paths = old.paths.only(staying).including(new.paths.only(moving))[0]
+    return Routes(paths, np.append(old.mbit[staying], new.mbit[moving])), taken[flows:]
+
+
+def _price_paid(problem: Problem, plan: Plan) -> Floats:
+    """The joules for a megabit on each link. An idle one would pay its solo price."""
+    sent, loads = plan.patterns, plan.routes.loads(problem)
+    each_j = problem.network.phy.draw_w[sent.level] * plan.seconds[sent.pattern]
+    energy_j = np.bincount(sent.link, each_j, problem.links)
+    return np.where(loads > 0, energy_j / np.where(loads > 0, loads, 1), problem.solo_price)
 
 
 def without_silence(plan: Plan) -> Plan:

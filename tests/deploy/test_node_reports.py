@@ -1,6 +1,7 @@
 import hashlib
 import itertools
 import json
+import math
 import os
 import random
 
@@ -10,7 +11,9 @@ from networks import square, traffic
 from dafee.common import load_scenario
 from dafee.common.files import file_name
 from dafee.common.messages import MAX_REPORT_BYTES, Timetable, Visit
-from dafee.deploy.node_reports import Reports
+from dafee.deploy import node_reports
+from dafee.deploy.beliefs import Beliefs
+from dafee.deploy.estimates import Estimate
 from dafee.radio_agent.node_folder import attend, folder_of
 
 GAINS = [
@@ -22,10 +25,15 @@ OLD, NEW = Timetable(b"1,", b"{1}"), Timetable(b"2,", b"{2}")
 SCENARIO = load_scenario(square(gains=GAINS))
 
 
+class Reports(node_reports.Reports):
+    def __init__(self):
+        self.beliefs = Beliefs()
+        super().__init__(self.beliefs.take)
+
+
 def applied(reports, **written):
-    return reports.applied_to(
-        SCENARIO, {node: json.dumps(data).encode() for node, data in written.items()}
-    )
+    read = reports.read(SCENARIO, {node: json.dumps(x).encode() for node, x in written.items()})
+    return reports.beliefs.applied_to(SCENARIO, read, {}, ())
 
 
 def test_gains_replace_those_into_the_node_and_demands_those_from_it():
@@ -91,21 +99,36 @@ def test_real_changes_are_believed_as_they_are():
 
 
 @pytest.mark.parametrize("deviation_db", [0.1, 1, 2])
-def test_jitter_seldom_lowers_a_belief_and_a_failure_does_at_once(deviation_db):
-    rng = random.Random(1)
-    readings = [*(rng.gauss(-90, deviation_db) for _ in range(200)), -120]
-    beliefs = believed(readings)
-    assert all(belief <= reading for belief, reading in zip(beliefs, readings, strict=True))
-    assert len({*itertools.accumulate(beliefs[:-1], min)}) <= 6
-    assert min(beliefs[:-1]) > -90 - 6 * deviation_db
+def test_jitter_seldom_moves_a_gain_in_use_and_a_failure_does_at_once(deviation_db):
+    rng, estimate, beliefs = random.Random(1), Estimate(-90, jump=6), [-90]
+    for _ in range(400):
+        estimate.take(rng.gauss(-90, deviation_db))
+        beliefs.append(estimate.belief(used_at=beliefs[-1], slack=2 * deviation_db))
+    assert estimate.deviation == pytest.approx(deviation_db * math.sqrt(4 / 3), rel=0.35)
+    assert sum(new < old for old, new in itertools.pairwise(beliefs[10:])) < 0.5 * 400
+    assert -90 - 7 * deviation_db < min(beliefs) <= max(beliefs[50:]) < -90 + deviation_db
+    estimate.take(-120)
+    assert estimate.belief(used_at=beliefs[-1], slack=3) < -120
+
+
+def test_a_gain_in_use_is_kept_where_it_would_not_be_taken_anew():
+    estimate = Estimate(-90, jump=6)
+    for reading in [-90, -91] * 20:
+        estimate.take(reading)
+    new, band = estimate.belief(), 0.6 * estimate.deviation
+    assert new == pytest.approx(estimate.level - 2 * estimate.deviation)
+    assert estimate.belief(used_at=new + 0.9 * band) == new + 0.9 * band
+    assert estimate.belief(used_at=new + 1.1 * band) == new
+    assert estimate.belief(covered=3) == estimate.level
 
 
 def test_traffic_that_jitters_is_held_just_above():
-    reports, sizes = Reports(), [5, 5.1, 5.02, 5.08, 4.99, 5.1, 5.05, 7]
+    reports, sizes = Reports(), [5, 5.1, 5.02, 5.08, 4.99, 5.1, 5.05, 5.01, 5.07, 7]
     merged = [applied(reports, c={"demands": [{"to": "d", "megabits": x}]}) for x in sizes]
     held = [scenario.demands[0].megabits for scenario in merged]
-    assert held[2:-1] == pytest.approx([5.1] * 5)
-    assert 7 <= held[-1] < 7.2
+    assert 5.1 <= min(held[4:-1]) <= max(held[4:-1]) < 5.25
+    assert held[4:-1] == sorted(held[4:-1])
+    assert 7 <= held[-1] < 7.3
 
 
 def test_no_id_leaves_the_folder_or_shares_one(tmp_path):

@@ -219,9 +219,9 @@ def test_a_harmless_change_touches_no_node_and_a_small_one_few_cells(field):
     _, hear, net, out = field
     stamps = {path: path.stat().st_mtime_ns for path in out.glob("nodes/*/*")}
     old, first = cells(*in_force(out)), held(out / "nodes/a0")
-    write(net, sensor_field(name="other"))
-    hear("Plan 1 still holds")
     write(out / "nodes/d2/report.json", {"gains": [{"from": "a0", "gain_db": -120}]})
+    hear("Plan 1 still holds")
+    write(net, sensor_field(name="other"))
     hear("Plan 1 still holds")
     assert ({path: path.stat().st_mtime_ns for path in stamps}, kept(out)) == (stamps, [1])
 

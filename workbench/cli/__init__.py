@@ -12,7 +12,16 @@ import typer
 
 from dafee.common.errors import DafeeError, InternalError
 from dafee.common.release import RELEASE
-from dafee.workbench.cli import deploying, exporting, files, importing, playing, searching, studying
+from dafee.workbench.cli import (
+    deploying,
+    emulating,
+    exporting,
+    files,
+    importing,
+    playing,
+    searching,
+    studying,
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -22,9 +31,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    searching.run, searching.solve, studying.report, files.verify, files.generate,
-    importing.import_, exporting.export, playing.play, studying.sweep, studying.reproduce,
-    searching.controller, searching.agent,
+    searching.run, searching.solve, emulating.emulate, studying.report, files.verify,
+    files.generate, importing.import_, exporting.export, playing.play, studying.sweep,
+    studying.reproduce, searching.controller, searching.agent,
 ):  # fmt: skip
     app.command(command.__name__.rstrip("_"))(command)
 app.add_typer(deploying.app, name="deploy")

@@ -48,7 +48,7 @@ def conduct(options: SearchOptions, where: str, deploy: Deploy | None) -> None:
                 if deploy:
                     from dafee.deploy.deployment import run_on
 
-                    schedule = run_on(shown(deploy(run.scenario, folder)), run, _warn)
+                    schedule = run_on(shown(deploy(run.scenario, folder)), run, warn)
                 else:
                     schedule = run.search(Calls(run.clock.may_halt))
         except KeyboardInterrupt:
@@ -69,6 +69,7 @@ def keep_watch(options: SearchOptions, where: str, deploy: Deploy, keep: int) ->
 
     from dafee.deploy.plans import Plans
     from dafee.deploy.watch import Voice, Watch
+    from dafee.deploy.watched_file import WatchedFile
     from dafee.workbench.display import Display
 
     display = Display(plain=True)
@@ -77,17 +78,16 @@ def keep_watch(options: SearchOptions, where: str, deploy: Deploy, keep: int) ->
             Plans(folder, keep, resume=options.resume, overwrite=options.overwrite)
         )
         settings = msgspec.to_builtins(plans.settings(given))
-        voice = Voice(say, _warn, display.show)
-        watch = Watch(
-            options.scenario, options.encoding, plans, options.start_from, settings, voice
-        )
-        display.introduce(watch.scenario, where)
+        stand_in = plans.stored()[0] if plans.in_force else None
+        file = WatchedFile(options.scenario, options.encoding, stand_in)
+        watch = Watch(file, plans, options.start_from, settings, Voice(say, warn, display.show))
+        display.introduce(file.scenario, where)
         say(f"Watching {options.scenario}; {folder / 'schedule.json'} is the plan in force.")
         shown = _shown(options, folder, stack, watch.state)
 
         def deploy_aloud(scenario: Scenario) -> "Deployment":
             deployment = shown(deploy(scenario, folder))
-            deployment.on_event = lambda e: _warn(printable(f"{e.kind}: {e.radio} {e.detail}"))
+            deployment.on_event = lambda e: warn(printable(f"{e.kind}: {e.radio} {e.detail}"))
             return deployment
 
         watch.run(deploy_aloud)
@@ -123,7 +123,7 @@ def say(text: str) -> None:
     print(text, flush=True)
 
 
-def _warn(text: str) -> None:
+def warn(text: str) -> None:
     print(f"Warning: {text}", file=sys.stderr, flush=True)
 
 

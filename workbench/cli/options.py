@@ -26,7 +26,7 @@ Keep = Annotated[int, Option(min=2, metavar="N", help="The plans that --watch ke
 KEEP = 10
 
 
-def _option(help: str, metavar: str) -> Any:
+def option(help: str, metavar: str) -> Any:
     return Option(help=help, metavar=metavar, show_default=False)
 
 
@@ -38,20 +38,20 @@ class SearchOptions:
         Path | None,
         Argument(help="A .json or .toml file. Without one, a built-in network of 30 nodes."),
     ] = None
-    out: Annotated[Path | None, _option("The run folder. [default: runs/DATE-TIME]", "DIR")] = None
-    seed: Annotated[int | None, _option("Equal seeds give equal results. [default: 0]", "N")] = None
+    out: Annotated[Path | None, option("The run folder. [default: runs/DATE-TIME]", "DIR")] = None
+    seed: Annotated[int | None, option("Equal seeds give equal results. [default: 0]", "N")] = None
     learner: Annotated[
-        str | None, _option("pricing, or mood for the paper as printed. [default: pricing]", "NAME")
+        str | None, option("pricing, or mood for the paper as printed. [default: pricing]", "NAME")
     ] = None
     objective: Annotated[
         str | None,
-        _option("energy, or airtime for the shortest schedule. [default: energy]", "NAME"),
+        option("energy, or airtime for the shortest schedule. [default: energy]", "NAME"),
     ] = None
     gap: Annotated[
-        float | None, _option("Stop at this proven gap. [default: 0.005]", "FRACTION")
+        float | None, option("Stop at this proven gap. [default: 0.005]", "FRACTION")
     ] = None
-    max_rounds: Annotated[int | None, _option("Stop after this many rounds.", "N")] = None
-    time_limit: Annotated[float | None, _option("Stop after this long.", "SECONDS")] = None
+    max_rounds: Annotated[int | None, option("Stop after this many rounds.", "N")] = None
+    time_limit: Annotated[float | None, option("Stop after this long.", "SECONDS")] = None
     no_certify: Annotated[
         bool, Option("--no-certify", help="Leave all search to the agents, and prove little.")
     ] = False
@@ -62,7 +62,7 @@ class SearchOptions:
     ] = None
     keep_within: Annotated[
         float | None,
-        _option(
+        option(
             "Change as little of the earlier plan as can be, while the energy stays within this "
             "share of the best found. 0 is off. [default: 0.05 with --watch, else 0]",
             "FRACTION",
@@ -73,15 +73,15 @@ class SearchOptions:
     ] = False
     overwrite: Overwrite = False
     encoding: Encoding = None
-    epsilon: Annotated[float | None, _option("mood: ε. [default: 0.1]", "X")] = None
-    q: Annotated[float | None, _option("mood: q. [default: radios + 1]", "X")] = None
-    tl1: Annotated[int | None, _option("mood: TL1. [default: 5]", "ROUNDS")] = None
-    tl2: Annotated[int | None, _option("mood: TL2. [default: 2000]", "ROUNDS")] = None
+    epsilon: Annotated[float | None, option("mood: ε. [default: 0.1]", "X")] = None
+    q: Annotated[float | None, option("mood: q. [default: radios + 1]", "X")] = None
+    tl1: Annotated[int | None, option("mood: TL1. [default: 5]", "ROUNDS")] = None
+    tl2: Annotated[int | None, option("mood: TL2. [default: 2000]", "ROUNDS")] = None
     beta: Annotated[
-        float | None, _option("mood: β, in multiples of the full power. [default: 0]", "X")
+        float | None, option("mood: β, in multiples of the full power. [default: 0]", "X")
     ] = None
     beta_decay: Annotated[
-        float | None, _option("mood: multiply β by this whenever TL2 runs out.", "X")
+        float | None, option("mood: multiply β by this whenever TL2 runs out.", "X")
     ] = None
     random_initial: Annotated[
         bool, Option("--random-initial", help="mood: start from random patterns.")

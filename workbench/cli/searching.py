@@ -25,9 +25,9 @@ def run(options: SearchOptions, watch: Watching = False, keep: Keep = KEEP) -> N
     """Find a schedule, with a process for each radio."""
 
     def deploy(scenario: Scenario, folder: Path) -> "Deployment":
-        from dafee.deploy.local import cluster_with_node_folders
+        from dafee.deploy.local import LocalCluster
 
-        return cluster_with_node_folders(scenario, folder)
+        return LocalCluster(scenario, folder=folder)
 
     launch(options, "each in a process of its own", deploy, watch, keep)
 

@@ -35,15 +35,24 @@ def _spare_foreign_files(out: Path, outputs: dict[str, bytes], overwrite: bool) 
 
 
 def report(
-    folder: Annotated[Path, Argument(help="A run folder, finished or not.")],
-    out: Annotated[Path | None, Option(help="[default: FOLDER/report.html]")] = None,
+    folders: Annotated[
+        list[Path],
+        Argument(help="A run folder, finished or not. Or emulations, to lay side by side."),
+    ],
+    out: Annotated[Path | None, Option(help="[default: report.html in the first folder]")] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Draw a run as one HTML page that works offline."""
-    from dafee.workbench.report import render
+    """Draw a run or an emulation as one HTML page that works offline."""
+    from dafee.workbench.emulation.folder import StoredEmulation
+    from dafee.workbench.report import over_time, render
 
-    path = out or folder / "report.html"
-    write_new(path, render(StoredRun(folder)).encode(), overwrite or has_mark(path, REPORT_MARK))
+    emulations = [StoredEmulation(folder) for folder in folders]
+    if folders[1:] or emulations[0].exists:
+        page = over_time.render(emulations)
+    else:
+        page = render(StoredRun(folders[0]))
+    path = out or folders[0] / "report.html"
+    write_new(path, page.encode(), overwrite or has_mark(path, REPORT_MARK))
     print(f"Wrote {path}; open it in a browser.")
 
 
@@ -59,10 +68,10 @@ def sweep(
 ) -> None:
     """Solve a grid of scenarios, settings and seeds. Writes a table and plots."""
     from dafee.workbench.studies.cells import run_cells
-    from dafee.workbench.studies.sweep import OUTPUTS, load_sweep, write_results
+    from dafee.workbench.studies.sweep import load_sweep, write_results
 
     grid = load_sweep(file, encoding)
-    _spare_foreign_files(out, OUTPUTS, overwrite)
+    _spare_foreign_files(out, grid.outputs, overwrite)
     results = run_cells(grid.cells, out / "cells", say, workers, scheduler)
     write_results(grid, results, out)
     print(f"Wrote {out / 'results.csv'}, and plots beside it.")

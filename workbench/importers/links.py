@@ -101,7 +101,7 @@ class _Bursts:
             return
         if "megabits" in record:
             self.survey.traffic.append({"from": a, "to": b, "megabits": record["megabits"]})
-        channel, level = _channel(record), self._level(record)
+        channel, level = channel_of(record), self._level(record)
         for role, one_way in (("direction", True), ("symmetric", False)):
             if role in record:
                 if (said := _DIRECTED.get(record[role].lower())) is None:
@@ -123,19 +123,14 @@ class _Bursts:
             raise InputError(f"past the limit of {MAX_LINKS:,} links")
 
     def _level(self, record: dict[str, Any]) -> tuple[dict[LinkChannel, Any], float] | None:
-        """Where the row's measurement belongs, and its value. Tools write 0 or -999 for none."""
-        role = next((role for role in LEVELS if role in record), None)
-        if role is None or not 0 < abs(value := record[role]) < 999 or record.get("pdr") == 0:
-            if role and self.bare_links:
+        """Where the row's measurement belongs, and its value."""
+        if not (level := measurement(record, self.columns)):
+            if self.bare_links and record.keys() & LEVELS:
                 record["pdr"] = record.get("pdr", 0.0)
             return None
-        if (role == "loss" and abs(value) <= 1) or (role != "loss" and value > 0):
-            name = self.columns.of[role].name
-            option = quoted(f"{name.removeprefix('column ')}=loss")
-            remedy = f"; if it is a path loss, add --column {option}" * (value > 1)
-            raise InputError(f"{name} is {value:g}, which is no {role} in decibels{remedy}")
+        role, value = level
         if role != "rssi":
-            return self.gains, -abs(value)
+            return self.gains, value
         if (sent_dbm := record.get("txpower", self.sent_dbm)) is None:
             return self.unpowered, value
         self.strongest_dbm = max(self.strongest_dbm, sent_dbm)
@@ -206,7 +201,20 @@ def _warn_of_oddities(survey: Survey) -> None:
         )
 
 
-def _channel(record: dict[str, Any]) -> int | None:
+def measurement(record: dict[str, Any], columns: Columns) -> tuple[str, float] | None:
+    """A row's role among LEVELS, and its RSSI or its gain. Tools write 0 or -999 for none."""
+    role = next((role for role in LEVELS if role in record), None)
+    if role is None or not 0 < abs(value := record[role]) < 999 or record.get("pdr") == 0:
+        return None
+    if (role == "loss" and abs(value) <= 1) or (role != "loss" and value > 0):
+        name = columns.of[role].name
+        option = quoted(f"{name.removeprefix('column ')}=loss")
+        remedy = f"; if it is a path loss, add --column {option}" * (value > 1)
+        raise InputError(f"{name} is {value:g}, which is no {role} in decibels{remedy}")
+    return role, -abs(value)
+
+
+def channel_of(record: dict[str, Any]) -> int | None:
     """Some tools write -1 for all channels."""
     channel = record.get("channel", -1.0)
     if not (channel.is_integer() and -1 <= channel <= 1e9):

@@ -70,7 +70,7 @@ def read_network(path: Path, encoding: str | None, survey: Survey) -> None:
         raise InputError(f"--format: {quoted(wanted)} is none of {', '.join(FORMATS)}")
     for meaning in survey.chosen.columns.values():
         stated_meaning(meaning)
-    content = _content(path, encoding, survey.chosen.sheet)
+    content = content_of(path, encoding, survey.chosen.sheet)
     with located(path):
         try:
             if isinstance(content, str):
@@ -83,17 +83,21 @@ def read_network(path: Path, encoding: str | None, survey: Survey) -> None:
 
 def read_grids(path: Path, encoding: str | None) -> list[Grid]:
     """Of a file that can only be a table."""
-    content = _content(path, encoding, None)
+    content = content_of(path, encoding, None)
     with located(path):
-        if not isinstance(content, str):
-            return content
-        if _is_json(content):
-            records = table_of(_records(_json_of(content)))
-            return [Grid(lambda: iter([("keys", records.names), *records.rows()]))]
-        return grids_of(content)
+        return grids_in(content)
 
 
-def _content(path: Path, encoding: str | None, sheet: str | None) -> str | list[Grid]:
+def grids_in(content: str | list[Grid]) -> list[Grid]:
+    if not isinstance(content, str):
+        return content
+    if _is_json(content):
+        records = table_of(_records(_json_of(content)))
+        return [Grid(lambda: iter([("keys", records.names), *records.rows()]))]
+    return grids_of(content)
+
+
+def content_of(path: Path, encoding: str | None, sheet: str | None) -> str | list[Grid]:
     data = read_bytes(path)
     with located(path):
         if workbook.is_workbook(data):
@@ -111,7 +115,7 @@ def _foreign(what: str) -> InputError:
 
 
 def _read_text(text: str, survey: Survey) -> None:
-    kind = survey.chosen.format or _text_format(text[:100_000].lstrip())
+    kind = survey.chosen.format or text_format(text[:100_000].lstrip())
     if kind in _TEXT:
         _TEXT[kind](text, survey)
     elif kind in _JSON or _is_json(text):
@@ -120,7 +124,7 @@ def _read_text(text: str, survey: Survey) -> None:
         table.read(grids_of(text), survey)
 
 
-def _text_format(start: str) -> str | None:
+def text_format(start: str) -> str | None:
     bare = re.sub(r"(?s)<\?.*?(\?>|$)|<!--.*?(-->|$)|<![^>]*(>\s*\]>|>|$)", "", start[:20_000])
     if start.startswith("<") and (root := re.search(r"<(?:\w+:)?([\w.-]+)", bare)):
         if root[1] not in _ROOTS:

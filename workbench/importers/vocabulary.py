@@ -29,6 +29,8 @@ NAMES = {
     "pdr": "pdr prr delivery deliveryratio packetdeliveryratio packetreceptionratio",
     "megabits": "demand traffic volume size data amount",
     "unit": "unit units",
+    "time": "time elapsed seconds",
+    "datetime": "datetime timestamp",
 }
 """The names of each meaning, the best first."""
 _BEFORE = "(?:mean|avg|average|median|measured|gps|node|link|position|pos|location|loc|coord)?"
@@ -58,11 +60,12 @@ _UNITS: dict[str, dict[str, float]] = {
     "txpower": {**_LEVELS},
     "pdr": {"%": 0.01, "percent": 0.01, "pct": 0.01},
     "megabits": _MEGABITS,
+    "time": {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "min": 60, "h": 3600, "hour": 3600},
     "radios": {},
     "channel": {},
 }
 NUMBERS = frozenset(_UNITS)
-"""The meanings that are numbers. Each is read in metres, degrees, dB, dBm, megabits or as is."""
+"""The meanings that are numbers. Each is read in metres, degrees, dB, dBm, Mbit, s or as is."""
 MISSING = frozenset(
     ("", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nil")
 )

@@ -1,8 +1,6 @@
 """A run folder as one HTML page that needs nothing else."""
 
-import json
 import math
-from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -16,10 +14,10 @@ from dafee.common.stored_run import StoredRun
 from dafee.common.verifier import Ether, link_loads, verify_as_stated
 from dafee.workbench.playback.results import LOG, Playback, fingerprint
 from dafee.workbench.report.layout import places_of
+from dafee.workbench.report.page import as_json, filled, short
 
 MAX_EVENTS = 500
 MAX_PLAYBACKS = 200
-_FILES = Path(__file__).parent
 
 
 def render(run: StoredRun) -> str:
@@ -27,19 +25,12 @@ def render(run: StoredRun) -> str:
 
 
 def data_of(run: StoredRun) -> str:
-    """Users' text reaches the page only as JSON, in which no tag can start."""
-    return json.dumps(_data(run), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return as_json(_data(run))
 
 
 def page_with(data: str) -> str:
     """With "null", the page asks its server for the data, again and again."""
-    page = (_FILES / "page.html").read_text("utf-8")
-    script = "".join(
-        (_FILES / f"{part}.js").read_text("utf-8")
-        for part in ("base", "map", "air", "charts", "live")
-    )
-    page = page.replace("/*STYLE*/", (_FILES / "style.css").read_text("utf-8"))
-    return page.replace("/*SCRIPT*/", script).replace("/*DATA*/", data)
+    return filled("run", ("base", "map", "air", "charts", "live"), data)
 
 
 def _data(run: StoredRun) -> dict[str, Any]:
@@ -70,9 +61,9 @@ def _data(run: StoredRun) -> dict[str, Any]:
             {"id": node.id, "x": x, "y": y, "radios": scenario.radios_of(node)}
             for node, (x, y) in zip(scenario.nodes, places, strict=True)
         ],
-        "links": [[index[a], index[b], _short(megabits)] for (a, b), megabits in loads.items()],
+        "links": [[index[a], index[b], short(megabits)] for (a, b), megabits in loads.items()],
         "hops": [
-            [index[flow.source], index[flow.target], link_index[hop.pair], _short(hop.megabits)]
+            [index[flow.source], index[flow.target], link_index[hop.pair], short(hop.megabits)]
             for hop in hops
             for flow in [scenario.flows[hop.flow]]
         ],
@@ -85,7 +76,7 @@ def _data(run: StoredRun) -> dict[str, Any]:
             if (a, b) in loads
         ],
         "delays": [
-            [flow.source, flow.target, _short(delay_s)]
+            [flow.source, flow.target, short(delay_s)]
             for flow, delay_s in zip(
                 scenario.flows, schedule.delays_s if schedule else (), strict=False
             )
@@ -125,17 +116,13 @@ def _slots(scenario: Scenario, schedule: Schedule, index: dict[str, int]) -> lis
                 [
                     index[sent.source], sent.from_radio, index[sent.target], sent.to_radio,
                     channel[sent.channel], sent.power_level, round(heard.power_dbm, 1),
-                    _decibels(heard.sinr), _short(heard.air_mbps),
+                    _decibels(heard.sinr), short(heard.air_mbps),
                 ]
                 for sent, heard in zip(slot.transmissions, ether.receptions(slot), strict=True)
             ],
         }
         for slot in schedule.slots
     ]  # fmt: skip
-
-
-def _short(value: float) -> float:
-    return float(f"{value:.4g}")
 
 
 def _decibels(ratio: float) -> float:

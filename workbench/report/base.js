@@ -43,9 +43,10 @@ function fill(element, attributes, children) {
   element.append(...children);
   return element;
 }
+const svgSpace = document.querySelector("svg").namespaceURI;
 const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
 const svg = (tag, attributes = {}, ...children) =>
-  fill(document.createElementNS($("map").namespaceURI, tag), attributes, children);
+  fill(document.createElementNS(svgSpace, tag), attributes, children);
 
 const digits = (value, count = 4) => String(Number(value.toPrecision(count)));
 const percent = (share) => `${(100 * share).toFixed(2)} %`;

@@ -2,6 +2,7 @@
 const [WIDTH, HEIGHT, MARGIN] = [700, 620, 34];
 const view = { zoom: 1, x: 0, y: 0, loads: false, node: null, slot: null };
 const ends = (link) => `${run.nodes[link.from].id} → ${run.nodes[link.to].id}`;
+const sizeAmong = (nodes) => (nodes <= 80 ? 1 : Math.max(0.25, Math.min(0.55, 12 / Math.sqrt(nodes))));
 let heaviest, places, scale;
 
 /** Where each node is before any zoom, from the centre; and the pixels in a metre. */
@@ -101,7 +102,7 @@ function scaleBar() {
 
 function drawMap() {
   const nodes = [...run.nodes.keys()].filter((i) => inView({ from: i, to: i }));
-  const size = nodes.length <= 80 ? 1 : Math.max(0.25, Math.min(0.55, 12 / Math.sqrt(nodes.length)));
+  const size = sizeAmong(nodes.length);
   const wires = run.links.filter(inView).map((link) => `M${at(link.from)}L${at(link.to)}`).join("");
   const group = (id, parts) => parts.reduce((g, part) => (g.append(part), g), svg("g", { id }));
   $("map").replaceChildren(

@@ -24,6 +24,9 @@ from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings
 from dafee.deploy import solve
+from dafee.workbench.emulation import emulate
+from dafee.workbench.emulation.folder import Policy, Summary
+from dafee.workbench.emulation.world import World
 
 ATTEMPTS = 3
 """A worker that dies takes the whole local pool with it, so the unfinished cells go again."""
@@ -33,12 +36,17 @@ ATTEMPTS = 3
 class Cell:
     scenario: Scenario
     settings: Settings
+    world: World | None = None
+    """With one, the cell is an emulation."""
+    policy: Policy = "steady"
 
     @cached_property
     def key(self) -> str:
         parts: list[object] = [self.scenario, self.settings]
         if self.scenario.margin_db and not self.scenario.rates:
             parts.append("margin")  # results that were stored without this ignored the margin
+        if self.world:
+            parts += [self.world.digest, self.policy]
         return hashlib.sha256(msgspec.json.encode(parts)).hexdigest()[:24]
 
 
@@ -49,6 +57,7 @@ class Result(msgspec.Struct, frozen=True):
     """At each master iteration."""
     elapsed_s: float = 0.0
     error: str = ""
+    emulated: Summary | None = None
 
 
 Outcomes = Generator[tuple[str, Result | BaseException], None, None]
@@ -58,6 +67,9 @@ Outcomes = Generator[tuple[str, Result | BaseException], None, None]
 def run_cell(cell: Cell) -> Result:
     lines: list[Progress] = []
     options = msgspec.to_builtins(cell.settings)
+    if cell.world:
+        options |= {"policy": cell.policy, "in_process": True}
+        return Result(emulated=emulate(cell.scenario, cell.world, **options))
     schedule = solve(cell.scenario, on_progress=lines.append, **options)
     totals = msgspec.structs.replace(schedule, slots=(), routes=())
     return Result(totals, [line.energy_j for line in lines], lines[-1].elapsed_s)

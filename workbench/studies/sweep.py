@@ -22,6 +22,8 @@ from dafee.common.scenario import load_scenario
 from dafee.common.settings import Settings, settings_from
 from dafee.common.spreadsheets import to_csv
 from dafee.radio_agent import learners
+from dafee.workbench.emulation.folder import Summary, checked_policy
+from dafee.workbench.emulation.world import Worlds
 from dafee.workbench.generate import generate
 from dafee.workbench.studies import plots
 from dafee.workbench.studies.cells import Cell, Result
@@ -32,12 +34,17 @@ MEASURES = {
     "mbit_per_j": "Efficiency (Mbit/J)",
     "airtime_s": "Airtime (s)",
 }
-OUTPUTS = {"results.csv": b"proven_gap,rounds,error\n", **plots.outputs(MEASURES)}
+OVER_TIME = {
+    "delivered_share": "Share of the traffic delivered",
+    "energy_j": "Energy of a frame (J)",
+    "changed_share": "Share of the plan changed in a step",
+}
 
 
 class _File(Record, kw_only=True, frozen=True):
     format: Literal[1] = 1
     scenario: str | None = None
+    world: str | None = None
     seeds: Annotated[int, Meta(ge=1)] | Annotated[list[int], Meta(min_length=1)] = 1
     fixed: dict[str, Any] = {}  # noqa: RUF012 (msgspec copies it)
     grid: dict[str, Any]
@@ -49,6 +56,16 @@ class Sweep:
     points: list[dict[str, Any]]
     """For each cell, its value on each axis, and its seed."""
     cells: list[Cell]
+
+    @property
+    def measures(self) -> dict[str, str]:
+        return OVER_TIME if self.cells[0].world else MEASURES
+
+    @property
+    def outputs(self) -> dict[str, bytes]:
+        """Each file, with a mark that shows it to be ours."""
+        columns = b"changed_share,error\n" if self.cells[0].world else b"proven_gap,rounds,error\n"
+        return {"results.csv": columns, **plots.outputs(self.measures)}
 
 
 def load_sweep(path: Path, encoding: str | None = None) -> Sweep:
@@ -73,7 +90,9 @@ def load_sweep(path: Path, encoding: str | None = None) -> Sweep:
             )
         combinations = itertools.product(*grid.values(), seeds)
         points = [dict(zip([*grid, "seed"], values, strict=True)) for values in combinations]
-        return Sweep(list(grid), points, [_cell(base, fixed | point) for point in points])
+        worlds = Worlds(path.parent, encoding)
+        fixed = ({"world": file.world} if file.world else {}) | fixed
+        return Sweep(list(grid), points, [_cell(base, fixed | point, worlds) for point in points])
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -88,7 +107,7 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _cell(base: dict[str, Any] | None, values: dict[str, Any]) -> Cell:
+def _cell(base: dict[str, Any] | None, values: dict[str, Any], worlds: Worlds) -> Cell:
     settings: dict[str, Any] = {}
     recipe = {
         k.removeprefix("generate."): v for k, v in values.items() if k.startswith("generate.")
@@ -97,19 +116,30 @@ def _cell(base: dict[str, Any] | None, values: dict[str, Any]) -> Cell:
         if base and recipe:
             raise InputError("give a scenario file or generate.* keys, not both")
         scenario = dict(base or _generated(msgspec.json.encode({"seed": values["seed"]} | recipe)))
+        world = worlds.document(values["world"]) if "world" in values else {}
         for key, value in values.items():
-            *tables, last = key.split(".")
-            if tables[:1] != ["generate"]:
-                place = (
-                    settings if key.partition(".")[0] in Settings.__struct_fields__ else scenario
-                )
-                for name in tables:
-                    inner = place.get(name)
-                    place[name] = place = copy.copy(inner) if isinstance(inner, dict) else {}
-                place[last] = value
+            kind, _, rest = key.partition(".")
+            if kind == "world" and rest:
+                _set(world, rest, value)
+            elif key not in ("world", "policy") and not (kind == "generate" and rest):
+                _set(settings if kind in Settings.__struct_fields__ else scenario, key, value)
         cell = Cell(load_scenario(scenario), settings_from(settings))
         learners.load(cell.settings.learner)
-        return cell
+        if not world and "policy" in values:
+            raise InputError("a policy needs a world")
+        if not world:
+            return cell
+        policy = checked_policy(values.get("policy", "steady"))
+        return Cell(cell.scenario, cell.settings, worlds.checked(world, cell.scenario), policy)
+
+
+def _set(table: dict[str, Any], key: str, value: Any) -> None:
+    """Inner tables are copied, since other cells share them."""
+    *names, last = key.split(".")
+    for name in names:
+        inner = table.get(name)
+        table[name] = table = copy.copy(inner) if isinstance(inner, dict) else {}
+    table[last] = value
 
 
 @cache
@@ -133,11 +163,16 @@ def write_results(sweep: Sweep, results: Sequence[Result], folder: Path) -> None
         for point, cell, result in zip(sweep.points, sweep.cells, results, strict=True)
     ]
     replace_file(folder / "results.csv", to_csv(rows))
-    for measure in MEASURES:
-        plots.save(_plot(sweep.axes, rows, measure), folder / measure)
+    for measure, title in sweep.measures.items():
+        plots.save(_plot(sweep.axes, rows, measure, title), folder / measure)
 
 
 def _measured(cell: Cell, result: Result) -> dict[str, Any]:
+    if cell.world:
+        return {
+            key: result.emulated and getattr(result.emulated, key)
+            for key in Summary.__struct_fields__
+        } | {"error": result.error}
     totals = result.totals
     energy_j = totals.energy_j if totals and totals.valid else None
     return {
@@ -153,7 +188,7 @@ def _measured(cell: Cell, result: Result) -> dict[str, Any]:
     }
 
 
-def _plot(axes_names: list[str], rows: list[dict[str, Any]], measure: str) -> Figure:
+def _plot(axes_names: list[str], rows: list[dict[str, Any]], measure: str, name: str) -> Figure:
     """The first axis runs along x, and the others make the lines."""
     across, *others = axes_names
     lines: dict[str, dict[Any, list[float | None]]] = defaultdict(lambda: defaultdict(list))
@@ -174,7 +209,7 @@ def _plot(axes_names: list[str], rows: list[dict[str, Any]], measure: str) -> Fi
             marker=plots.MARKERS[i % len(plots.MARKERS)], capsize=3,
             linestyle="-" if numeric else "",
         )  # fmt: skip
-    axes.set(xlabel=plots.literal(across), ylabel=MEASURES[measure])
+    axes.set(xlabel=plots.literal(across), ylabel=name)
     title = f"Mean of {seeds} seeds, with its 95 % confidence interval" if seeds > 1 else "One seed"
     axes.set_title(title, fontsize=10)
     if others:

@@ -18,7 +18,7 @@ def pytest_on(folder, source):
 def test_a_suite_that_does_not_use_it_pays_nothing(tmp_path):
     source = (
         "import sys\ndef test_it():\n"
-        "    assert 'dafee.deploy.pytest_plugin' in sys.modules\n"
+        "    assert 'dafee.workbench.pytest_plugin' in sys.modules\n"
         "    assert not {'numpy', 'zmq', 'msgspec', 'dafee.common'} & set(sys.modules)\n"
     )
     assert pytest_on(tmp_path, source).returncode == 0

@@ -1,5 +1,6 @@
-"""The `dafee_cluster` fixture. Nothing else of dafee is imported until a test uses it."""
+"""The pytest fixtures. Nothing else of dafee is imported until a test uses one."""
 
+import shlex
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
@@ -7,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
+    from dafee.common.scenario import Scenario
     from dafee.deploy.local import LocalCluster
+    from dafee.workbench.emulation.folder import Summary
 
 _CLUSTERS = pytest.StashKey[list["LocalCluster"]]()
 
@@ -18,18 +21,38 @@ def dafee_cluster(request: pytest.FixtureRequest) -> Iterator[Callable[..., "Loc
 
     Keyword arguments go to LocalCluster. All its processes are gone when the test ends.
     """
-    from dafee.common.scenario import Scenario, load_scenario
     from dafee.deploy.local import LocalCluster
 
     with ExitStack() as stack:
 
         def start(scenario: Any, **options: Any) -> LocalCluster:
-            loaded = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-            cluster = LocalCluster(loaded, **options)
+            cluster = LocalCluster(_loaded(scenario), **options)
             request.node.stash.setdefault(_CLUSTERS, []).append(cluster)
             return stack.enter_context(cluster)
 
         yield start
+
+
+@pytest.fixture
+def dafee_emulate(tmp_path_factory: pytest.TempPathFactory) -> Callable[..., "Summary"]:
+    """Call it as `emulate`. The scenario may be a path or a mapping too.
+
+    A test that fails shows the command for the report.
+    """
+    from dafee.workbench.emulation import emulate
+
+    def run(scenario: Any, world: Any, **options: Any) -> "Summary":
+        out = options.pop("out", None) or tmp_path_factory.mktemp("emulation")
+        print(f"To see what happened: dafee report {shlex.quote(str(out))}")
+        return emulate(_loaded(scenario), world, out=out, **options)
+
+    return run
+
+
+def _loaded(scenario: Any) -> "Scenario":
+    from dafee.common.scenario import Scenario, load_scenario
+
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
 
 
 @pytest.hookimpl(hookwrapper=True)

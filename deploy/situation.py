@@ -1,0 +1,76 @@
+"""What a watch knows: its scenario, its nodes' reports and their health, as one task."""
+
+import time
+
+from msgspec.structs import replace
+
+from dafee.common.scenario import radios_by_node
+from dafee.deploy.beliefs import Beliefs, Uses
+from dafee.deploy.node_reports import Reports
+from dafee.deploy.nodes import Nodes
+from dafee.deploy.planner import Task
+from dafee.deploy.testbed import Roster, Source
+
+LOOK_S = 0.25
+"""Between two looks at the scenario and the nodes."""
+CALM_S, RESTLESS_S = 0.5, 2.0
+"""A change counts once no other has followed it for this long, and at the latest after that."""
+
+
+class Situation:
+    def __init__(self, source: Source, roster: Roster, nodes: Nodes, *, timed: bool) -> None:
+        """Unless it is `timed`, the scenario's deadline does not count."""
+        self._source, self._roster, self._nodes, self._timed = source, roster, nodes, timed
+        self._beliefs = Beliefs()
+        self._reports = Reports(self._beliefs.take)
+        self._inputs, self._looked_at = tuple[object, ...](), 0.0
+        self.uses: Uses = {}
+        """Of the plan in force. They count from the next change on."""
+
+    def look(self, *, testing: bool = False) -> bool:
+        """Returns whether anything is still changing. `testing` is as for `Nodes.look`."""
+        self._looked_at = time.monotonic()
+        changing = self._source.look()
+        if reported := self._nodes.look(testing=testing):  # each reading teaches something
+            self._reports.read(self._source.scenario, self._nodes.reports)
+        return changing or reported
+
+    def wait_for_calm(self, *, testing: bool) -> None:
+        began = changed = time.monotonic()
+        if self.look(testing=testing):
+            while (now := time.monotonic()) < min(changed + CALM_S, began + RESTLESS_S):
+                self._roster.idle(LOOK_S)
+                changed = now + LOOK_S if self.look() else changed
+
+    def has_moved_on(self, task: Task) -> bool:
+        """For a search to ask as often as it likes."""
+        if time.monotonic() > self._looked_at + LOOK_S:
+            self.look()
+        return self.task() != task
+
+    def task(self) -> Task:
+        scenario, nodes, gone = self._source.scenario, self._nodes, self._roster.gone
+        inputs = (scenario, dict(nodes.reports), frozenset(gone), {*nodes.unable})
+        if inputs != self._inputs:
+            lost, down = set[str](), {}
+            for node, radios in zip(scenario.nodes, radios_by_node(scenario), strict=True):
+                lost.update(radios if node.id in nodes.unable else gone.intersection(radios))
+                if lost.issuperset(radios):
+                    silent = gone.issuperset(radios)
+                    down[node.id] = "is down" if silent else "cannot store a timetable"
+            reports = self._reports.read(scenario, nodes.reports)
+            believed = self._beliefs.applied_to(scenario, reports, self.uses, lost)
+            if not self._timed:
+                believed = replace(believed, deadline_s=None)
+            self._inputs, self._task = inputs, Task(believed, frozenset(lost), down)
+        return self._task
+
+    def troubles(self) -> list[tuple[str, str]]:
+        """Each with its node, or with "" if it is the scenario's."""
+        nodes = self._nodes
+        return [
+            *([("", self._source.fault)] if self._source.fault else []),
+            *((node, f"it cannot store a timetable: {why}") for node, why in nodes.unable.items()),
+            *((node, f"its report is not read: {why}") for node, why in nodes.unreadable.items()),
+            *self._reports.complaints.items(),
+        ]

@@ -1,0 +1,85 @@
+"""The command `emulate`."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from dafee.common.scenario import load_scenario
+from dafee.workbench.cli.conducting import say, warn
+from dafee.workbench.cli.options import Encoding, Overwrite, SearchOptions, option
+
+if TYPE_CHECKING:
+    from dafee.workbench.emulation.folder import Summary
+
+
+def emulate(
+    scenario: Annotated[Path, Argument(help="The network as its controller knows it at first.")],
+    world: Annotated[Path, Argument(help="A .toml or .json file that says what happens to it.")],
+    out: Annotated[Path | None, option("The folder. [default: runs/DATE-TIME]", "DIR")] = None,
+    policy: Annotated[
+        str | None,
+        option(
+            "steady is the watch, fixed keeps the first plan, and oracle is told the true gains. "
+            "[default: steady]",
+            "NAME",
+        ),
+    ] = None,
+    seed: Annotated[int | None, option("For the world and the search. [default: 0]", "N")] = None,
+    in_process: Annotated[
+        bool, Option("--in-process", help="Get the same result without processes or sockets.")
+    ] = False,
+    resume: Annotated[bool, Option("--resume", help="Go on with the emulation at --out.")] = False,
+    keep_within: Annotated[
+        float | None,
+        option("Keep cells while the energy is within this of the best. [default: 0.05]", "SHARE"),
+    ] = None,
+    gap: Annotated[
+        float | None, option("Stop each search at this proven gap. [default: 0.005]", "FRACTION")
+    ] = None,
+    max_rounds: Annotated[int | None, option("The most rounds for each plan.", "N")] = None,
+    time_limit: Annotated[float | None, option("The most time for each plan.", "SECONDS")] = None,
+    overwrite: Overwrite = False,
+    encoding: Encoding = None,
+) -> None:
+    """Run the watch on a virtual clock while gains drift and nodes fail. Says what arrives."""
+    options = SearchOptions(
+        out=out, seed=seed, resume=resume, keep_within=keep_within, gap=gap, max_rounds=max_rounds,
+        time_limit=time_limit,
+    )  # fmt: skip
+    folder, network = options.folder(), load_scenario(scenario, encoding=encoding)
+
+    from dafee.workbench.display import Display
+    from dafee.workbench.emulation.folder import StoredEmulation
+    from dafee.workbench.emulation.running import Emulator
+    from dafee.workbench.emulation.world import load_world
+
+    loaded = load_world(world, network, encoding)
+    flags = {"resume": resume, "overwrite": overwrite}
+    emulator = Emulator(network, loaded, folder, policy, options.settings(), warn, **flags)
+    steps = loaded.file.steps
+    display = Display(steps=(emulator.steps_done, steps))
+    display.introduce(network, "all in this process" if in_process else "each in its own process")
+    try:
+        with display:
+            emulator.run(display.show_step, in_process=in_process)
+    except KeyboardInterrupt:
+        say(f"Interrupted. Go on with --resume --out {shlex.quote(str(folder))}")
+        raise typer.Exit(130) from None
+    say(_summary(StoredEmulation(folder).summary(), emulator.about.policy, folder))
+
+
+def _summary(totals: "Summary", policy: str, folder: Path) -> str:
+    from dafee.workbench.display import counted, labelled
+
+    rows = {
+        "Delivered": f"{totals.delivered_share:.2%} of the traffic, and {totals.worst_share:.1%} "
+        "in the worst step",
+        "Energy": f"{totals.energy_j:.4g} J in a mean frame",
+        "Changes": f"{totals.changed_share:.1%} of the plan in a mean step",
+        "Policy": f"{policy}: {counted(totals.plans, 'plan')} in {counted(totals.steps, 'step')}",
+        "Report": f"dafee report {shlex.quote(str(folder))}",
+    }
+    return labelled(rows)

@@ -1,0 +1,138 @@
+"""The world file: what really happens to a network, which its controller does not see."""
+
+import hashlib
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, field
+
+from dafee.common.documents import Record, check_format, convert, located, read_document
+from dafee.common.errors import InputError, quoted
+from dafee.common.scenario import Amount, Name, Positive, Scenario, with_text_ids
+from dafee.workbench.importers.trace import Trace, read_trace
+
+MAX_STEPS = MAX_EVENTS = 100_000
+MAX_NODES = 1000
+"""Each step works out the gain between every two nodes."""
+Decibels = Annotated[float, Meta(ge=0, le=100)]
+
+
+class Shadowing(Record, kw_only=True, frozen=True):
+    deviation_db: Decibels
+    memory_s: Positive
+
+
+class Happening(Record, kw_only=True, frozen=True):
+    """A row of `events`."""
+
+    at_s: Amount
+    node: Name | None = None
+    up: bool | None = None
+    source: Name | None = field(name="from", default=None)
+    target: Name | None = field(name="to", default=None)
+    change_db: Annotated[float, Meta(ge=-1000, le=1000)] | None = None
+    traffic_factor: Annotated[float, Meta(ge=0, le=1e6)] | None = None
+
+
+class WorldFile(Record, kw_only=True, frozen=True):
+    """docs/emulation.md describes each key."""
+
+    format: Literal[1]
+    duration_s: Positive
+    step_s: Positive
+    trace: Annotated[str, Meta(min_length=1, pattern=r"\A[^\x00]*\Z")] | None = None
+    shadowing: Shadowing | None = None
+    measurement_noise_db: Decibels = 0.0
+    events: Annotated[tuple[Happening, ...], Meta(max_length=MAX_EVENTS)] = ()
+
+    @property
+    def steps(self) -> int:
+        return max(math.ceil(min(self.duration_s / self.step_s, 1e18) - 1e-9), 1)
+
+
+@dataclass(frozen=True)
+class World:
+    file: WorldFile
+    trace: Trace | None
+
+    @property
+    def digest(self) -> str:
+        """Of what happens in it, wherever its trace is kept."""
+        digest = hashlib.sha256(msgspec.json.encode(msgspec.structs.replace(self.file, trace=None)))
+        if trace := self.trace:
+            digest.update(msgspec.json.encode(trace.links))
+            for column in (trace.time_s, trace.link, trace.gain_db):
+                digest.update(column.tobytes())
+        return digest.hexdigest()
+
+
+def load_world(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    scenario: Scenario,
+    encoding: str | None = None,
+) -> World:
+    """A mapping's `trace` is relative to the working folder."""
+    worlds = Worlds(Path(), encoding)
+    if isinstance(source, Mapping):
+        return worlds.checked(dict(source), scenario)
+    data = worlds.document(os.fspath(source))
+    with located(source):
+        return worlds.checked(data, scenario)
+
+
+class Worlds:
+    """Those in a folder. Worlds with the same trace share it."""
+
+    def __init__(self, folder: Path, encoding: str | None) -> None:
+        self._folder, self._encoding = folder, encoding
+        self._traces: dict[tuple[object, ...], Trace] = {}
+
+    def document(self, name: object) -> dict[str, Any]:
+        if not isinstance(name, str):
+            raise InputError(f"world: expected the name of a file, not {quoted(name)}")
+        data = read_document(self._folder / name, self._encoding)
+        if isinstance(trace := data.get("trace"), str) and trace:
+            data["trace"] = str(Path(name).parent / trace)
+        return data
+
+    def checked(self, data: dict[str, Any], scenario: Scenario) -> World:
+        check_format(data)
+        if isinstance(data.get("events"), list | tuple):
+            data["events"] = [with_text_ids(row) for row in data["events"]]
+        file = convert({"format": 1} | data, WorldFile)
+        if fault := next(_faults(file, scenario), None):
+            raise InputError(fault)
+        if not file.trace:
+            return World(file, None)
+        key = (file.trace, scenario.nodes, *scenario.channel_ids)
+        if key not in self._traces:
+            self._traces[key] = read_trace(self._folder / file.trace, self._encoding, scenario)
+        return World(file, self._traces[key])
+
+
+def _faults(file: WorldFile, scenario: Scenario) -> Iterator[str]:
+    if file.steps > MAX_STEPS:
+        yield f"{file.steps:,} steps are past the limit of {MAX_STEPS:,}; raise step_s"
+    if len(scenario.nodes) > MAX_NODES:
+        yield f"a world takes at most {MAX_NODES:,} nodes; the scenario has {len(scenario.nodes):,}"
+    if file.trace and file.shadowing:
+        yield "give trace or shadowing, not both"
+    kinds = ({"node", "up"}, {"from", "to", "change_db"}, {"traffic_factor"})
+    nodes, latest = {node.id for node in scenario.nodes}, dict[tuple[str | None, ...], float]()
+    for i, event in enumerate(file.events):
+        subject = (event.node, event.source, event.target)
+        if msgspec.to_builtins(event).keys() - {"at_s"} not in kinds:
+            yield f"events[{i}]: give node and up; or from, to and change_db; or traffic_factor"
+        for node in filter(None, subject):
+            if node not in nodes:
+                yield f"events[{i}]: the scenario has no node {quoted(node)}"
+        if event.source and event.source == event.target:
+            yield f"events[{i}]: from and to are both {quoted(event.source)}"
+        if event.at_s < latest.get(subject, 0):
+            yield f"events[{i}]: time runs backwards from {latest[subject]:g} s; sort the events"
+        latest[subject] = event.at_s
