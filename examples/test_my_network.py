@@ -20,3 +20,9 @@ def test_the_library_can_spare_a_radio(dafee_cluster):
     result = cluster.solve()
     assert result.valid
     assert result.lost_radios == ("library/2",)
+
+
+def test_the_rooftops_get_over_an_outage(dafee_emulate):
+    outage = [{"at_s": 600, "node": "depot", "up": False}]
+    day = dafee_emulate(ROOFTOPS, {"duration_s": 3600, "step_s": 300, "events": outage})
+    assert day.delivered_share >= 0.99

@@ -1,5 +1,4 @@
 import hashlib
-import itertools
 import json
 import math
 import os
@@ -100,15 +99,15 @@ def test_real_changes_are_believed_as_they_are():
 
 @pytest.mark.parametrize("deviation_db", [0.1, 1, 2])
 def test_jitter_seldom_moves_a_gain_in_use_and_a_failure_does_at_once(deviation_db):
-    rng, estimate, beliefs = random.Random(1), Estimate(-90, jump=6), [-90]
+    rng, estimate, planned = random.Random(1), Estimate(-90, jump=6), [-90]
     for _ in range(400):
         estimate.take(rng.gauss(-90, deviation_db))
-        beliefs.append(estimate.belief(used_at=beliefs[-1], slack=2 * deviation_db))
+        if (belief := estimate.belief(used_at=planned[-1])) < planned[-1]:
+            planned.append(belief)
     assert estimate.deviation == pytest.approx(deviation_db * math.sqrt(4 / 3), rel=0.35)
-    assert sum(new < old for old, new in itertools.pairwise(beliefs[10:])) < 0.5 * 400
-    assert -90 - 7 * deviation_db < min(beliefs) <= max(beliefs[50:]) < -90 + deviation_db
+    assert (len(planned) <= 8, planned[-1] > -90 - 6 * deviation_db) == (True, True)
     estimate.take(-120)
-    assert estimate.belief(used_at=beliefs[-1], slack=3) < -120
+    assert estimate.belief(used_at=planned[-1], slack=3) < -120
 
 
 def test_a_gain_in_use_is_kept_where_it_would_not_be_taken_anew():
@@ -127,7 +126,7 @@ def test_traffic_that_jitters_is_held_just_above():
     merged = [applied(reports, c={"demands": [{"to": "d", "megabits": x}]}) for x in sizes]
     held = [scenario.demands[0].megabits for scenario in merged]
     assert 5.1 <= min(held[4:-1]) <= max(held[4:-1]) < 5.25
-    assert held[4:-1] == sorted(held[4:-1])
+    assert max(held[5:-1]) <= held[4]
     assert 7 <= held[-1] < 7.3
 
 

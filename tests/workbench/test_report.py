@@ -19,8 +19,10 @@ from processes import alive, dafee, descendants, kill_for_good, start, watching
 from dafee.common import InputError, load_scenario, load_schedule
 from dafee.common.stored_run import StoredRun
 from dafee.deploy import solve
+from dafee.workbench.emulation import emulate
+from dafee.workbench.emulation.folder import StoredEmulation
 from dafee.workbench.generate import generate
-from dafee.workbench.report import render
+from dafee.workbench.report import over_time, render
 from dafee.workbench.report.layout import places_of
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -236,3 +238,30 @@ def test_the_live_page_has_guards_and_changes_no_result(tmp_path):
     assert (address.hostname, answers) == ("127.0.0.1", [200, 200, 403, 403, 403, 404, 501])
     alone = solve(load_scenario(tmp_path / "scenario.json"), gap=0, max_rounds=40, certify=False)
     assert load_schedule(tmp_path / "schedule.json") == alone
+
+
+@pytest.mark.parametrize("points", [500, 3])
+def test_policies_side_by_side_over_time(browser, tmp_path, monkeypatch, points):
+    data = json.loads(json.dumps(sensor_field(name=HOSTILE)).replace('"b1"', json.dumps(HOSTILE)))
+    events = [{"at_s": 2, "node": HOSTILE, "up": False}]
+    events += [{"at_s": 4, "from": node, "to": "a0", "change_db": -40} for node in ("a1", "b0")]
+    day, policies = {"duration_s": 6, "step_s": 1, "events": events}, ("fixed", "oracle")
+    for name in policies:
+        emulate(load_scenario(data), day, out=tmp_path / name, policy=name, in_process=True)
+    monkeypatch.setattr(over_time, "MAX_POINTS", points)
+    path = tmp_path / "both.html"
+    path.write_text(over_time.render([StoredEmulation(tmp_path / name) for name in policies]))
+    with closing(browser.new_page()) as page:
+        complaints = []
+        page.on("pageerror", complaints.append)
+        page.goto(path.as_uri())
+        expect(page.locator("h1")).to_have_text(HOSTILE)
+        expect(page.locator(".event").first).to_have_text(f"{HOSTILE} down")
+        counts = {".curve": 6, "#maps svg": 2, ".down": 0, ".failing": 0}
+        assert {what: page.locator(what).count() for what in counts} == counts
+        page.locator("#moment").press("End")
+        expect(page.locator(".down")).to_have_count(2)
+        failing = [one.locator(".failing").count() for one in page.locator("#maps svg").all()]
+        assert (failing[0] >= 2, failing[1], complaints) == (True, 0, [])
+    emulate(load_scenario(square()), day | {"events": []}, out=tmp_path / "x", in_process=True)
+    assert "report of its own" in dafee("report", tmp_path / "fixed", tmp_path / "x").stderr

@@ -154,3 +154,30 @@ def test_the_papers_figures_in_miniature(tmp_path):
     # Without a deadline, doubling every demand cannot change the best efficiency.
     light, heavier, _ = by_measure["optimum, light / heavier / denser"].split(" / ")
     assert light == heavier
+
+
+OVER_TIME = """
+scenario = "net.json"
+world = "day.json"
+[grid]
+world.duration_s = [2, 4]
+policy = ["fixed", "oracle"]
+"""
+
+
+def test_a_sweep_varies_the_world_and_the_policy(tmp_path):
+    """From the second step on, a link that has 12 of the 39 megabits is weaker than planned."""
+    events = [{"at_s": 1, "from": "a", "to": "b", "change_db": -0.5}]
+    write(tmp_path / "day.json", {"duration_s": 9, "step_s": 1, "events": events})
+    command = ["sweep", sweep_file(tmp_path, OVER_TIME), "--out", tmp_path]
+    assert dafee(*command).returncode == 0
+    shares = [float(row["delivered_share"]) for row in rows_of(tmp_path / "results.csv")]
+    assert shares == pytest.approx([1 - 12 / 39 / 2, 1, 1 - 12 / 39 * 3 / 4, 1], abs=1e-5)
+    assert (tmp_path / "delivered_share.png").exists()
+    assert "4 runs, of which 4 are done" in dafee(*command).stdout
+    for old, new, why in [
+        ('world = "day.json"', "", "step_s"),
+        ("fixed", "lazy", "unknown policy"),
+    ]:
+        with pytest.raises(InputError, match=why):
+            load_sweep(sweep_file(tmp_path, OVER_TIME.replace(old, new)))

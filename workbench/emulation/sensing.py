@@ -29,7 +29,7 @@ class Sensing:
         alike = (gain_db == gain_db[0]).all(axis=0)
         errors = np.random.default_rng([self._seed, 2, moment.step]).standard_normal(gain_db.shape)
         read_db = np.where(heard, gain_db + self._noise_db * errors, self._floor_db - UNHEARD_DB)
-        read_db, reports = read_db.round(2).clip(None, -0.01), {}
+        read_db, reports = read_db.clip(None, -0.01), {}
         for b in np.flatnonzero(up):
             gains = tuple(
                 Gain(source=ids[a], target=ids[b], channel=channel, gain_db=float(read_db[i, a, b]))

@@ -52,7 +52,7 @@ class WorldFile(Record, kw_only=True, frozen=True):
 
     @property
     def steps(self) -> int:
-        return max(math.ceil(min(self.duration_s / self.step_s, 1e18) - 1e-9), 1)
+        return max(math.ceil(self.duration_s / self.step_s - 1e-9), 1)
 
 
 @dataclass(frozen=True)
