@@ -7,8 +7,9 @@ from typing import Literal, cast, get_args
 
 import msgspec
 
-from dafee.common.documents import Record, check_format, convert, located, read_document
+from dafee.common.documents import Record, check_format, convert, located, read_document, to_json
 from dafee.common.errors import InputError, quoted
+from dafee.common.files import replace_file, whole_lines
 from dafee.common.scenario import Scenario
 from dafee.workbench.emulation.scoring import Step
 from dafee.workbench.emulation.world import WorldFile
@@ -60,6 +61,35 @@ class StoredEmulation:
         with located(self.folder / ABOUT):
             check_format(data)
             return convert(data, About)
+
+    def refuse_to_lose_files(self, *, has_plans: bool) -> None:
+        taken = [name for name in (ABOUT, TIMELINE, "nodes") if (self.folder / name).exists()]
+        if taken := taken + ["plans"] * has_plans:
+            remedy = "--resume to go on with it, " * self.exists
+            raise InputError(
+                f"{self.folder}: already holds {taken[0]}; add {remedy}--overwrite to replace it, "
+                "or choose another --out"
+            )
+
+    def place_for(self, wanted: About) -> tuple[int, int]:
+        """The steps that are done, and the plan of the last. Refuses another emulation."""
+        stored, done, plan = self.about(), 0, 0
+        for key in ("scenario", "digest", "policy", "seed"):
+            if getattr(stored, key) != getattr(wanted, key):
+                what = "world" if key == "digest" else key
+                raise InputError(f"{self.folder}: was emulated with another {what}; see {ABOUT}")
+        for step in self.steps():
+            done, plan = done + 1, step.plan
+        return done, plan
+
+    def begin(self, about: About, *, afresh: bool) -> None:
+        with (self.folder / TIMELINE).open("a+b") as timeline:
+            timeline.truncate(0 if afresh else whole_lines(timeline, timeline.tell()))
+        replace_file(self.folder / ABOUT, to_json(about))
+
+    def append(self, step: Step) -> None:
+        with (self.folder / TIMELINE).open("ab") as timeline:
+            timeline.write(msgspec.json.encode(step) + b"\n")
 
     def steps(self) -> Iterator[Step]:
         """One at a time. A line that a crash has cut short is passed over."""

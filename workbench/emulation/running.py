@@ -12,21 +12,14 @@ from typing import Any
 
 import msgspec
 
-from dafee.common.documents import to_json
 from dafee.common.errors import InputError
-from dafee.common.files import file_name, replace_file, whole_lines
+from dafee.common.files import file_name
 from dafee.common.scenario import Scenario, radios_by_node
 from dafee.common.schedule import Schedule
 from dafee.controller.queries import changed_share
 from dafee.deploy.plans import Plans
 from dafee.deploy.watch import Voice, Watch
-from dafee.workbench.emulation.folder import (
-    ABOUT,
-    TIMELINE,
-    About,
-    StoredEmulation,
-    checked_policy,
-)
+from dafee.workbench.emulation.folder import About, StoredEmulation, checked_policy
 from dafee.workbench.emulation.moments import Moment, moments
 from dafee.workbench.emulation.scoring import Step, score
 from dafee.workbench.emulation.sensing import Sensing
@@ -63,49 +56,26 @@ class Emulator:
         self._world, self._out, stored = world, out, StoredEmulation(out)
         with ExitStack() as stack:
             plans = stack.enter_context(Plans(out, None, resume=resume, overwrite=overwrite))
-            before = self._earlier(stored, plans, resume=resume, overwrite=overwrite)
+            before = stored.about() if resume and stored.exists else None
+            if not (before or overwrite):
+                stored.refuse_to_lose_files(has_plans=bool(plans.numbers()))
             policy = checked_policy(policy or (before.policy if before else "steady"))
-            defaults = {"keep_within": 0} if policy == "oracle" else {}
-            defaults |= {"seed": before.seed} if before else {}
-            settings = plans.settings(
-                defaults | {k: v for k, v in options.items() if v is not None}
-            )
+            chosen = {"keep_within": 0} if policy == "oracle" else {}
+            chosen |= {"seed": before.seed} if before else {}
+            chosen |= {key: value for key, value in options.items() if value is not None}
+            settings = plans.settings(chosen)
             self.about = About(
                 format=1, policy=policy, seed=settings.seed, digest=world.digest, world=world.file,
                 scenario=scenario,
             )  # fmt: skip
-            for key in ("scenario", "digest", "policy", "seed") if before else ():
-                if getattr(before, key) != getattr(self.about, key):
-                    what = "world" if key == "digest" else key
-                    raise InputError(f"{out}: was emulated with another {what}; see {out / ABOUT}")
-            self.steps_done = last_plan = 0
-            for step in stored.steps() if before else ():
-                self.steps_done, last_plan = self.steps_done + 1, step.plan
+            self.steps_done, last_plan = stored.place_for(self.about) if before else (0, 0)
             if before:
                 plans.go_back_to(last_plan)
             self._plans, self._given = plans, _Given(scenario)
             voice = Voice(lambda _: None, warn, lambda _: None)
             self._watch = Watch(self._given, plans, None, msgspec.to_builtins(settings), voice)
-            replace_file(out / ABOUT, to_json(self.about))
-            with (out / TIMELINE).open("a+b") as timeline:
-                timeline.truncate(whole_lines(timeline, timeline.tell()) if before else 0)
+            stored.begin(self.about, afresh=not before)
             self._stack = stack.pop_all()
-
-    def _earlier(
-        self, stored: StoredEmulation, plans: Plans, *, resume: bool, overwrite: bool
-    ) -> About | None:
-        """What is resumed. Nobody else's files are replaced unasked."""
-        if resume and stored.exists:
-            return stored.about()
-        taken = [name for name in (ABOUT, TIMELINE, "nodes") if (self._out / name).exists()]
-        taken += ["plans"] if plans.numbers() else []
-        if taken and not overwrite:
-            remedy = "--resume to go on with it, " * stored.exists
-            raise InputError(
-                f"{self._out}: already holds {taken[0]}; add {remedy}--overwrite to replace it, or "
-                "choose another --out"
-            )
-        return None
 
     def run(self, on_step: Callable[[Step], None], *, in_process: bool) -> None:
         """Steps that are done are lived through again without planning, so the watch learns the
@@ -141,8 +111,7 @@ class Emulator:
         if before and plan is not before:
             changed = changed_share(before.schedule, plan.schedule, plan.scenario)
         step = score(plan.number, plan.scenario, plan.schedule, moment, changed)
-        with (self._out / TIMELINE).open("ab") as timeline:
-            timeline.write(msgspec.json.encode(step) + b"\n")
+        StoredEmulation(self._out).append(step)
         on_step(step)
         return plan
 
