@@ -71,7 +71,7 @@ function eventMarks(x, bottom) {
     const mark = svg("g", { class: "event" },
       svg("path", { d: `M${at} 18V${bottom}`, stroke: "#566070", "stroke-dasharray": "3 4" }),
       svg("path", { d: `M${at} 0V${bottom}`, stroke: "transparent", "stroke-width": 8 }));
-    const half = 3.6 * text.length;
+    const half = 3.6 * text.length + 6;
     const centre = Math.max(half, Math.min(at, x(span_s) - half));
     if (centre - half >= taken) {
       mark.append(svg("text", { x: centre, y: 12, "text-anchor": "middle" }, text));
