@@ -54,3 +54,8 @@ class StoredRun:
             return msgspec.json.Decoder(kind).decode_lines(b"".join(lines))
         except (msgspec.DecodeError, UnicodeError) as error:
             raise InputError(f"{path}: a line is damaged: {error}") from None
+
+
+def plan_folder(watch: Path, number: int) -> Path:
+    """The run folder of one of a watch's plans."""
+    return watch / "plans" / f"{number:06}"

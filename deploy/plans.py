@@ -18,7 +18,7 @@ from dafee.common.records import Enacted
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings, settings_from
-from dafee.common.stored_run import CURRENT, StoredRun
+from dafee.common.stored_run import CURRENT, StoredRun, plan_folder
 from dafee.controller.run_folder import FILES, RunFolder
 
 HISTORY = 200
@@ -94,7 +94,7 @@ class Plans:
         return settings
 
     def folder(self, number: int) -> Path:
-        return self.path / "plans" / f"{number:06}"
+        return plan_folder(self.path, number)
 
     def numbers(self) -> list[int]:
         names = (path.name for path in self.path.glob("plans/*") if path.is_dir())

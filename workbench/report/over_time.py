@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from dafee.common.errors import InputError
-from dafee.common.stored_run import StoredRun
+from dafee.common.stored_run import StoredRun, plan_folder
 from dafee.common.verifier import link_loads
 from dafee.workbench.emulation.folder import About, StoredEmulation
 from dafee.workbench.emulation.scoring import Step
@@ -71,7 +71,7 @@ def _timeline(emulation: StoredEmulation, stride: int, index: dict[str, int]) ->
     for group in _groups(emulation.steps(), stride):
         worst = max(group, key=lambda step: step.offered_megabits - step.delivered_megabits)
         if worst.plan not in plans:
-            run = StoredRun(emulation.folder / "plans" / f"{worst.plan:06}")
+            run = StoredRun(plan_folder(emulation.folder, worst.plan))
             loads = link_loads(run.scenario(), run.required_schedule()).items()
             plans[worst.plan] = [(index[a], index[b], short(x)) for (a, b), x in loads if x]
         offered = sum(step.offered_megabits for step in group)
