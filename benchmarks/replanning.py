@@ -14,8 +14,8 @@ from msgspec.structs import replace
 from tables import header, row
 
 from dafee.common import load_scenario, verify
+from dafee.common.ether import Ether
 from dafee.common.scenario import Gain
-from dafee.common.verifier import Ether
 from dafee.deploy import solve
 
 

@@ -25,10 +25,10 @@ from tables import header, row
 
 from dafee.common import load_scenario, load_schedule, verify
 from dafee.common.documents import to_json
+from dafee.common.ether import Ether
 from dafee.common.files import replace_file
 from dafee.common.routes import Way, ways_of
 from dafee.common.scenario import Gain
-from dafee.common.verifier import Ether
 from dafee.deploy import solve
 
 BASELINE = 20

@@ -6,6 +6,7 @@ import numpy as np
 
 from dafee.common.arrays import Floats
 from dafee.common.scenario import PowerDraw, Scenario
+from dafee.common.tsch.constants import CURVE_BITS, CURVE_DB
 
 DEAF = 1e30
 """The gain from a half-duplex node to itself: large enough to drown any signal, yet finite."""
@@ -49,6 +50,16 @@ def rate(phy: Phy, sinr: Any) -> Any:
     return np.log1p(sinr) * (phy.bandwidth_mhz * 1.4426950408889634)  # that is 1 / ln 2
 
 
+def frame_chance(phy: Phy, sinr: Floats) -> Floats:
+    """That a frame of TSCH arrives. Its bits are O-QPSK, as in IEEE 802.15.4-2006, E.4.1.8."""
+    ideal, k = sinr / phy.thresholds[0] * linear(CURVE_DB), np.arange(2, 17)
+    weights = np.cumprod((k - 17) / k) * -16
+    chance, unsure = (ideal >= 13) * 1.0, (ideal > 0.1) & (ideal < 13)
+    bit_errors = np.exp(np.outer(ideal[unsure], 20 / k - 20)) @ weights / 30
+    chance[unsure] = np.exp(CURVE_BITS * np.log1p(-bit_errors))
+    return np.asarray(chance)
+
+
 def phy_of(scenario: Scenario) -> Phy:
     draw, full_w = scenario.power_draw or PowerDraw(), watts(scenario.full_power_dbm)
     if scenario.power_table:
@@ -64,7 +75,7 @@ def phy_of(scenario: Scenario) -> Phy:
     thresholds = linear(np.array([row.sinr_db for row in rows], float)) * (1 - 1e-10)
     table_mbps = np.maximum.accumulate([0.0, *(row.mbps for row in rows)])
     if timing := scenario.timing:
-        packets = np.array([timing.packets(mbps) for mbps in table_mbps], float)
+        packets = np.array([scenario.packets(mbps) for mbps in table_mbps], float)
         table_mbps = packets * 8 * timing.packet_bytes / (1000 * timing.slot_ms)
         draw_w *= 1 - timing.guard_us / (1000 * timing.slot_ms)
     thresholds *= linear(scenario.margin_db)

@@ -16,6 +16,9 @@ from dafee.common.errors import InputError, quoted
 MAX_NODES = 20_000
 MAX_CHANNELS = 64
 MAX_DEMANDS = 100_000
+MAX_TSCH_NODES, MAX_TSCH_PACKETS = 2000, 20_000
+MAX_SLOTFRAME = 65_535
+"""IEEE 802.15.4 counts a slotframe's slots in 16 bits."""
 
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
 Metres = Annotated[float, Meta(ge=-1e9, le=1e9)]
@@ -58,6 +61,8 @@ class Gain(Directed, kw_only=True, frozen=True):
     gain_db: Annotated[float, Meta(ge=-1000, le=100)]
     usable: bool = True
     """If not, the pair interferes where this row sets its gain, but carries no traffic."""
+    pdr: Annotated[float, Meta(ge=0, le=1)] | None = None
+    """With `tsch`: the measured share of frames that arrive at full power."""
 
 
 class Traffic(Directed, kw_only=True, frozen=True):
@@ -117,6 +122,28 @@ class FullDuplex(Record, kw_only=True, frozen=True):
     self_interference_db: Annotated[float, Meta(ge=-1000, le=0)]
 
 
+class Tsch(Record, kw_only=True, frozen=True):
+    """The network runs IEEE 802.15.4 TSCH. docs/tsch.md describes each key."""
+
+    delivery: Annotated[float, Meta(gt=0, le=0.999999)] = 0.999
+    coordinator: Name | None = None
+    attempts: Annotated[int, Meta(ge=1, le=128)] = 8
+    keep_alive_s: Annotated[float, Meta(ge=1, le=3600)] = 60.0
+    headroom_db: Annotated[float, Meta(ge=0, le=100)] = 10.0
+    reserve: Annotated[float, Meta(ge=0, le=0.9)] = 0.25
+    battery_j: Positive = 27_000.0
+    sleep_w: Amount = 60e-6
+
+
+TSCH_DEFAULTS: dict[str, Any] = {
+    "bandwidth_mhz": 2,
+    "radios": 1,
+    "rates": [{"sinr_db": 5, "mbps": 0.25}],
+    "timing": {"slot_ms": 10, "guard_us": 2200, "packet_bytes": 80, "overhead_us": 928},
+}
+"""The keys that a scenario with `tsch` may leave out."""
+
+
 class Scenario(Record, kw_only=True, frozen=True):
     """A validated scenario. docs/formats.md describes each key."""
 
@@ -141,6 +168,7 @@ class Scenario(Record, kw_only=True, frozen=True):
     timing: Timing | None = None
     full_duplex: FullDuplex | None = None
     multi_receive: bool = False
+    tsch: Tsch | None = None
     nodes: Annotated[tuple[Node, ...], Meta(min_length=2, max_length=MAX_NODES)]
     gains: tuple[Gain, ...] = ()
     demands: Annotated[tuple[Traffic, ...], Meta(max_length=MAX_DEMANDS)] = ()
@@ -163,6 +191,11 @@ class Scenario(Record, kw_only=True, frozen=True):
     def megabits(self) -> float:
         """All traffic, with a flow counted once however many hops it takes."""
         return sum(row.megabits for row in self.demands + self.flows)
+
+    def packets(self, mbps: float) -> int:
+        """How many a slot carries at that rate. It needs `timing`."""
+        assert self.timing
+        return min(self.timing.packets(mbps), 1) if self.tsch else self.timing.packets(mbps)
 
     def traffic_name(self, row: int) -> str:
         """For messages. Rows count the demands, and then the flows."""
@@ -209,6 +242,8 @@ def _checked(data: dict[str, Any]) -> Scenario:
         del data["full_duplex"]
     if data.get("full_duplex") is True:
         raise InputError("full_duplex: give the residual, as { self_interference_db = -110 }")
+    if isinstance(data.get("tsch"), dict):
+        data = TSCH_DEFAULTS | data | {"tsch": with_text_ids(data["tsch"])}
     scenario = checked_scenario(convert({"format": 1} | data, Scenario))
     if scenario.megabits == 0:
         raise InputError("there is no traffic: give demands or flows with megabits above 0")
@@ -226,7 +261,7 @@ def with_text_ids(row: Any) -> Any:
     """A row in which node 7 is node "7"."""
     if not isinstance(row, dict):
         return row
-    keys = ("id", "node", "from", "to")
+    keys = ("id", "node", "from", "to", "coordinator", "time_source")
     return row | {key: str(row[key]) for key in keys if type(row.get(key)) is int}
 
 
@@ -254,6 +289,7 @@ def _faults(scenario: Scenario) -> Iterator[str]:
     yield from _power_faults(scenario)
     yield from _timing_faults(scenario)
     yield from _gain_faults(scenario)
+    yield from _tsch_faults(scenario, nodes)
     yield from _demand_faults(scenario, nodes)
 
 
@@ -296,8 +332,34 @@ def _gain_faults(scenario: Scenario) -> Iterator[str]:
     for i, gain in enumerate(scenario.gains):
         if gain.channel not in channels:
             yield f"gains[{i}]: channel {gain.channel} is not in {quoted(scenario.channel_ids)}"
+        if gain.pdr is not None and not scenario.tsch:
+            yield f"gains[{i}]: only a scenario with `tsch` uses pdr; leave it out"
         if (earlier := first.setdefault((*gain.pair, gain.channel), i)) != i:
             yield f"gains[{i}]: {gain.arrow} repeats gains[{earlier}]; keep one of them"
+
+
+def _tsch_faults(scenario: Scenario, nodes: dict[str, Node]) -> Iterator[str]:
+    if not (tsch := scenario.tsch):
+        return
+    if len(nodes) > MAX_TSCH_NODES:
+        yield f"tsch: {len(nodes):,} nodes are past the limit of {MAX_TSCH_NODES:,}"
+    if tsch.coordinator and tsch.coordinator not in nodes:
+        yield f"tsch.coordinator: unknown node {quoted(tsch.coordinator)}; add it to nodes"
+    if scenario.demands:
+        yield "tsch: dafee chooses every next hop, so give the traffic as flows, not as demands"
+    if scenario.full_duplex or scenario.multi_receive or len(scenario.radio_names()) > len(nodes):
+        yield "tsch: a node has one plain radio; leave out radios, full_duplex and multi_receive"
+    if not (scenario.power_draw and scenario.power_draw.receive_w):
+        yield "tsch: listening counts, so give power_draw.receive_w"
+    if not (scenario.timing and len(scenario.rates or ()) == 1):
+        yield "tsch: give timing and exactly one row of rates, or leave both out"
+    elif not 2 <= (scenario.deadline_s or 0) / scenario.timing.slot_s <= MAX_SLOTFRAME:
+        yield f"tsch: deadline_s is the slotframe's length; give from 2 to {MAX_SLOTFRAME:,} slots"
+    elif (packets := scenario.megabits / scenario.timing.packet_mbit) > MAX_TSCH_PACKETS:
+        yield (
+            f"tsch: the flows have {packets:,.0f} packets in each slotframe, past the limit of "
+            f"{MAX_TSCH_PACKETS:,}; a packet is {scenario.timing.packet_mbit:g} megabits"
+        )
 
 
 def _demand_faults(scenario: Scenario, nodes: dict[str, Node]) -> Iterator[str]:

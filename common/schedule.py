@@ -46,6 +46,26 @@ class Unserved(Directed, kw_only=True, frozen=True, forbid_unknown_fields=False)
     reason: str
 
 
+class Beacon(Struct, kw_only=True, frozen=True):
+    slot: int
+    channel: int
+
+
+class Mote(Struct, kw_only=True, frozen=True):
+    """A node of a TSCH network. The coordinator has no time source."""
+
+    id: str
+    power_level: int
+    time_source: str | None
+    beacon: Beacon | None
+
+
+class Short(Directed, kw_only=True, frozen=True, forbid_unknown_fields=False):
+    """A flow of a TSCH network that misses the target, and what it is expected to deliver."""
+
+    delivery: Finite
+
+
 class Schedule(Struct, kw_only=True, frozen=True):
     """What was found, and what was proven. docs/formats.md describes each field."""
 
@@ -63,6 +83,8 @@ class Schedule(Struct, kw_only=True, frozen=True):
     delays_s: tuple[Finite, ...] = ()
     changed_share: Finite | None = None
     unserved: tuple[Unserved, ...] = ()
+    motes: tuple[Mote, ...] = ()
+    short: tuple[Short, ...] = ()
 
     @property
     def valid(self) -> bool:
@@ -86,7 +108,7 @@ def load_schedule(path: str | os.PathLike[str], *, encoding: str | None = None) 
     with located(path):
         check_format(data)
         slots = data.get("slots")
-        tables = [(data, "routes"), (data, "unserved")] + [
+        tables = [(data, key) for key in ("routes", "unserved", "motes", "short")] + [
             (slot, "transmissions") for slot in (slots if isinstance(slots, list) else ())
         ]
         for table, key in tables:

@@ -9,13 +9,14 @@ from msgspec.structs import asdict, replace
 
 from dafee.common.documents import to_json
 from dafee.common.errors import InvalidSchedule
+from dafee.common.ether import Ether
 from dafee.common.messages import Timetable
 from dafee.common.records import Switch
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.spreadsheets import to_csv
 from dafee.common.tolerance import TOLERANCE
-from dafee.common.verifier import Ether, verify
+from dafee.common.verifier import verify
 
 
 def frame_s(scenario: Scenario, schedule: Schedule, slot_s: float | None) -> float:

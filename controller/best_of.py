@@ -13,6 +13,8 @@ def beats(one: Schedule, other: Schedule) -> bool:
         return False
     if one.valid != other.valid:
         return one.valid
+    if one.valid and one.motes:  # later moves may have spent energy on delivery
+        return one.rounds > other.rounds
     if one.valid and one.objective == "energy":
         return (one.energy_j or 0) < (other.energy_j or 0) * (1 - ROUNDING)
     return (one.airtime_s or 0) < (other.airtime_s or 0) * (1 - ROUNDING)
@@ -37,5 +39,6 @@ def best_of(earlier: Schedule, now: Schedule, gap: float) -> Schedule:
         ruled_out = "infeasible" in (earlier.status, now.status)
         return replace(best, status="infeasible" if ruled_out else "unknown")
     bound_j = higher(earlier.lower_bound_j, now.lower_bound_j, best.energy_j, "J")
-    best = replace(best, lower_bound_j=bound_j)
-    return replace(best, status="optimal" if (best.gap or 0) <= gap + 10 * ROUNDING else "feasible")
+    best = replace(best, lower_bound_j=bound_j or None)
+    proven = best.gap is not None and best.gap <= gap + 10 * ROUNDING
+    return replace(best, status="optimal" if proven else "feasible")

@@ -15,6 +15,7 @@ from dafee.controller.plans.changes import after
 from dafee.controller.plans.inheritance import Earlier, inherit
 from dafee.controller.plans.keeping import lined_up
 from dafee.controller.plans.naming import schedule_of, verified
+from dafee.controller.search.tsch.trees import Trees
 
 
 class Loop:
@@ -66,6 +67,10 @@ class Loop:
         """Take over patterns, prices and routes, and no bound."""
         search, state, may_halt = self.search, self.state, self.context.clock.may_halt
         keeping = search.keep_within > 0
+        if search.problem.tsch:
+            state.trees, kept = Trees(search.problem).inherit(earlier.scenario, earlier.schedule)
+            state.kept = kept if keeping else None
+            return
         problem, given, state.kept = inherit(search.problem, earlier, may_halt, keeping=keeping)
         state.inheritance = given
         search.add_links(problem.in_play[search.problem.links :])
@@ -92,7 +97,7 @@ class Loop:
             rounds=self.context.counters.rounds,
             elapsed_s=round(elapsed_s, 3),
             energy_j=best.energy_j if in_joules else None,
-            lower_bound_j=search.bound_j,
+            lower_bound_j=search.bound_j or None,
             airtime_s=best.airtime_s,
             lower_bound_s=search.bound_s,
             duals=duals.tolist(),
@@ -110,7 +115,7 @@ class Loop:
         return replace(
             self._named[1],
             status=status,
-            lower_bound_j=search.bound_j if in_time else None,
+            lower_bound_j=(search.bound_j or None) if in_time else None,
             lower_bound_s=search.bound_s,
             rounds=self.context.counters.rounds,
         )

@@ -13,7 +13,7 @@ from dafee.common.errors import ClusterError, InputError, InternalError, Invalid
 from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule, Unserved
-from dafee.common.settings import settings_from
+from dafee.common.settings import Settings, settings_from
 from dafee.common.verifier import verify_as_stated
 from dafee.controller.best_of import beats, best_of
 from dafee.controller.checkpoint import encode_state
@@ -65,6 +65,8 @@ class Run:
                 folder = RunFolder(Path(out), resume=resume, overwrite=overwrite)
                 self.folder = stack.enter_context(folder)
                 self.settings = folder.settings(options)
+            if scenario.tsch:
+                _check_for_tsch(self.settings)
             if self.settings.objective == "airtime":
                 scenario = msgspec.structs.replace(scenario, deadline_s=None)
                 self._problem = pose(scenario, aim="airtime")
@@ -276,3 +278,10 @@ class Run:
             changes = {"status": "feasible" if last.valid else "unknown"} | changes
             self._log_events()
             self.folder.save(msgspec.structs.replace(last, lower_bound_j=None, **changes))
+
+
+def _check_for_tsch(settings: Settings) -> None:
+    if settings.objective == "airtime":
+        raise InputError("a TSCH slotframe always lasts deadline_s; leave out --objective airtime")
+    if settings.learner == "mood":
+        raise InputError("the mood learner chooses no next hops, so it cannot plan for TSCH")

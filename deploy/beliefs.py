@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 
 from msgspec.structs import replace
 
+from dafee.common.ether import Ether
 from dafee.common.scenario import Gain, Scenario, Traffic
 from dafee.common.schedule import Schedule
-from dafee.common.verifier import Ether
 from dafee.controller.queries import lifelines
 from dafee.deploy.estimates import Estimate
 from dafee.deploy.node_reports import Report, with_reports

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dafee.common.arrays import Bools, Floats, Ints
+from dafee.common.arrays import Floats, Ints
 from dafee.common.physics import DEAF, linear
 from dafee.common.scenario import Scenario
 from dafee.controller.runtime import inlined
@@ -25,7 +25,8 @@ class Gains(NamedTuple):
     """Of the listed gains, in order: (layer · nodes + from) · nodes + to. Layer 0 holds the rows
     for all channels, and layer 1 + k those of kind k."""
     listed: Floats
-    usable: Bools
+    ratio: Floats
+    """The measured delivery ratio of each, or else 1. It is 0 where the row is not usable."""
     table: Floats
     """[kind, from, to], or empty."""
 
@@ -34,11 +35,12 @@ def gains_of(scenario: Scenario) -> tuple[Ints, Gains]:
     """The kind of each channel, and the gains."""
     nodes, budget_db = len(scenario.nodes), scenario.full_power_dbm - scenario.noise_dbm
     index = {node.id: i for i, node in enumerate(scenario.nodes)}
-    rows: dict[int | None, list[tuple[int, float, bool]]] = {None: []}
+    rows: dict[int | None, list[tuple[int, float, float]]] = {None: []}
     for row in scenario.gains:
         pair = index[row.source] * nodes + index[row.target]
-        rows.setdefault(row.channel, []).append((pair, row.gain_db, row.usable))
-    kinds: dict[frozenset[tuple[int, float, bool]], int] = {}
+        ratio = row.usable * (1.0 if row.pdr is None else row.pdr)
+        rows.setdefault(row.channel, []).append((pair, row.gain_db, ratio))
+    kinds: dict[frozenset[tuple[int, float, float]], int] = {}
     kind = [kinds.setdefault(frozenset(rows.get(c, ())), len(kinds)) for c in scenario.channel_ids]
     layers = enumerate([rows[None], *kinds])
     listed = sorted((i * nodes**2 + row[0], *row[1:]) for i, layer in layers for row in layer)
@@ -50,7 +52,7 @@ def gains_of(scenario: Scenario) -> tuple[Ints, Gains]:
         itself=float(linear(budget_db + duplex.self_interference_db)) if duplex else DEAF,
         keys=np.array([row[0] for row in listed], np.int64),
         listed=linear(np.array([row[1] for row in listed], float) + budget_db),
-        usable=np.array([row[2] for row in listed], bool),
+        ratio=np.array([row[2] for row in listed], float),
         table=np.zeros((0, 0, 0)),
     )
     if len(kinds) * nodes**2 <= MAX_TABLE:
@@ -76,9 +78,11 @@ def gains_between(gains: Gains, kind: Any, a: Any, b: Any) -> Floats:
 def signals_between(gains: Gains, kind: Any, a: Any, b: Any) -> Floats:
     """The same for a link's own signal, which is 0 where the link is not usable."""
     gain = gains_between(gains, kind, a, b)
-    if not gains.usable.all():
-        gain = gain * _listed_or(True, gains.usable, gains, kind, a, b)
-    return gain
+    return gain if gains.ratio.all() else gain * (ratios_between(gains, kind, a, b) > 0)
+
+
+def ratios_between(gains: Gains, kind: Any, a: Any, b: Any) -> Any:
+    return _listed_or(1.0, gains.ratio, gains, kind, a, b)
 
 
 def _listed_or(value: Any, listed: Any, gains: Gains, kind: Any, a: Any, b: Any) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dafee.common.arrays import Floats
+from dafee.common.arrays import Floats, Ints
 from dafee.common.schedule import Hop
 from dafee.common.tolerance import SLACK
 from dafee.controller.model.flows import Paths
@@ -48,11 +48,26 @@ class Routes:
 
 
 @dataclass(frozen=True)
+class Motes:
+    """What a TSCH plan adds, for each node."""
+
+    level: Ints
+    """Its one power level, or 0 if it takes no part."""
+    time_source: Ints
+    """A node, or -1."""
+    beacon: Ints
+    """[node, (slot, channel)], or -1."""
+    delivery: Floats
+    """For each flow: the share of its packets that is expected to arrive."""
+
+
+@dataclass(frozen=True)
 class Plan:
     patterns: Patterns
     seconds: Floats
     routes: Routes
     energy_j: float
+    motes: Motes | None = None
 
     @property
     def airtime_s(self) -> float:

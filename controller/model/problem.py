@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints, Levels
-from dafee.common.errors import ClusterError, InputError
+from dafee.common.errors import ClusterError, InputError, quoted
 from dafee.common.physics import rate
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Objective
@@ -152,6 +152,10 @@ class Problem:
         return model_of(self.network)
 
     @property
+    def tsch(self) -> bool:
+        return self.traffic.network.scenario.tsch is not None
+
+    @property
     def links(self) -> int:
         return len(self.in_play)
 
@@ -268,7 +272,7 @@ def pose(scenario: Scenario, lost: Collection[str] = (), aim: Objective = "energ
     """The problem of a scenario, with the links of the demands and the thriftiest paths in play."""
     traffic = check_traffic(scenario, lost)
     in_play = np.arange(len(traffic.network.tx))
-    if len(traffic.flows) and len(in_play) > FEW_LINKS:
+    if len(traffic.flows) and len(in_play) > FEW_LINKS and not scenario.tsch:
         in_play = np.union1d(np.flatnonzero(traffic.demand_mbit), traffic.thriftiest_paths.link)
     return Problem(traffic, in_play, scenario.timing.slot_s if scenario.timing else 0.0, aim)
 
@@ -281,6 +285,11 @@ def check_traffic(scenario: Scenario, lost: Collection[str] = ()) -> Traffic:
             raise ClusterError(
                 f"without the lost radios ({', '.join(sorted(lost))}) there is no way for "
                 + ", ".join(stranded)
+            )
+        if scenario.tsch:
+            raise InputError(
+                f"{stranded[0]} cannot be carried: no path of links that work both ways joins its "
+                f"ends to the coordinator {quoted(scenario.nodes[traffic.network.coordinator].id)}"
             )
         raise InputError(
             f"{stranded[0]} cannot be carried: no link or path has a rate above 0 at full power; "

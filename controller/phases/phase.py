@@ -14,7 +14,9 @@ from dafee.controller.phases.state import State
 from dafee.controller.plans.alone import one_at_a_time
 from dafee.controller.plans.inheritance import Inheritance
 from dafee.controller.proof.bound import Bound, checked
-from dafee.controller.runtime import Context
+from dafee.controller.runtime import Context, never_halt
+from dafee.controller.search.tsch.slotframe import Builder
+from dafee.controller.search.tsch.trees import Trees
 from dafee.controller.transport.agents import Agents
 
 
@@ -67,6 +69,11 @@ class Search:
             self.state.best = plan
 
     def keep_simplest(self) -> None:
+        if self.problem.tsch:
+            trees = Trees(self.problem)
+            hop = (self.state.trees or trees.of_fewest_attempts()).hop
+            self.keep(Builder(trees, hop, self.state.kept).plan(never_halt))
+            return
         for thrifty in (False, True):
             self.keep(one_at_a_time(self.problem, thrifty=thrifty))
 

@@ -15,8 +15,20 @@ from dafee.controller.runtime import Counters
 from dafee.controller.search.frame.state import FrameState
 from dafee.controller.search.paper.algorithm2 import Algorithm2State
 from dafee.controller.search.pricing.local_searches import SearchState
+from dafee.controller.search.tsch.trees import TreeState
 
-Name = Literal["alone", "frame", "master", "paper", "integers", "integer frame", "mend", "line up"]
+Name = Literal[
+    "alone",
+    "frame",
+    "master",
+    "paper",
+    "integers",
+    "integer frame",
+    "mend",
+    "line up",
+    "hops",
+    "mend hops",
+]
 
 
 @dataclass
@@ -45,6 +57,7 @@ class State:
     inheritance: Inheritance | None = None
     """From an earlier search, until a frame or the master starts from it."""
     kept: Kept | None = None
+    trees: TreeState | None = None
 
     @property
     def ahead(self) -> list[Name]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from dafee.common.tolerance import ROUNDING
 from dafee.controller.phases.frame import Frame
+from dafee.controller.phases.hops import Hops, MendHops
 from dafee.controller.phases.integers import Alone, IntegerFrame, Integers
 from dafee.controller.phases.master import PaperMaster, PricingMaster, master_pays
 from dafee.controller.phases.mending import LineUp, Mend
@@ -20,6 +21,8 @@ PHASES: dict[Name, Callable[[Search], Phase]] = {
     "integer frame": IntegerFrame,
     "mend": Mend,
     "line up": LineUp,
+    "hops": Hops,
+    "mend hops": MendHops,
 }
 LOOKING_ROUNDS = 100
 """With a mended plan at hand, or one within `keep_within`, a search ends after this many rounds."""
@@ -27,6 +30,8 @@ LOOKING_ROUNDS = 100
 
 def strategy_for(search: Search, *, crowded: bool) -> list[Name]:
     """It is `crowded` unless the links can meet the aim in whole slots, each alone."""
+    if search.problem.tsch:
+        return ["mend hops", "hops"] if search.state.kept else ["hops"]
     fresh = _fresh_search(search, crowded)
     return ["mend", *fresh, "line up"] if search.state.kept else fresh
 
@@ -51,9 +56,10 @@ def _fresh_search(search: Search, crowded: bool) -> list[Name]:
 def begin(search: Search) -> None:
     """Take the closed forms, and choose the strategy."""
     state, traffic, crowded = search.state, search.problem.traffic, True
-    state.proof.take(energy_j=traffic.closed_form_j)
+    if not (tsch := search.problem.tsch):
+        state.proof.take(energy_j=traffic.closed_form_j)
     state.proof.take(airtime_s=traffic.busiest_node_s * (1 - ROUNDING))
-    if search.problem.slot_s:
+    if search.problem.slot_s and not tsch:
         plan, least_j = thriftiest_in_whole_slots(search.problem)
         state.proof.take(energy_j=least_j)
         search.keep(plan)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from dafee.common.arrays import Bools, Floats, Ints
 from dafee.common.tolerance import TOLERANCE
-from dafee.controller.model import Patterns, Plan, Problem, Routes
+from dafee.controller.model import Motes, Patterns, Plan, Problem, Routes
 from dafee.controller.plans.alone import completed
 
 MAX_CELLS = 2_000_000
@@ -28,6 +28,7 @@ class Kept:
     """Whether it still has all its transmissions."""
     plans: list[Plan] = field(default_factory=list)
     """Those that keep much of it, with the least changed first."""
+    motes: Motes | None = None
 
 
 def kept_from(
@@ -57,11 +58,15 @@ def with_room(problem: Problem, cells: Patterns, routes: Routes) -> Patterns:
 
 
 def plan_in_place(problem: Problem, cells: Patterns, routes: Routes) -> Plan:
-    """Each cell stays in its slot. Equal neighbours are one pattern, and silent ones stay too."""
+    """Each cell stays in its slot."""
     cells = replace(cells, count=int(cells.pattern.max(initial=-1)) + 1)
+    return completed(problem, *in_runs(problem, cells), routes)
+
+
+def in_runs(problem: Problem, cells: Patterns) -> tuple[Patterns, Floats]:
+    """Equal neighbours as one pattern, with its seconds. Silent ones stay too."""
     firsts = np.flatnonzero(np.diff(cells.first_alike(), prepend=-1))
-    seconds = np.diff(firsts, append=cells.count) * problem.slot_s
-    return completed(problem, cells.taken(firsts)[0], seconds, routes)
+    return cells.taken(firsts)[0], np.diff(firsts, append=cells.count) * problem.slot_s
 
 
 def towards(problem: Problem, plan: Plan, best: Plan, saving_j: float) -> tuple[Routes, Bools]:
@@ -109,7 +114,7 @@ def lined_up(problem: Problem, plan: Plan, old: Patterns) -> Plan | None:
     """The plan with its slots, and channels of one kind, traded so as to match most old cells."""
     from scipy.optimize import linear_sum_assignment  # slow to load
 
-    if not (problem.slot_s and plan.meets(problem.deadline_s)):
+    if plan.motes or not (problem.slot_s and plan.meets(problem.deadline_s)):
         return None
     new, kind = slot_by_slot(problem, plan.patterns, plan.seconds), problem.network.kind
     if not new or max(new.count, old.count) > MAX_LINED_UP:

@@ -34,7 +34,19 @@ def import_(
     deadline_factor: Annotated[
         float | None, Option(help="Or within this many times the shortest airtime found.")
     ] = None,
-    preset: Annotated[str | None, Option(help="802.11a, 802.11g or 802.15.4.")] = None,
+    preset: Annotated[str | None, Option(help="802.11a, 802.11g, 802.15.4 or tsch.")] = None,
+    period_s: Annotated[
+        float | None, Option(help="With tsch: each node has a packet this often. [default: 15]")
+    ] = None,
+    delivery: Annotated[
+        float | None, Option(help="With tsch: the share that is to arrive. [default: 0.999]")
+    ] = None,
+    chip: Annotated[
+        str | None, Option(help="With tsch: whose power draw counts. [default: cc2420]")
+    ] = None,
+    packet_bytes: Annotated[
+        int | None, Option(help="With tsch: a packet's size, with its IP header. [default: 80]")
+    ] = None,
     shannon: Annotated[
         bool, Option("--shannon", help="The paper's model: Shannon rates, no fixed power draw.")
     ] = False,
@@ -49,7 +61,10 @@ def import_(
     rssi_power_dbm: Annotated[
         float | None, Option(help="The transmit power behind RSSIs, where a row gives none.")
     ] = None,
-    min_pdr: Annotated[float, Option(help="A link that delivers less only interferes.")] = 0.8,
+    min_pdr: Annotated[
+        float | None,
+        Option(help="A link that delivers less only interferes. [default: 0.8; with tsch, 0]"),
+    ] = None,
     format: Annotated[
         str | None, Option(help="Such as positions, links or matrix, if the content leaves doubt.")
     ] = None,
@@ -97,6 +112,7 @@ def import_(
         "columns": dict(text.rsplit("=", 1) for text in column or ()), "both_ways": both_ways,
         "link_types": link_types.lower().replace(",", " ").split(), "island": island,
         "rssi_power_dbm": rssi_power_dbm, "slot_ms": slot_ms, "margin_db": margin_db,
+        "period_s": period_s, "delivery": delivery, "chip": chip, "packet_bytes": packet_bytes,
     }  # fmt: skip
     chosen = convert(given, Choices)
     scenario, survey = import_file(file, chosen, encoding, demands=demands, positions=positions)

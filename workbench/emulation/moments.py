@@ -9,8 +9,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from dafee.common.arrays import Floats
+from dafee.common.ether import Ether
 from dafee.common.scenario import Gain, Scenario
-from dafee.common.verifier import Ether
 from dafee.workbench.emulation.world import Shadowing, World
 
 SILENT_DB = -1000.0

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from msgspec import Struct
 from msgspec.structs import replace
 
+from dafee.common.ether import Ether
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Hop, Schedule
 from dafee.common.tolerance import ROUNDING, TOLERANCE
-from dafee.common.verifier import Ether, link_loads
+from dafee.common.verifier import link_loads
 from dafee.workbench.emulation.moments import Moment, Pair
 
 

@@ -12,6 +12,7 @@ from dafee.common.scenario import Scenario, load_scenario
 from dafee.controller.queries import check_traffic
 from dafee.deploy import solve
 from dafee.workbench.display import rounded_up
+from dafee.workbench.importers import tsch
 from dafee.workbench.importers.presets import PRESETS, Preset
 from dafee.workbench.importers.propagation import Propagation, best_usable_db, propagation_of
 from dafee.workbench.importers.reach import Reach
@@ -27,11 +28,16 @@ AIRTIME_LIMIT_S = 45
 def assemble(survey: Survey, name: str) -> Scenario:
     _check_choices(survey)
     _drop_the_unplaced(survey)
-    preset, radio = _radio(survey)
+    is_tsch = survey.chosen.preset == "tsch"
+    preset, radio = (PRESETS[survey.radio], tsch.radio_of(survey)) if is_tsch else _radio(survey)
     propagation = _island(survey, preset, radio)
+    usual_mbit = tsch.packet_mbit(radio) if is_tsch else max(preset.sensitivity_dbm) / 4
     nodes = [{"id": node} | keys for node, keys in survey.nodes.items()]
     data = {"name": name[:200], "deadline_s": survey.chosen.deadline_s, **radio, "nodes": nodes}
-    scenario = load_scenario(data | propagation.keys | _traffic(survey, preset, propagation.reach))
+    data |= propagation.keys | _traffic(survey, usual_mbit, propagation.reach)
+    scenario = load_scenario(tsch.in_slotframes(survey, data) if is_tsch else data)
+    if is_tsch:
+        scenario = tsch.without_the_cut_off(survey, scenario)
     if scenario.flows:
         check_traffic(scenario)
     if factor := survey.chosen.deadline_factor:
@@ -58,6 +64,7 @@ def _with_deadline(scenario: Scenario, factor: float, survey: Survey) -> Scenari
 
 def _check_choices(survey: Survey) -> None:
     chosen = survey.chosen
+    tsch.check_choices(chosen)
     if chosen.deadline_s and chosen.deadline_factor:
         raise InputError("give --deadline-s or --deadline-factor, not both")
     if chosen.slot_ms and chosen.shannon:
@@ -81,7 +88,7 @@ def _drop_the_unplaced(survey: Survey) -> None:
 
 
 def _radio(survey: Survey) -> tuple[Preset, dict[str, Any]]:
-    chosen, name = survey.chosen, survey.chosen.preset or survey.preset
+    chosen, name = survey.chosen, survey.radio
     preset = PRESETS[name]
     powers = (chosen.max_power_dbm, survey.max_power_dbm, preset.max_power_dbm)
     power_dbm = next(dbm for dbm in powers if dbm is not None)
@@ -161,22 +168,23 @@ def _island(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Propagatio
     return whole
 
 
-def _traffic(survey: Survey, preset: Preset, reach: Reach) -> dict[str, Any]:
+def _traffic(survey: Survey, usual_mbit: float, reach: Reach) -> dict[str, Any]:
     chosen = survey.chosen
-    megabits = chosen.megabits or max(preset.sensitivity_dbm) / 4
+    megabits = chosen.megabits or usual_mbit
     flows = hub_traffic(survey, reach, megabits)
     if not survey.traffic and (chosen.random_demands or not flows):
         survey.traffic = random_traffic(survey, reach, megabits)
+    all_routed = chosen.flows or chosen.preset == "tsch"
     demands: list[dict[str, Any]] = []
     routed: list[dict[str, Any]] = []
     for row in survey.traffic:
-        direct = reach.is_link(row["from"], row["to"]) and not chosen.flows
+        direct = reach.is_link(row["from"], row["to"]) and not all_routed
         (demands if direct else routed).append(row)
     pairs = [(row["from"], row["to"]) for row in routed if row["megabits"]]
     for (a, b), has_path in zip(pairs, reach.has_path(pairs), strict=True):
         if not has_path:
             why = reach.parts_in_words((a, b))
             raise InputError(f"no path leads from {quoted(a)} to {quoted(b)}: {why}")
-    if routed and not chosen.flows:
+    if routed and not all_routed:
         survey.notes.assumed.append(f"demands with no direct link ({len(routed)}) become flows")
     return {"demands": demands, "flows": routed + flows}

@@ -7,6 +7,7 @@ from dafee.common.errors import InputError
 from dafee.workbench.importers.survey import LinkChannel, Survey
 
 STRONG_DBM = -80
+USUAL_MIN_PDR = 0.8
 
 
 class Deliveries:
@@ -25,12 +26,30 @@ class Deliveries:
             tally[0] += pdr
             tally[1] += 1
 
+    def count_the_unheard(self) -> None:
+        """Each link gets as many bursts as any of its sender on its channel."""
+        bursts: dict[tuple[str, int | None], float] = defaultdict(float)
+        for (a, _, channel), (_, count) in self._by_link.items():
+            bursts[a, channel] = max(bursts[a, channel], count)
+        for (a, _, channel), tally in self._by_link.items():
+            tally[1] = bursts[a, channel]
+
     def judge(self, survey: Survey) -> None:
-        """Mark the lossy links, and find the sensitivity."""
-        least = survey.chosen.min_pdr
-        if not self._by_link or not least:
+        """Mark the lossy links, and find the sensitivity. TSCH retries, so it uses them all."""
+        given, is_tsch = survey.chosen.min_pdr, survey.chosen.preset == "tsch"
+        least = USUAL_MIN_PDR if given is None else given
+        if not self._by_link or not (least or is_tsch):
             return
-        needed = least / self._scale(survey) * (1 - 1e-9)
+        scale = self._scale(survey)
+        needed = least / scale * (1 - 1e-9)
+        if is_tsch:
+            means = ((key, scale * total / count) for key, (total, count) in self._by_link.items())
+            survey.ratios |= {key: round(min(mean, 1), 4) for key, mean in means}
+        if given or not is_tsch:
+            self._mark_the_lossy(survey, least, needed)
+        self._find_the_sensitivity(survey, needed or USUAL_MIN_PDR / scale)
+
+    def _mark_the_lossy(self, survey: Survey, least: float, needed: float) -> None:
         lossy = {key for key, (total, count) in self._by_link.items() if total < needed * count}
         survey.lossy |= lossy
         if count := sum(key in survey.gains or not survey.gains for key in lossy):
@@ -38,7 +57,9 @@ class Deliveries:
                 f"link-channels that deliver under {least:g} on average (--min-pdr) interfere, "
                 f"but carry no traffic: {count:,}"
             )
-        # Going down from the strongest signal, the surplus over `needed` peaks where links fail.
+
+    def _find_the_sensitivity(self, survey: Survey, needed: float) -> None:
+        """Going down from the strongest signal, the surplus over `needed` peaks where links fail."""
         surplus, peak, weakest_good = 0.0, 0.0, None
         for dbm, (total, bursts) in sorted(self._by_dbm.items(), reverse=True):
             surplus += total - needed * bursts

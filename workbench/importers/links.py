@@ -33,10 +33,12 @@ def add_links(
     directed: bool = True,
     sent_dbm: float | None = None,
     is_graph: bool = False,
+    every_burst: bool = False,
 ) -> None:
     """`sent_dbm` is the power behind an RSSI, where the row has none.
 
-    In a graph, an edge with no measurement is still a link. In a table, it was not heard.
+    In a graph, an edge with no measurement is still a link. In a table, it was not heard. If
+    `every_burst` went to all nodes, a link with fewer rows than its sender's others lost the rest.
     """
     columns = Columns(table, (*ROLES, "unit"), survey, fixed)
     _check_the_rest(columns)
@@ -50,6 +52,8 @@ def add_links(
             bursts.add(record, both_ways)
         except InputError as error:
             raise InputError(f"{place(where)}: {error}") from None
+    if every_burst and survey.chosen.preset == "tsch":
+        bursts.deliveries.count_the_unheard()
     bursts.sum_up()
 
 
@@ -177,7 +181,7 @@ class _Bursts:
 
     def _assume_a_power(self) -> None:
         survey, given = self.survey, self.survey.chosen.max_power_dbm
-        usual = PRESETS[survey.chosen.preset or survey.preset].max_power_dbm
+        usual = PRESETS[survey.radio].max_power_dbm
         sent_dbm = next(dbm for dbm in (survey.max_power_dbm, given, usual) if dbm is not None)
         survey.notes.warnings.append(
             f"an RSSI with no transmit power is taken to be for {sent_dbm:g} dBm (--rssi-power-dbm)"

@@ -30,7 +30,10 @@ class Propagation:
 def propagation_of(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Propagation:
     """`preset` has the sensitivities that are in force."""
     needs_dbm = [dbm + radio["margin_db"] for dbm in _sensitivities_in_use(preset, radio)]
-    weakest_db, top_db = (end(needs_dbm) - radio["max_power_dbm"] for end in (min, max))
+    full_dbm = radio.get(
+        "max_power_dbm", max((r["dbm"] for r in radio.get("power_table", ())), default=0)
+    )
+    weakest_db, top_db = (end(needs_dbm) - full_dbm for end in (min, max))
     unmeasured = sorted(set(survey.links) - {key[:2] for key in survey.gains})
     place: Places = {}
     if not survey.positions_are_for_show and all("x_m" in n for n in survey.nodes.values()):
@@ -64,12 +67,12 @@ def propagation_of(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Pro
     channels = {None, *radio["channels"]}
     gains = {key: db for key, db in survey.gains.items() if key[2] in channels}
     gains |= {(a, b, None): db for (a, b), db in zip(unmeasured, guessed_db, strict=True)}
-    for a, b, channel in sorted(survey.lossy - gains.keys(), key=str):
+    for a, b, channel in sorted((survey.lossy | survey.ratios.keys()) - gains.keys(), key=str):
         if channel in channels and (a, b, None) in gains:
             gains[a, b, channel] = gains[a, b, None]
     keys["gains"] = [
         {"from": key[0], "to": key[1], "channel": key[2], "gain_db": db}
-        | {"usable": key not in survey.lossy}
+        | {"usable": key not in survey.lossy, "pdr": survey.ratios.get(key)}
         for key, db in gains.items()
     ]
     usable = best_usable_db(gains, survey, weakest_db)

@@ -18,16 +18,21 @@ LinkChannel = tuple[str, str, int | None]
 class Choices(Record, kw_only=True, frozen=True):
     """The options of `dafee import`. None leaves the choice to the importer, which reports it."""
 
-    preset: Literal["802.11a", "802.11g", "802.15.4"] | None = None
+    preset: Literal["802.11a", "802.11g", "802.15.4", "tsch"] | None = None
     shannon: bool = False
     channels: tuple[int, ...] | None = None
     radios: Radios | None = None
     max_power_dbm: Annotated[float, Meta(ge=-100, le=100)] | None = None
     exponent: Annotated[float, Meta(ge=1, le=10)] | None = None
     rssi_power_dbm: Annotated[float, Meta(ge=-100, le=100)] | None = None
-    min_pdr: Annotated[float, Meta(ge=0, le=1)] = 0.8
+    min_pdr: Annotated[float, Meta(ge=0, le=1)] | None = None
     slot_ms: Annotated[float, Meta(ge=1e-6, le=1e9)] | None = None
     margin_db: Annotated[float, Meta(ge=0, le=100)] = 0.0
+
+    period_s: Annotated[float, Meta(ge=0.02, le=1e7)] | None = None
+    delivery: Annotated[float, Meta(gt=0, le=0.999999)] | None = None
+    chip: Literal["cc2420"] | None = None
+    packet_bytes: Annotated[int, Meta(ge=1, le=104)] | None = None
 
     deadline_s: Positive | None = None
     deadline_factor: Annotated[float, Meta(ge=1, le=1e6)] | None = None
@@ -75,6 +80,8 @@ class Survey:
     """Known to exist, with no gain measured."""
     lossy: set[LinkChannel] = field(default_factory=set)
     """Those of either kind that deliver too little."""
+    ratios: dict[LinkChannel, float] = field(default_factory=dict)
+    """Measured delivery ratios. Only the preset tsch reads them."""
     traffic: list[dict[str, Any]] = field(default_factory=list)
     positions_are_for_show: bool = False
     preset: str = "802.11g"
@@ -83,6 +90,11 @@ class Survey:
     noise_dbm: float | None = None
     sensitivity_dbm: float | None = None
     range_m: float | None = None
+
+    @property
+    def radio(self) -> str:
+        """The name of the preset whose radio the nodes have."""
+        return "802.15.4" if self.chosen.preset == "tsch" else self.chosen.preset or self.preset
 
     def keep_only(self, ids: Collection[str]) -> None:
         """Drop the other nodes, with their links and their traffic."""

@@ -17,7 +17,7 @@ def read(text: str, survey: Survey) -> None:
     if table is None:
         raise InputError("a K7 trace needs the columns src, dst and mean_rssi")
     stated = stated_dbm(about)
-    add_links(survey, table, sent_dbm=stated or 0.0)
+    add_links(survey, table, sent_dbm=stated or 0.0, every_burst=True)
     if not survey.gains:
         raise InputError("no row has a source, a destination and an RSSI")
     default = ", the measuring tool's default" * (stated is None and not survey.max_power_dbm)

@@ -1,0 +1,87 @@
+"""The cells, next hops and time sources in a schedule."""
+
+import math
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+from dafee.common.ether import Ether
+from dafee.common.schedule import Schedule
+
+Pair = tuple[str, str]
+
+
+class Cell(NamedTuple):
+    slot: int
+    offset: int
+    source: str
+    target: str | None
+    """None for a beacon."""
+
+
+class Slotframe:
+    """A schedule states each cell's channel in the very first slotframe. That gives its offset."""
+
+    def __init__(self, ether: Ether, schedule: Schedule) -> None:
+        assert ether.scenario.timing
+        self.timing, self.hopping = ether.scenario.timing, ether.scenario.channel_ids
+        self.motes = {mote.id: mote for mote in schedule.motes}
+        self.radiated_w = {mote.id: ether.radiated_w[mote.power_level] for mote in schedule.motes}
+        self.length, self.cells = 0, list[Cell]()
+        for slot in schedule.slots:
+            first, self.length = self.length, self.length + round(slot.duration_s / self.slot_s)
+            for sent in slot.transmissions:
+                for number in range(first, self.length):
+                    self._add(number, sent.channel, *sent.pair)
+        for mote in schedule.motes:
+            if mote.beacon:
+                self._add(mote.beacon.slot, mote.beacon.channel, mote.id, None)
+        self.cells.sort(key=lambda cell: cell[:2])
+        self.next_hop: dict[str, dict[str, str]] = defaultdict(dict)
+        """[node][destination]"""
+        for hop in schedule.routes:
+            if hop.megabits:
+                self.next_hop[hop.source][ether.scenario.flows[hop.flow].target] = hop.target
+
+    def _add(self, slot: int, channel: int, source: str, target: str | None) -> None:
+        offset = (self.hopping.index(channel) - slot) % len(self.hopping)
+        self.cells.append(Cell(slot, offset, source, target))
+
+    @property
+    def slot_s(self) -> float:
+        return self.timing.slot_s
+
+    @property
+    def length_s(self) -> float:
+        return self.length * self.slot_s
+
+    def way(self, source: str, target: str) -> list[Pair]:
+        """The links that a packet takes. There are none if it would never arrive."""
+        way, node = list[Pair](), source
+        while (onward := self.next_hop[node].get(target)) and len(way) < len(self.motes):
+            way.append((node, onward))
+            if (node := onward) == target:
+                return way
+        return []
+
+    def plan(self) -> dict[str, Any]:
+        """As `dafee export --format tsch` writes it."""
+        return {
+            "format": 1,
+            "slot_ms": self.timing.slot_ms,
+            "slotframe": self.length,
+            "hopping": self.hopping,
+            "coordinator": next(id for id, mote in self.motes.items() if not mote.time_source),
+            "nodes": [
+                {
+                    "id": id,
+                    "power_dbm": round(10 * math.log10(self.radiated_w[id]) + 30, 3) + 0.0,
+                    "time_source": mote.time_source,
+                    "next_hop": dict(sorted(self.next_hop[id].items())),
+                }
+                for id, mote in self.motes.items()
+            ],
+            "cells": [
+                dict(zip(("slot", "offset", "from", "to"), cell, strict=True))
+                for cell in self.cells
+            ],
+        }
