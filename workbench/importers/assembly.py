@@ -11,6 +11,7 @@ from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario, load_scenario
 from dafee.controller.queries import check_traffic
 from dafee.deploy import solve
+from dafee.workbench.channels import leakage_warnings
 from dafee.workbench.display import rounded_up
 from dafee.workbench.importers.presets import PRESETS, Preset
 from dafee.workbench.importers.propagation import Propagation, best_usable_db, propagation_of
@@ -32,6 +33,7 @@ def assemble(survey: Survey, name: str) -> Scenario:
     nodes = [{"id": node} | keys for node, keys in survey.nodes.items()]
     data = {"name": name[:200], "deadline_s": survey.chosen.deadline_s, **radio, "nodes": nodes}
     scenario = load_scenario(data | propagation.keys | _traffic(survey, preset, propagation.reach))
+    survey.notes.warnings += leakage_warnings(scenario)
     if scenario.flows:
         check_traffic(scenario)
     if factor := survey.chosen.deadline_factor:
