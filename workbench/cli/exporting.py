@@ -16,6 +16,8 @@ from dafee.common.spreadsheets import to_csv
 from dafee.common.stored_run import StoredRun
 from dafee.common.timetable import timetable_rows, transmission_rows
 from dafee.common.verifier import verify
+from dafee.workbench.channels import leakage_warnings
+from dafee.workbench.cli.conducting import warn
 from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
 
 SPARE_PATTERNS = 2000
@@ -38,7 +40,7 @@ def export(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a schedule as CSV, or as a TDMA schedule for EMANE."""
+    """Write a schedule as CSV, or as a TDMA schedule and path losses for EMANE."""
     run = StoredRun(folder)
     scenario, schedule = run.scenario(), run.required_schedule()
     try:
@@ -55,16 +57,19 @@ def export(
             notes = [f"It is verified again, and kept as {beside}.", _cost(exact, schedule)]
         files[beside] = to_json(schedule)
     if format is Format.EMANE:
-        from dafee.workbench.emane import nem_ids, tdma_schedule
+        from dafee.workbench.emane import nem_ids, path_loss_events, tdma_schedule
 
         if not slot_s:
             raise InputError("EMANE needs whole slots; give --slot-ms, or the scenario `timing`")
         refuse_existing(ids := out.with_suffix(".nems.csv"), overwrite)
+        refuse_existing(losses := out.with_suffix(".pathloss.eel"), overwrite)
         files[out] = tdma_schedule(scenario, schedule, slot_s)
+        files[losses] = path_loss_events(scenario)
         files[ids] = to_csv(
             {"nem": i, "node": n, "radio": r} for (n, r), i in nem_ids(scenario).items()
         )
-        notes.append(f"Each radio's NEM id is in {ids}. This format has not been run on EMANE.")
+        notes.append(f"Each radio's NEM id is in {ids}, and the path losses are in {losses}.")
+        notes.append("These files have not been run on EMANE.")
     elif format is Format.TIMETABLE or slot_ms:
         files[out] = to_csv(timetable_rows(scenario, schedule, slot_s))
     else:
@@ -72,6 +77,8 @@ def export(
     for path, data in files.items():
         write_new(path, data, overwrite)
     print("\n".join([f"Wrote {out}: {_size(schedule, slot_s)}.", *notes]))
+    for warning in leakage_warnings(scenario):
+        warn(warning)
 
 
 def _slot_s(scenario: Scenario, schedule: Schedule, slot_ms: float | None) -> float | None:

@@ -1,4 +1,4 @@
-"""A schedule in whole slots as EMANE's TDMA schedule. Each radio is a NEM."""
+"""A schedule in whole slots as EMANE's TDMA schedule."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -7,30 +7,16 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from dafee.common.errors import InputError
+from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.timetable import frame_s, transmission_rows
+from dafee.workbench.emane.datagram import check_fit
+from dafee.workbench.emane.nems import frequencies_hz, nem_ids
+from dafee.workbench.emane.schedule_size import schedule_bytes
 
 MAX_COUNT = 2**16 - 1
 """Of slots in a frame, and one more than of NEMs."""
-
-
-def nem_ids(scenario: Scenario) -> dict[tuple[str, int], int]:
-    radios = ((n.id, radio) for n in scenario.nodes for radio in range(scenario.radios_of(n)))
-    return {radio: i for i, radio in enumerate(radios, 1)}
-
-
-def frequencies_hz(scenario: Scenario) -> dict[int, int]:
-    """Those of 802.15.4 or Wi-Fi where the ids are theirs, and else side by side from 2.4 GHz."""
-    ids, narrow = scenario.channel_ids, scenario.bandwidth_mhz <= 5
-    if narrow and all(11 <= c <= 26 for c in ids):
-        mhz: list[float] = [2350 + 5 * c for c in ids]
-    elif all(1 <= c <= 13 or 32 <= c <= 177 for c in ids):
-        mhz = [(2407 if c <= 13 else 5000) + 5 * c for c in ids]
-    else:
-        mhz = [2400 + i * max(scenario.bandwidth_mhz, 1) for i in range(len(ids))]
-    return {c: round(1e6 * centre) for c, centre in zip(ids, mhz, strict=True)}
 
 
 def tdma_schedule(scenario: Scenario, schedule: Schedule, slot_s: float) -> bytes:
@@ -66,6 +52,7 @@ def tdma_schedule(scenario: Scenario, schedule: Schedule, slot_s: float) -> byte
         if idle:
             _add(_add(frame, "slot", index=index, nodes=_ranges(idle)), "idle")
         first += count
+    _check_size(root, slots, nems)
     ElementTree.indent(root)
     return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True)) + b"\n"
 
@@ -79,6 +66,16 @@ def _check(scenario: Scenario, slot_s: float, slots: int, nems: int) -> None:
         raise InputError(f"EMANE takes {MAX_COUNT:,} slots, not {slots:,}; use longer ones")
     if nems >= MAX_COUNT:
         raise InputError(f"EMANE has ids for {MAX_COUNT - 1:,} radios, not for {nems:,}")
+
+
+def _check_size(root: Element, slots: int, nems: dict[tuple[str, int], int]) -> None:
+    sizes = schedule_bytes(root)
+    node, radio = max(nems, key=lambda radio: sizes[nems[radio]])
+    check_fit(
+        f"the {slots:,} slots of radio {radio} of {quoted(node)}",
+        sizes[nems[node, radio]],
+        "use longer slots or a shorter deadline",
+    )
 
 
 def _add(parent: Element, tag: str, **attributes: object) -> Element:

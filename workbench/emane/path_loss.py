@@ -1,0 +1,91 @@
+"""A scenario's gains as an emulation event log (EEL), which EMANE's event service plays."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from dafee.common.arrays import Bools, Floats
+from dafee.common.errors import quoted
+from dafee.common.scenario import Scenario
+from dafee.common.verifier import Ether
+from dafee.workbench.emane.datagram import (
+    FLOAT_BYTES,
+    check_fit,
+    datagram_bytes,
+    integer_bytes,
+    nested_bytes,
+)
+from dafee.workbench.emane.nems import frequencies_hz, nem_ids
+
+SILENT_DB = 300
+"""The loss that stands for no signal at all."""
+
+
+def path_loss_events(scenario: Scenario) -> bytes:
+    """Each line has one pair of NEMs, in both directions: EMANE stops at a line of 2 kB.
+
+    `pathloss` has one loss for all channels. Where they differ, `pathlossex` adds each channel's
+    own, which EMANE reads from version 1.5.3 on, and skips before.
+    """
+    radios: dict[str, list[int]] = defaultdict(list)
+    for (node, _), nem in nem_ids(scenario).items():
+        radios[node].append(nem)
+    nodes, centres_hz = list(radios), list(frequencies_hz(scenario).values())
+    loss_db = _losses(scenario, nodes)
+    heard = (loss_db < SILENT_DB).any(axis=0)
+    differs = (loss_db != loss_db[0]).any(axis=0)
+    heard, differs = heard | heard.T, differs | differs.T
+    _check_sizes(radios, heard, 2 * FLOAT_BYTES)
+    channel_bytes = sum(nested_bytes(integer_bytes(hz) + FLOAT_BYTES) for hz in centres_hz)
+    _check_sizes(radios, differs, channel_bytes)
+    mean_db = _mean_db(loss_db)
+
+    def entries(i: int, j: int) -> Iterator[tuple[str, str]]:
+        yield "pathloss", f"{mean_db[i, j]:.3f},{mean_db[j, i]:.3f}"
+        if differs[i, j]:
+            for hz, db in zip(centres_hz, loss_db, strict=True):
+                yield "pathlossex", f"{hz}:{db[i, j]:.3f}:{db[j, i]:.3f}"
+
+    log = bytearray()
+    for i, j in np.argwhere(np.triu(heard)):
+        for (event, losses), a, b in product(entries(i, j), radios[nodes[i]], radios[nodes[j]]):
+            log += f"0.0 nem:{a} {event} nem:{b},{losses}\n".encode()
+    return bytes(log)
+
+
+def _losses(scenario: Scenario, nodes: list[str]) -> Floats:
+    """[channel, from, to], in dB, with a single channel if no gain names one.
+
+    A node's radios never share a channel, so they do not hear each other.
+    """
+    ether, named = Ether(scenario), any(row.channel is not None for row in scenario.gains)
+    channels = scenario.channel_ids if named else scenario.channel_ids[:1]
+    loss_db = np.empty((len(channels), len(nodes), len(nodes)), np.float32)
+    for table, channel in zip(loss_db, channels, strict=True):
+        table[:] = -10 * np.log10(ether.gains(nodes, nodes, channel).clip(1e-100))
+        np.fill_diagonal(table, SILENT_DB)
+    return loss_db.clip(max=SILENT_DB)
+
+
+def _mean_db(loss_db: Floats) -> Floats:
+    """Over the channels that carry a signal."""
+    return np.asarray(np.ma.masked_equal(loss_db, SILENT_DB).mean(axis=0).filled(SILENT_DB))
+
+
+def _check_sizes(radios: dict[str, list[int]], listed: Bools, losses_bytes: int) -> None:
+    """A NEM's event has an entry for each radio of each node in its row of `listed`."""
+    entries_bytes = np.array(
+        [
+            sum(nested_bytes(integer_bytes(nem) + losses_bytes) for nem in nems)
+            for nems in radios.values()
+        ]
+    )
+    most_events = 2 * sum(map(len, radios.values()))
+    for (node, nems), peers in zip(radios.items(), listed, strict=True):
+        check_fit(
+            f"all path losses towards a radio of {quoted(node)}",
+            datagram_bytes(int(entries_bytes[peers].sum()), nems[-1], most_events),
+            "export a network with fewer radios or channels",
+        )
