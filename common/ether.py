@@ -86,6 +86,8 @@ class Ether:
         return [float(sinr) for sinr in signal_w / (self.noise_w + arriving_w.sum(axis=0))]
 
     def air_mbps(self, sinr: float) -> float:
+        if self.scenario.tsch and self.scenario.rates:  # it has one rate, and retries
+            return self.scenario.rates[0].mbps
         sinr /= 10 ** (self.scenario.margin_db / 10)
         if self.scenario.rates is None:
             return self.scenario.bandwidth_mhz * math.log1p(sinr) / math.log(2)

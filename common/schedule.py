@@ -102,6 +102,13 @@ class Schedule(Struct, kw_only=True, frozen=True):
         return max(0.0, 1 - bound / value) if self.valid and value and bound is not None else None
 
 
+def shortfalls(schedule: Schedule, most: int = 3) -> str:
+    """In words. The worst flows come first."""
+    named = (f"{row.arrow} ({row.delivery:.2%})" for row in schedule.short[:most])
+    more = len(schedule.short) - most
+    return ", ".join(named) + (f" and {more:,} more" if more > 0 else "")
+
+
 def load_schedule(path: str | os.PathLike[str], *, encoding: str | None = None) -> Schedule:
     """Read a `schedule.json`. Keys that other programs have added are passed over."""
     data = read_document(Path(path), encoding, MAX_BYTES)

@@ -7,6 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from dafee.common.ether import Ether
+from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.tsch.constants import (
     ACK_BYTES,
@@ -37,7 +38,10 @@ class Link:
     def share(self, most_attempts: int) -> float:
         """Of its packets, those that get through before the slotframe's cells are used up."""
         wanted, done = max(math.ceil(self.packets + self.keep_alives - RARE), 1), 1 / self.attempts
-        left = sum((wanted - i) * _binomial(i, self.cells, done) for i in range(wanted))
+        left = sum(
+            (wanted - i) * _binomial(i, self.cells, done)
+            for i in range(min(wanted, self.cells + 1))
+        )
         left *= self.cells < wanted * most_attempts
         return (1 - self.lost) * max(1 - left / wanted, 0)
 
@@ -57,15 +61,20 @@ class Forecast:
         self._beacons = min(frame.length_s / BEACON_EVERY_S, 1)
         self.links: dict[Pair, Link] = defaultdict(Link)
         self._try_links(shared)
-        ways = [frame.way(*flow.pair) * (flow.source not in down) for flow in scenario.flows]
+        ways = [
+            frame.way(*flow.pair) if flow.megabits and flow.source not in down else []
+            for flow in scenario.flows
+        ]
         for flow, way in zip(scenario.flows, ways, strict=True):
             for pair in way:
                 self.links[pair].packets += flow.megabits / frame.timing.packet_mbit
         self.away = {id: self._keep_time(id) for id in frame.motes}
         """The share of the time in which a node has dropped out, and scans for a beacon."""
-        share = {pair: link.share(self.tsch.attempts) for pair, link in self.links.items()}
+        in_use = {pair: link for pair, link in self.links.items() if link.packets}
+        self.shares = {pair: link.share(self.tsch.attempts) for pair, link in in_use.items()}
         self.deliveries = [
-            math.prod(share[a, b] * (1 - self.away[b]) for a, b in way) * (1 - self.away[way[0][0]])
+            math.prod(self.shares[a, b] * (1 - self.away[b]) for a, b in way)
+            * (1 - self.away[way[0][0]])
             if way
             else 0.0
             for way in ways
@@ -157,7 +166,7 @@ class Forecast:
 
     def battery_days(self, node: str) -> float:
         draw_w = self.energy_j[node] / self.frame.length_s + self.tsch.sleep_w
-        return self.tsch.battery_j / draw_w / 86_400
+        return float(self.tsch.battery_j / draw_w / 86_400)
 
     def totals(self) -> dict[str, float]:
         """Radio time and battery life leave out the coordinator, which usually has mains power."""
@@ -172,19 +181,20 @@ class Forecast:
         }
 
 
-def forecast_of(ether: Ether, schedule: Schedule) -> Forecast:
+def forecast_of(scenario: Scenario, schedule: Schedule) -> Forecast:
     """Of a schedule that has passed the verifier."""
+    ether = Ether(scenario)
     return Forecast(ether, Slotframe(ether, schedule))
 
 
 def _gaps(packets: float, wait: float) -> float:
-    """How often in a slotframe `wait` slotframes pass with none of the packets, which come at random."""
+    """How often a wait of so many slotframes passes with no packet. They come at random."""
     expected = min(packets * wait, 100)
     return expected / math.expm1(expected) / wait if expected else 1 / wait
 
 
 def _binomial(hits: int, tries: int, p: float) -> float:
-    if hits > tries or p >= 1:
+    if p >= 1:
         return float(hits == tries)
     ways = math.lgamma(tries + 1) - math.lgamma(hits + 1) - math.lgamma(tries - hits + 1)
     return math.exp(ways + hits * math.log(p) + (tries - hits) * math.log1p(-p))

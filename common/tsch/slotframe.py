@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from dafee.common.ether import Ether
+from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 
 Pair = tuple[str, str]
@@ -18,11 +19,15 @@ class Cell(NamedTuple):
     """None for a beacon."""
 
 
-class Slotframe:
-    """A schedule states each cell's channel in the very first slotframe. That gives its offset."""
+def offset_of(scenario: Scenario, slot: int, channel: int) -> int:
+    """A schedule states the channel that each cell has in the very first slotframe."""
+    return (scenario.channel_ids.index(channel) - slot) % len(scenario.channel_ids)
 
+
+class Slotframe:
     def __init__(self, ether: Ether, schedule: Schedule) -> None:
         assert ether.scenario.timing
+        self._scenario = ether.scenario
         self.timing, self.hopping = ether.scenario.timing, ether.scenario.channel_ids
         self.motes = {mote.id: mote for mote in schedule.motes}
         self.radiated_w = {mote.id: ether.radiated_w[mote.power_level] for mote in schedule.motes}
@@ -43,8 +48,7 @@ class Slotframe:
                 self.next_hop[hop.source][ether.scenario.flows[hop.flow].target] = hop.target
 
     def _add(self, slot: int, channel: int, source: str, target: str | None) -> None:
-        offset = (self.hopping.index(channel) - slot) % len(self.hopping)
-        self.cells.append(Cell(slot, offset, source, target))
+        self.cells.append(Cell(slot, offset_of(self._scenario, slot, channel), source, target))
 
     @property
     def slot_s(self) -> float:

@@ -1,6 +1,7 @@
 """The command that takes schedules out."""
 
 import math
+import shlex
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -11,11 +12,14 @@ from dafee.common.documents import to_json
 from dafee.common.errors import InputError, InvalidSchedule
 from dafee.common.records import Rap
 from dafee.common.scenario import Scenario
-from dafee.common.schedule import Schedule
+from dafee.common.schedule import Schedule, shortfalls
 from dafee.common.spreadsheets import to_csv
 from dafee.common.stored_run import StoredRun
 from dafee.common.timetable import timetable_rows, transmission_rows
+from dafee.common.tsch.forecast import forecast_of
 from dafee.common.verifier import verify
+from dafee.workbench.channels import leakage_warnings
+from dafee.workbench.cli.conducting import warn
 from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
 
 SPARE_PATTERNS = 2000
@@ -25,29 +29,40 @@ class Format(StrEnum):
     CSV = "csv"
     TIMETABLE = "timetable"
     EMANE = "emane"
+    TSCH = "tsch"
+    CONTIKI_NG = "contiki-ng"
 
 
 def export(
     folder: Annotated[Path, Argument(help="A run folder.")],
-    out: Annotated[Path, Option(help="The file to write.")],
+    out: Annotated[Path, Option(help="The file to write; for contiki-ng, a folder.")],
     format: Annotated[
-        Format, Option(help="A row for each transmission, a timetable for each radio, or EMANE's.")
+        Format,
+        Option(
+            help="A row for each transmission, a timetable for each radio, EMANE's files, a TSCH "
+            "plan as JSON, or that plan as C for Contiki-NG."
+        ),
     ] = Format.CSV,
     slot_ms: Annotated[
         float | None, Option(help="Write a timetable for each radio, in whole slots this long.")
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a schedule as CSV, or as a TDMA schedule for EMANE."""
+    """Write a schedule for other tools: as CSV, for EMANE, or for TSCH motes."""
     run = StoredRun(folder)
     scenario, schedule = run.scenario(), run.required_schedule()
     try:
         verify(scenario, schedule)
     except InvalidSchedule as error:
         raise InvalidSchedule(f"{folder} holds no valid schedule: {error}") from None
+    slot_s = _slot_s(scenario, schedule, slot_ms)
+    if format in (Format.TSCH, Format.CONTIKI_NG):
+        _export_tsch(scenario, schedule, format, out, overwrite)
+        return
+    if format is Format.EMANE and scenario.tsch:
+        raise InputError("EMANE's TDMA model does not hop or retry; use --format tsch")
     refuse_existing(out, overwrite)
     files, notes = dict[Path, bytes](), []
-    slot_s = _slot_s(scenario, schedule, slot_ms)
     if slot_s and slot_ms:
         refuse_existing(beside := out.with_suffix(".schedule.json"), overwrite)
         if not scenario.timing:
@@ -55,16 +70,19 @@ def export(
             notes = [f"It is verified again, and kept as {beside}.", _cost(exact, schedule)]
         files[beside] = to_json(schedule)
     if format is Format.EMANE:
-        from dafee.workbench.emane import nem_ids, tdma_schedule
+        from dafee.workbench.emane import nem_ids, path_loss_events, tdma_schedule
 
         if not slot_s:
             raise InputError("EMANE needs whole slots; give --slot-ms, or the scenario `timing`")
         refuse_existing(ids := out.with_suffix(".nems.csv"), overwrite)
+        refuse_existing(losses := out.with_suffix(".pathloss.eel"), overwrite)
         files[out] = tdma_schedule(scenario, schedule, slot_s)
+        files[losses] = path_loss_events(scenario)
         files[ids] = to_csv(
             {"nem": i, "node": n, "radio": r} for (n, r), i in nem_ids(scenario).items()
         )
-        notes.append(f"Each radio's NEM id is in {ids}. This format has not been run on EMANE.")
+        notes.append(f"Each radio's NEM id is in {ids}, and the path losses are in {losses}.")
+        notes.append("These files have not been run on EMANE.")
     elif format is Format.TIMETABLE or slot_ms:
         files[out] = to_csv(timetable_rows(scenario, schedule, slot_s))
     else:
@@ -72,6 +90,40 @@ def export(
     for path, data in files.items():
         write_new(path, data, overwrite)
     print("\n".join([f"Wrote {out}: {_size(schedule, slot_s)}.", *notes]))
+    for warning in leakage_warnings(scenario):
+        warn(warning)
+
+
+def _export_tsch(
+    scenario: Scenario, schedule: Schedule, format: Format, out: Path, overwrite: bool
+) -> None:
+    from dafee.workbench.contiki import MAX_QUEUE, contiki_files, longest_queue
+
+    if not scenario.tsch:
+        raise InputError(
+            f"--format {format} needs a scenario with `tsch`; make one with dafee import "
+            "--preset tsch"
+        )
+    forecast = forecast_of(scenario, schedule)
+    if format is Format.TSCH:
+        short = {"short": schedule.short}
+        files = {out: to_json(forecast.frame.plan() | {"forecast": forecast.totals() | short})}
+    elif out.exists() and not out.is_dir():
+        raise InputError(f"{out}: is a file, and --format contiki-ng writes a folder")
+    else:
+        files = {out / name: data for name, data in contiki_files(forecast).items()}
+    for path in files:
+        refuse_existing(path, overwrite)
+    for path, data in files.items():
+        write_new(path, data, overwrite)
+    frame = forecast.frame
+    print(f"Wrote {out}: {len(frame.cells):,} cells in a slotframe of {frame.length:,} slots.")
+    if format is Format.CONTIKI_NG:
+        print(f"Next: make -C {shlex.quote(str(out))} CONTIKI=/path/to/contiki-ng TARGET=cc2538dk")
+        if (packets := longest_queue(forecast)) > MAX_QUEUE:
+            warn(f"a node sends {packets} packets in a slotframe, and a queue holds {MAX_QUEUE}")
+    if schedule.short:
+        warn(f"short of the target: {shortfalls(schedule)}")
 
 
 def _slot_s(scenario: Scenario, schedule: Schedule, slot_ms: float | None) -> float | None:

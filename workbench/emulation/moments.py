@@ -47,7 +47,8 @@ def moments(scenario: Scenario, world: World, seed: int) -> Iterator[Moment]:
         time_s = step * file.step_s
         now_s = time_s * (1 + 1e-12)
         while trace and row < len(trace.time_s) and trace.time_s[row] <= now_s:
-            gains.set(trace.links[int(trace.link[row])], float(trace.gain_db[row]))
+            pdr = math.nan if trace.pdr is None else float(trace.pdr[row])
+            gains.set(trace.links[int(trace.link[row])], float(trace.gain_db[row]), pdr)
             row += 1
         while events and events[0].at_s <= now_s:
             event = events.popleft()
@@ -75,24 +76,35 @@ class _Gains:
         self._index = {node.id: i for i, node in enumerate(scenario.nodes)}
         self._usable = {(row.pair, row.channel): row.usable for row in scenario.gains}
         self._listed: dict[Pair, dict[int | None, float]] = defaultdict(dict)
+        self._pdr: dict[Pair, dict[int | None, float | None]] = defaultdict(dict)
         for row in scenario.gains:
             self._listed[row.pair][row.channel] = row.gain_db
+            self._pdr[row.pair][row.channel] = row.pdr
 
-    def set(self, link: tuple[str, str, int | None], gain_db: float) -> None:
-        listed, channel = self._listed[link[:2]], link[2]
-        listed.update(dict.fromkeys([*listed, None] if channel is None else [channel], gain_db))
+    def set(self, link: tuple[str, str, int | None], gain_db: float, pdr: float) -> None:
+        """A figure that is NaN stays as it was."""
+        listed, ratios, channel = self._listed[link[:2]], self._pdr[link[:2]], link[2]
+        for one in [*listed, None] if channel is None else [channel]:
+            if not math.isnan(gain_db):
+                listed[one] = gain_db
+            elif None in listed:
+                listed.setdefault(one, listed[None])
+            if not math.isnan(pdr):
+                ratios[one] = pdr
 
     def rows(self, offsets: dict[Pair, float]) -> tuple[Gain, ...]:
         rows = []
         for a, b in sorted(self._listed.keys() | offsets.keys()):
             listed, anywhere = self._listed.get((a, b), {}), self._usable.get(((a, b), None), True)
+            ratios = self._pdr.get((a, b), {})
             if (a, b) in offsets and self.scenario.path_loss:
                 listed = {None: float(self._by_law[self._index[a], self._index[b]])} | listed
             for channel, gain_db in listed.items():
                 gain_db = min(max(gain_db + offsets.get((a, b), 0), SILENT_DB), 100)
                 usable = self._usable.get(((a, b), channel), anywhere)
                 row = Gain(source=a, target=b, channel=channel, gain_db=gain_db, usable=usable)
-                rows.append(row)
+                pdr = ratios.get(channel, ratios.get(None))
+                rows.append(row if pdr is None else replace(row, pdr=pdr))
         return tuple(rows)
 
 

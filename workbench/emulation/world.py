@@ -66,8 +66,8 @@ class World:
         digest = hashlib.sha256(msgspec.json.encode(msgspec.structs.replace(self.file, trace=None)))
         if trace := self.trace:
             digest.update(msgspec.json.encode(trace.links))
-            for column in (trace.time_s, trace.link, trace.gain_db):
-                digest.update(column.tobytes())
+            for column in (trace.time_s, trace.link, trace.gain_db, trace.pdr):
+                digest.update(b"" if column is None else column.tobytes())
         return digest.hexdigest()
 
 
@@ -109,7 +109,7 @@ class Worlds:
             raise InputError(fault)
         if not file.trace:
             return World(file, None)
-        key = (file.trace, scenario.nodes, *scenario.channel_ids)
+        key = (file.trace, scenario.nodes, bool(scenario.tsch), *scenario.channel_ids)
         if key not in self._traces:
             self._traces[key] = read_trace(self._folder / file.trace, self._encoding, scenario)
         return World(file, self._traces[key])

@@ -11,6 +11,7 @@ from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario, load_scenario
 from dafee.controller.queries import check_traffic
 from dafee.deploy import solve
+from dafee.workbench.channels import leakage_warnings
 from dafee.workbench.display import rounded_up
 from dafee.workbench.importers import tsch
 from dafee.workbench.importers.presets import PRESETS, Preset
@@ -38,6 +39,7 @@ def assemble(survey: Survey, name: str) -> Scenario:
     scenario = load_scenario(tsch.in_slotframes(survey, data) if is_tsch else data)
     if is_tsch:
         scenario = tsch.without_the_cut_off(survey, scenario)
+    survey.notes.warnings += leakage_warnings(scenario)
     if scenario.flows:
         check_traffic(scenario)
     if factor := survey.chosen.deadline_factor:

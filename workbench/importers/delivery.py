@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 
 from dafee.common.errors import InputError
-from dafee.workbench.importers.survey import LinkChannel, Survey
+from dafee.workbench.importers.survey import LinkChannel, Notes, Survey
 
 STRONG_DBM = -80
 USUAL_MIN_PDR = 0.8
@@ -40,7 +40,7 @@ class Deliveries:
         least = USUAL_MIN_PDR if given is None else given
         if not self._by_link or not (least or is_tsch):
             return
-        scale = self._scale(survey)
+        scale = self.scale(survey.notes)
         needed = least / scale * (1 - 1e-9)
         if is_tsch:
             means = ((key, scale * total / count) for key, (total, count) in self._by_link.items())
@@ -59,7 +59,7 @@ class Deliveries:
             )
 
     def _find_the_sensitivity(self, survey: Survey, needed: float) -> None:
-        """Going down from the strongest signal, the surplus over `needed` peaks where links fail."""
+        """Down from the strongest signal, the surplus over `needed` peaks where links fail."""
         surplus, peak, weakest_good = 0.0, 0.0, None
         for dbm, (total, bursts) in sorted(self._by_dbm.items(), reverse=True):
             surplus += total - needed * bursts
@@ -68,13 +68,13 @@ class Deliveries:
         if weakest_good is not None and weakest_good > min(self._by_dbm):
             survey.sensitivity_dbm = weakest_good
 
-    def _scale(self, survey: Survey) -> float:
+    def scale(self, notes: Notes) -> float:
         """Duplicates can lift a ratio a little above 1."""
         if self._highest > 1.5:
-            survey.notes.assumed.append("the delivery ratios are percentages")
+            notes.assumed.append("the delivery ratios are percentages")
             return 0.01
         if self._highest <= 0.015 and max(self._by_dbm, default=-math.inf) >= STRONG_DBM:
-            survey.notes.warnings.append(
+            notes.warnings.append(
                 f"no pdr is above {self._highest:g}, even for strong signals, so it seems to have "
                 "been divided by 100, which is undone; --min-pdr 0 ignores it"
             )

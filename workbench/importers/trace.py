@@ -15,10 +15,11 @@ from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario
 from dafee.workbench.importers.cells import Grid, place
 from dafee.workbench.importers.columns import Columns
+from dafee.workbench.importers.delivery import Deliveries
 from dafee.workbench.importers.links import LEVELS, channel_of, measurement
 from dafee.workbench.importers.readers import k7
 from dafee.workbench.importers.recognition import content_of, grids_in, text_format
-from dafee.workbench.importers.survey import Choices, LinkChannel, Survey
+from dafee.workbench.importers.survey import Choices, LinkChannel, Notes, Survey
 from dafee.workbench.importers.tables import labelled_table
 
 _TIMES = {"time", "datetime"}
@@ -33,6 +34,8 @@ class Trace:
     time_s: Floats
     link: Ints
     gain_db: Floats
+    pdr: Floats | None = None
+    """Only for TSCH, where a row may have either of the two. The other is then NaN."""
 
 
 def read_trace(path: Path, encoding: str | None, scenario: Scenario) -> Trace:
@@ -47,7 +50,7 @@ def read_trace(path: Path, encoding: str | None, scenario: Scenario) -> Trace:
         columns = _columns(content)
         nodes, channels = {node.id for node in scenario.nodes}, {None, *scenario.channel_ids}
         latest: dict[LinkChannel, tuple[int, float]] = {}
-        rows, start_s = array("d"), math.inf
+        rows, start_s, deliveries = array("d"), math.inf, Deliveries()
         for where, record in columns.records():
             with located(place(where)):
                 key = (record.get("from", ""), record.get("to", ""), channel_of(record))
@@ -55,19 +58,26 @@ def read_trace(path: Path, encoding: str | None, scenario: Scenario) -> Trace:
                 start_s = min(start_s, time_s)
                 if not is_k7 and (unknown := [end for end in key[:2] if end not in nodes]):
                     raise InputError(f"the scenario has no node {quoted(unknown[0])}")
-                if not level or key[2] not in channels or len(nodes.intersection(key[:2])) < 2:
+                pdr = record.get("pdr", math.nan) if scenario.tsch else math.nan
+                ours = key[2] in channels and len(nodes.intersection(key[:2])) == 2
+                if not ours or (not level and math.isnan(pdr)):
                     continue
+                if not math.isnan(pdr):
+                    deliveries.add(key, pdr, record.get("rssi") if level else None)
                 link, before_s = latest.get(key, (len(latest), time_s))
                 if time_s < before_s:
                     raise InputError("time runs backwards for this link; sort the rows by time")
                 latest[key] = (link, time_s)
-                power_dbm = record.get("txpower", sent_dbm) if level[0] == "rssi" else 0
-                rows.extend((time_s, link, min(level[1] - power_dbm, 0)))
+                role, level_db = level or ("gain", math.nan)
+                power_dbm = record.get("txpower", sent_dbm) if role == "rssi" else 0
+                rows.extend((time_s, link, min(level_db - power_dbm, 0), pdr))
         if not rows:
             raise InputError("no row has a gain for the scenario's nodes and channels")
-    table = np.frombuffer(rows).reshape(-1, 3)
-    time, links, gain_db = table[np.argsort(table[:, 0], kind="stable")].T
-    return Trace([*latest], time - start_s * ("time" not in columns.of), links.astype(int), gain_db)
+    table = np.frombuffer(rows).reshape(-1, 4)
+    time, links, gain_db, ratio = table[np.argsort(table[:, 0], kind="stable")].T
+    time = time - start_s * ("time" not in columns.of)
+    ratio = np.minimum(ratio * deliveries.scale(Notes()), 1)
+    return Trace([*latest], time, links.astype(int), gain_db, ratio if scenario.tsch else None)
 
 
 def _columns(content: str | list[Grid]) -> Columns:

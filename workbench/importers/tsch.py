@@ -1,4 +1,4 @@
-"""What the preset tsch adds to that of 802.15.4: a real chip, a slotframe, and one packet a period."""
+"""The preset tsch: an 802.15.4 chip, a slotframe, and one packet in each period."""
 
 import math
 from typing import Any
@@ -85,7 +85,7 @@ def in_slotframes(survey: Survey, data: dict[str, Any]) -> dict[str, Any]:
         tsch["coordinator"] = next((hub for hub in named if hub in hubs), hubs[0])
     survey.notes.assumed.append(
         f"the traffic comes every {period_s:g} s (--period-s), the slotframe lasts up to "
-        f"{frame_s:.4g} s (--deadline-s), and {100 * tsch['delivery']:g} % is to arrive (--delivery)"
+        f"{frame_s:.4g} s (--deadline-s), and {tsch['delivery']:g} is to arrive (--delivery)"
     )
     if survey.sensitivity_dbm is not None:
         lowest_dbm = survey.sensitivity_dbm + ABOVE_GOOD_DB
@@ -98,7 +98,7 @@ def in_slotframes(survey: Survey, data: dict[str, Any]) -> dict[str, Any]:
 
 
 def without_the_cut_off(survey: Survey, scenario: Scenario) -> Scenario:
-    """A sink's or a gateway's traffic leaves out the nodes that cannot join. Other traffic stays."""
+    """Nodes that cannot join have no traffic with a sink or a gateway. Other traffic stays."""
     cut_off = {row for row in stranded_rows(scenario, ()) if row >= len(survey.traffic)}
     if not 0 < len(cut_off) < len(scenario.flows):
         return scenario

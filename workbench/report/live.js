@@ -67,7 +67,7 @@ function drawWatch({ history, troubles }) {
   $("plans").hidden = !history.length;
   table("history", ["Plan", "From", "Energy", "Gap", "Changed", "Unserved"], history.toReversed().map((entry) => [
     entry.switch.plan, new Date(1000 * entry.switch.from_s).toLocaleTimeString("en-GB"), quantity(entry.energy_j, "J"),
-    percent(entry.gap), entry.changed_share == null ? "first" : percent(entry.changed_share),
+    entry.gap == null ? "no bound" : percent(entry.gap), entry.changed_share == null ? "first" : percent(entry.changed_share),
     entry.unserved_megabits ? `${digits(entry.unserved_megabits)} Mbit` : "none",
   ]));
 }

@@ -130,7 +130,7 @@ class Mac:
         snr = network.gain(network.kind[:, None], a, b).T
         weakest = np.where(network.chances(a, b) > 0, snr, np.inf).min(axis=1)
         needed = network.phy.thresholds[0] * linear(headroom * self.tsch.headroom_db) / weakest
-        return np.searchsorted(network.phy.power, needed).clip(1, len(self.send_w) - 1)
+        return np.asarray(np.searchsorted(network.phy.power, needed)).clip(1, len(self.send_w) - 1)
 
 
 def whole(frames: float) -> int:

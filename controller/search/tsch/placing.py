@@ -30,7 +30,7 @@ class Users:
     ends: Ints
     """[user, (sender, receiver)]"""
     stage: Ints
-    """How many hops the packets have behind them, at the most."""
+    """How many hops the packets have behind them, at the most. It is -1 with no packets."""
     share: Floats
     """[user, other]: how much of the interference that the other can bear comes from this one."""
 
@@ -73,7 +73,7 @@ class Grid:
             ends[:, 0] != ends[:, 1],
             counts - np.bincount(self.user, None, len(ends)),
         )
-        waves = min(counts[is_link].min(), MAX_WAVES) if in_waves else 1
+        waves = min(counts[stage >= 0].min(), MAX_WAVES) if in_waves else 1
         busy = np.bincount(ends.ravel(), np.repeat(counts, 2))[ends].max(axis=1)
         ready = np.tile(np.arange(waves) * self.slots // waves, (len(self._busy), 1))
         """[node, wave]: the slot from which it has that wave's packets."""
@@ -86,7 +86,7 @@ class Grid:
                 ready_at = ready[a] * in_waves
             if lacking[user] > 0 and not self._place(user, lacking[user], ready_at, in_waves):
                 return False
-            if a != b:
+            if stage[user] >= 0:
                 slots = self.place[self.user == user] // self.channels
                 np.maximum.at(ready[b], slots * waves // self.slots, slots + 1)
         return True
@@ -94,7 +94,7 @@ class Grid:
     def _place(self, user: int, count: int, ready_at: Ints, in_turn: bool) -> bool:
         free, places, channels = self._open(user), list[int](), self.channels
         usable, crowd = (
-            free.any(axis=1),
+            np.asarray(free.any(axis=1)),
             np.bincount(self.place, None, free.size).reshape(free.shape),
         )
         for wave in np.sort(np.arange(count) % len(ready_at)).tolist():
@@ -106,7 +106,7 @@ class Grid:
             channel = (places[-1] + 1) % channels if places and in_turn else -1
             if channel >= 0 and free[slots, channel].any():
                 slot = slots[free[slots, channel].argmax()]
-            else:  # where there is room, a cell of its own is safest; otherwise, sharing leaves most
+            else:  # a cell of its own is safest, but a shared one leaves most room
                 slot, order = slots[0], crowd[slots[0]] * (1 if in_turn else -1)
                 channel = int(np.where(free[slot], order, np.inf).argmin())
             usable[slot] = False

@@ -96,9 +96,9 @@ class Builder:
         return bare, np.maximum(self._cells(late), bare)
 
     def plan(self, may_halt: HaltPoint) -> Plan:
-        """With as many spare cells as fit. If none do, the slotframe is longer than the deadline."""
+        """With as many spare cells as fit. If the others do not, it misses the deadline."""
         ends = np.r_[np.c_[self.tx, self.rx], np.c_[self.beacons, self.beacons]]
-        stage = np.zeros(len(ends), int)
+        stage = np.full(len(ends), -1)
         hops_behind = np.arange(len(self._flow)) - self.routes.paths.start[self._flow]
         np.maximum.at(stage, self._on_path, hops_behind)
         users, mac = Users(ends, stage, shares(self.network, ends, self.power)), self.mac
@@ -171,7 +171,7 @@ class Builder:
             mac.times(self.packets, keep_alives, exchange.attempts, cells),
             np.r_[self.tx, self.rx],
         )
-        sending_s = np.bincount(ends, np.r_[times.sending, times.answering], len(away))
+        sending_s = np.bincount(ends, np.r_[times.sending, times.answering], len(away)) * 1.0
         listening_s = np.bincount(ends, np.r_[times.awaiting, times.listening], len(away))
         sending_s[self.beacons] += mac.beacon_s
         present_j = sending_s * mac.send_w[self.level] + listening_s * mac.receive_w

@@ -93,8 +93,8 @@ class Trees:
         cells = slot_by_slot(
             problem, Patterns.from_names(named, self.network.scenario, links), seconds
         )
-        motes = self._motes(old, schedule)
-        return state, cells and Kept(cells, seconds, self.routes(state.hop), False, motes=motes)
+        routes, motes = self.routes(state.hop), self._motes(old, schedule)
+        return state, Kept(cells, seconds, routes, False, motes=motes) if cells else None
 
     def _motes(self, old: Scenario, schedule: Schedule) -> Motes:
         new, index = self.network.scenario, self.network.node_index
