@@ -1,6 +1,7 @@
 """A run folder as one HTML page that needs nothing else."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import msgspec
@@ -12,6 +13,7 @@ from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
+from dafee.common.tsch.forecast import forecast_of
 from dafee.common.verifier import link_loads, verify_as_stated
 from dafee.workbench.playback.results import LOG, Playback, fingerprint
 from dafee.workbench.report.layout import places_of
@@ -31,7 +33,7 @@ def data_of(run: StoredRun) -> str:
 
 def page_with(data: str) -> str:
     """With "null", the page asks its server for the data, again and again."""
-    return filled("run", ("base", "map", "air", "charts", "live"), data)
+    return filled("run", ("base", "map", "air", "slotframe", "charts", "live"), data)
 
 
 def _data(run: StoredRun) -> dict[str, Any]:
@@ -47,7 +49,9 @@ def _data(run: StoredRun) -> dict[str, Any]:
     duals = zip(run.links(), progress[-1].duals if progress else (), strict=False)
     places, to_scale = places_of(scenario)
     totals = (
-        msgspec.to_builtins(replace(schedule, slots=(), routes=(), delays_s=(), unserved=()))
+        msgspec.to_builtins(
+            replace(schedule, slots=(), routes=(), delays_s=(), unserved=(), motes=())
+        )
         if schedule
         else {}
     )
@@ -83,9 +87,40 @@ def _data(run: StoredRun) -> dict[str, Any]:
             )
         ],
         "unserved": msgspec.to_builtins(schedule.unserved) if schedule else [],
+        "tsch": _slotframe(scenario, schedule, index)
+        if schedule and schedule.motes and scenario.tsch
+        else None,
         "playbacks": _playbacks(run, scenario, schedule) if schedule else [],
         "events": msgspec.to_builtins(events[:MAX_EVENTS]),
         "eventCount": len(events),
+    }
+
+
+def _slotframe(scenario: Scenario, schedule: Schedule, index: dict[str, int]) -> dict[str, Any]:
+    forecast = forecast_of(scenario, schedule)
+    frame, worst = forecast.frame, dict[str, float]()
+    for flow, delivery in zip(scenario.flows, forecast.deliveries, strict=True):
+        if flow.megabits:
+            worst[flow.source] = min(delivery, worst.get(flow.source, 1.0))
+    cells = Counter(end for cell in frame.cells for end in (cell.source, cell.target))
+    return forecast.totals() | {
+        "length": frame.length,
+        "target": forecast.tsch.delivery,
+        "cells": [
+            [*cell[:2], index[cell.source], index.get(cell.target or "")] for cell in frame.cells
+        ],
+        "motes": [
+            node
+            | {
+                "cells": cells[id],
+                "delivery": worst.get(id),
+                "radio_on": short(forecast.radio_on[id]),
+                "away": short(forecast.away[id]),
+                "battery_days": short(forecast.battery_days(id)),
+            }
+            for node in frame.plan()["nodes"]
+            for id in [node["id"]]
+        ],
     }
 
 

@@ -55,7 +55,9 @@ function show(index = Number($("slot").value), mode = { loads: false, node: null
   if (!run.slots.length) return;
   $("slot").value = index = (index + run.slots.length) % run.slots.length;
   const slot = run.slots[index];
-  $("slot-label").textContent = `Slot ${index + 1} of ${run.slots.length}: ` +
+  const [number, count] = run.tsch ? [Math.round((run.tsch.length * slot.start) / elapsed), run.tsch.length]
+    : [index + 1, run.slots.length];
+  $("slot-label").textContent = `Slot ${number} of ${count}: ` +
     `${quantity(slot.duration, "s", 3)}, ${slot.sent.length} on the air`;
   Object.assign($("marker").style, {
     left: `${(100 * slot.start) / elapsed}%`, width: `${(100 * slot.duration) / elapsed}%`,
@@ -74,7 +76,7 @@ function wireControls() {
     player = player ? clearInterval(player) : setInterval(step, 700, 1);
     $("play").textContent = player ? "Pause" : "Play";
   });
-  addEventListener("resize", () => [drawTimeline, drawMap].forEach((redraw) => redraw()));
+  addEventListener("resize", () => [drawTimeline, drawMap, drawSlotframe].forEach((redraw) => redraw()));
 }
 
 function legend() {

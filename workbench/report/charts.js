@@ -20,6 +20,13 @@ function headline() {
     : `at most ${percent(above)} above the best possible`;
   const bound = (value, unit) => (value ? `lower bound ${quantity(value, unit)}` : "no lower bound");
   card("Status", result.status, without[result.status] ?? proof);
+  if (run.tsch) {
+    const { delivered_share, target, median_radio_on, mean_radio_on, shortest_battery_days } = run.tsch;
+    card("Expected delivery", percent(delivered_share), `flows short of ${fine(target)}: ${result.short.length}`);
+    card("Radio on", fine(median_radio_on), `at the median node; ${fine(mean_radio_on)} on average`);
+    card("First battery empty", lifetime(shortest_battery_days), "besides the coordinator's");
+    return card("Energy", quantity(result.energy_j, "J"), `in a slotframe of ${quantity(result.airtime_s, "s")}`);
+  }
   card("Energy", quantity(result.energy_j, "J"), bound(result.lower_bound_j, "J"));
   card("Efficiency", `${Number(digits(run.megabits / result.energy_j)).toLocaleString("en", { maximumSignificantDigits: 4 })} Mbit/J`,
     "traffic over energy");
@@ -30,7 +37,7 @@ function headline() {
 function progressChart() {
   const [value, bound, unit, name] = inJoules
     ? ["energy_j", "lower_bound_j", "J", "Energy"] : ["airtime_s", "lower_bound_s", "s", "Airtime"];
-  $("progress-title").textContent = `${name} and bound by iteration`;
+  $("progress-title").textContent = `${name}${run.tsch ? "" : " and bound"} by iteration`;
   for (const id of ["progress", "progress-note"]) $(id).replaceChildren();
   const points = run.progress.filter((point) => point[value] != null);
   if (!points.length) return;
@@ -82,6 +89,8 @@ function prices() {
   if (inJoules && watts > 0) {
     $("deadline-price").textContent = `One more second of deadline saves ${quantity(watts, "J", 3)} at the ` +
       `present rate: ${quantity((watts * run.deadline_s) / 100, "J", 3)} for 1 % more time.`;
+  } else if (run.tsch) {
+    $("deadline-price").textContent = "The costs include a penalty for lost packets and for crowded nodes.";
   } else if (last) {
     $("deadline-price").textContent = inJoules ? "More time would save nothing." : "Costs are in airtime.";
   }
@@ -126,5 +135,5 @@ function events(list = run.events, count = run.eventCount) {
 function drawCharts() {
   last = run.progress.at(-1);
   inJoules = last?.energy_j != null;
-  for (const part of [headline, unserved, progressChart, prices, delays, playbacks, events]) part();
+  for (const part of [headline, unserved, slotframe, progressChart, prices, delays, playbacks, events]) part();
 }

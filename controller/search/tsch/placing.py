@@ -1,9 +1,10 @@
 """Cells into a slotframe. That costs no energy, so the aim is a short delay.
 
-The slotframe has a few waves. In each, packets flow from the far nodes to their destinations, so a
-packet waits for the next wave, and not for the next slotframe. Here a cell's channel is the one
-that it has in the very first slotframe. A link's cells take the channels in turn, so that a packet
-is not sent again where it has just failed.
+The slotframe has as many waves as a lightly used link has cells. In each wave, packets flow from
+the far nodes to their destinations. So a packet waits for the next wave, not the next slotframe.
+
+Here a cell's channel is the one that it has in the very first slotframe. A link's cells take the
+channels in turn, so that a packet is not sent again where it has just failed.
 """
 
 from dataclasses import dataclass
@@ -73,9 +74,10 @@ class Grid:
             ends[:, 0] != ends[:, 1],
             counts - np.bincount(self.user, None, len(ends)),
         )
-        waves = min(counts[stage >= 0].min(), MAX_WAVES) if in_waves else 1
+        waves = min(int(np.quantile(counts[stage >= 0], 0.25)), MAX_WAVES) if in_waves else 1
         busy = np.bincount(ends.ravel(), np.repeat(counts, 2))[ends].max(axis=1)
-        ready = np.tile(np.arange(waves) * self.slots // waves, (len(self._busy), 1))
+        starts = np.arange(waves) * self.slots // waves
+        ready = np.tile(starts, (len(self._busy), 1))
         """[node, wave]: the slot from which it has that wave's packets."""
         for user in np.lexsort((stage if in_waves else -busy, is_link)).tolist():
             may_halt()
@@ -88,7 +90,7 @@ class Grid:
                 return False
             if stage[user] >= 0:
                 slots = self.place[self.user == user] // self.channels
-                np.maximum.at(ready[b], slots * waves // self.slots, slots + 1)
+                np.maximum.at(ready[b], np.searchsorted(starts, slots, "right") - 1, slots + 1)
         return True
 
     def _place(self, user: int, count: int, ready_at: Ints, in_turn: bool) -> bool:
