@@ -4,6 +4,8 @@ import itertools
 import json
 import random
 
+import numpy as np
+
 from dafee.common import load_scenario
 
 
@@ -141,3 +143,72 @@ def cells(scenario, schedule):
         for number, slot in enumerate(slots)
         for sent in slot.transmissions
     }
+
+
+PACKET = 80 * 8e-6
+CC2420 = {-25: 0.0255, -15: 0.0297, -10: 0.0336, -5: 0.0417, 0: 0.0522}
+
+
+def motes(links, flows, *, tsch=(), **changes):
+    """TSCH on measured links: (a, b, dBm, ratio there, ratio back). A ratio may be a list, with one
+    for each channel. Flows are (from, to, packets)."""
+    channels = changes.get("channels", [15, 20, 25, 11])
+    gains = [
+        {"from": x, "to": y, "channel": channel, "gain_db": dbm, "pdr": pdr}
+        for a, b, dbm, there, back in links
+        for x, y, ratio in ((a, b, there), (b, a, back))
+        for channel, pdr in zip(
+            channels, np.broadcast_to(ratio, len(channels)).tolist(), strict=True
+        )
+    ]
+    return {
+        "name": "motes",
+        "tsch": dict(tsch),
+        "deadline_s": 15,
+        "channels": channels,
+        "noise_dbm": -100,
+        "power_table": [{"dbm": dbm, "draw_w": draw_w} for dbm, draw_w in CC2420.items()],
+        "power_draw": {"receive_w": 0.0564},
+        "nodes": [{"id": name} for name in sorted({end for link in links for end in link[:2]})],
+        "gains": gains,
+        "flows": traffic(*((a, b, packets * PACKET) for a, b, packets in flows)),
+    } | changes
+
+
+def mote_field(columns=4, rows=3, packets=1, **changes):
+    """TSCH with positions only. All send to the corner."""
+    names = [f"{x}-{y}" for x in range(columns) for y in range(rows)]
+    field = {
+        "path_loss": {"exponent": 3, "reference_db": 40},
+        "range_m": 50,
+        "nodes": [
+            {"id": n, "x_m": 24 * (i // rows), "y_m": 21 * (i % rows)} for i, n in enumerate(names)
+        ],
+    }
+    return motes([], [(name, "0-0", packets) for name in names[1:]], **field | changes)
+
+
+def random_motes(seed):
+    """Lossy and uneven links, several destinations, and every key of `tsch`."""
+    rng = random.Random(seed)
+    names, count = "abcdefghi"[: rng.randint(2, 9)], rng.choice([1, 2, 3, 4, 6])
+
+    def ratio():
+        kinds = [1, rng.uniform(0.3, 1), [1] + [rng.choice([0, 0.5, 1]) for _ in range(count - 1)]]
+        return rng.choice(kinds)
+
+    chain = {(rng.choice(names[:i]), name) for i, name in enumerate(names) if i}
+    others = {pair for pair in itertools.combinations(names, 2) if rng.random() < 0.4}
+    links = [(a, b, rng.uniform(-90, -55), ratio(), ratio()) for a, b in sorted(chain | others)]
+    flows = [
+        (*rng.sample(names, 2), rng.choice([0.1, 1, 1, 2.5, 7])) for _ in range(rng.randint(1, 9))
+    ]
+    tsch = {
+        "delivery": rng.choice([0.9, 0.999, 0.99999]),
+        "attempts": rng.choice([1, 4, 8, 20]),
+        "keep_alive_s": rng.choice([5, 60, 600]),
+        "headroom_db": rng.choice([0, 10]),
+        "reserve": rng.choice([0, 0.25]),
+    }
+    changes = {"deadline_s": rng.choice([0.3, 1, 15, 50]), "margin_db": rng.choice([0, 3])}
+    return motes(links, flows, tsch=tsch, channels=list(range(11, 11 + 2 * count, 2)), **changes)

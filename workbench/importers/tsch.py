@@ -11,8 +11,6 @@ from dafee.controller.queries import stranded_rows
 from dafee.workbench.importers.presets import PRESETS
 from dafee.workbench.importers.survey import Choices, Survey, listed
 
-HOPPING = (15, 25, 26, 20)
-"""Contiki-NG's default sequence."""
 USUAL_PERIOD_S, LONGEST_FRAME_S = 15.0, 16.0
 """A longer slotframe would slow down joining, since a node sends one beacon in each."""
 ABOVE_GOOD_DB = 6
@@ -36,8 +34,8 @@ def check_choices(chosen: Choices) -> None:
 
 def radio_of(survey: Survey) -> dict[str, Any]:
     chosen, preset, chip = survey.chosen, PRESETS[survey.radio], survey.chosen.chip or "cc2420"
-    measured = survey.channels or HOPPING
-    hopping = list(chosen.channels or (HOPPING if {*HOPPING} <= {*measured} else measured))
+    usual, measured = preset.channels, survey.channels or preset.channels
+    hopping = list(chosen.channels or (usual if {*usual} <= {*measured} else measured))
     if wrong := [channel for channel in hopping if not 11 <= channel <= 26]:
         raise InputError(f"TSCH hops over channels 11 to 26, not {wrong[0]}; see --channels")
     most_dbm = math.inf if chosen.max_power_dbm is None else chosen.max_power_dbm

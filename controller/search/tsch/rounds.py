@@ -78,7 +78,12 @@ def _for_packets(ledger: Ledger, tree: int, price: Floats) -> tuple[Floats, Floa
 
 
 def _for_time(ledger: Ledger) -> tuple[Floats, Floats, Bools]:
-    """The same for the time sources, where only the first hop counts."""
-    links, busy = len(ledger.trees.network.tx), ledger.load > NOTHING
-    packets = np.bincount(ledger.hop[busy], ledger.load[busy], links).astype(float)
-    return ledger.keeping_time(packets), np.zeros(len(ledger.hop[0])), np.ones(links, bool)
+    """The same for the time sources, where only the first hop counts.
+
+    A link that has cells for packets anyway is hard to beat, unless its node drops out.
+    """
+    tx, busy = ledger.trees.network.tx, ledger.load > NOTHING
+    packets = np.bincount(ledger.hop[busy], ledger.load[busy], len(tx)).astype(float)
+    step = ledger.keeping_time(packets)
+    beatable = (packets == 0) | (step > ledger.hop_j)
+    return step, np.zeros(len(ledger.hop[0])), beatable[ledger.hop[0, tx]]
