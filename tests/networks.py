@@ -149,7 +149,7 @@ PACKET = 80 * 8e-6
 CC2420 = {-25: 0.0255, -15: 0.0297, -10: 0.0336, -5: 0.0417, 0: 0.0522}
 
 
-def motes(links, flows, *, tsch=(), **changes):
+def motes(links, flows, /, *, tsch=(), **changes):
     """TSCH on measured links: (a, b, dBm, ratio there, ratio back). A ratio may be a list, with one
     for each channel. Flows are (from, to, packets)."""
     channels = changes.get("channels", [15, 20, 25, 11])

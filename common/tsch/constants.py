@@ -19,3 +19,5 @@ HARMLESS_DB = 0.1
 """A signal that is weaker than that by itself may still lose this much."""
 RARE = 0.01
 """Less than this part of a packet in a slotframe needs no cell of its own."""
+NEVER = 1e-9
+"""A chance that is too small to divide by."""

@@ -16,6 +16,7 @@ from dafee.common.tsch.constants import (
     BEACON_BYTES,
     BEACON_EVERY_S,
     FIRST_KEEP_ALIVE_S,
+    NEVER,
     RARE,
 )
 from dafee.common.tsch.signals import Signals, chance
@@ -43,7 +44,7 @@ class Link:
             for i in range(min(wanted, self.cells + 1))
         )
         left *= self.cells < wanted * most_attempts
-        return (1 - self.lost) * max(1 - left / wanted, 0)
+        return max(1 - self.lost, 0) * max(1 - left / wanted, 0)
 
 
 class Forecast:
@@ -103,18 +104,14 @@ class Forecast:
                 for first, data, ack in own
                 for c in [(repeat * frame.length + first) % channels]
             ]
-            attempts = lost = unanswered = 0.0
+            lost = unanswered = 0.0
             for start in range(len(turns)):
-                unheard = waiting = 1.0
-                for i in range(self.tsch.attempts):
-                    heard, answered = turns[(start + i) % len(turns)]
-                    attempts += waiting
-                    unheard, waiting = unheard * (1 - heard), waiting * (1 - answered)
-                    if not waiting:
-                        break
-                lost, unanswered = lost + unheard, unanswered + waiting
-            means = (total / len(turns) for total in (attempts, lost, unanswered))
-            self.links[pair] = Link(len(own), 0.0, 0.0, *means)
+                tried = [turns[(start + i) % len(turns)] for i in range(self.tsch.attempts)]
+                lost += math.prod(1 - heard for heard, _ in tried) / len(turns)
+                unanswered += math.prod(1 - answered for _, answered in tried) / len(turns)
+            usual = statistics.fmean(answered for _, answered in turns)
+            attempts = (1 - unanswered) / usual if usual > NEVER else self.tsch.attempts
+            self.links[pair] = Link(len(own), 0.0, 0.0, max(attempts, 1), lost, min(unanswered, 1))
 
     def _keep_time(self, node: str) -> float:
         """A node that has had no ACK from its time source for a while sends it a keep-alive. If

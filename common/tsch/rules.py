@@ -43,9 +43,11 @@ def _mote_faults(ether: Ether, schedule: Schedule) -> Iterator[str]:
     roots = [mote.id for mote in schedule.motes if mote.time_source is None]
     if len(roots) != 1 or scenario.tsch.coordinator not in (None, *roots):
         yield "motes: the coordinator, and no other node, must be without a time source"
+    if len(motes) < len(schedule.motes):
+        yield "motes: a node is repeated"
     for i, mote in enumerate(schedule.motes):
-        if mote.id not in ether.nodes or motes[mote.id] is not mote:
-            yield f"motes[{i}]: {quoted(mote.id)} is no node, or is repeated"
+        if mote.id not in ether.nodes:
+            yield f"motes[{i}]: there is no node {quoted(mote.id)}"
         if not 0 < mote.power_level <= scenario.top_level:
             yield f"motes[{i}]: power level {mote.power_level} is not in 1..{scenario.top_level}"
         beacon = mote.beacon

@@ -12,7 +12,7 @@ from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
-from networks import random_network, sensor_field, square, traffic, write
+from networks import mote_field, random_network, sensor_field, square, traffic, write
 from playwright.sync_api import expect, sync_playwright
 from processes import alive, dafee, descendants, kill_for_good, start, watching
 
@@ -55,6 +55,21 @@ def open_report(browser):
     page.close()
     assert complaints == []
     assert [url.rpartition("/")[2] for url in requests] == ["report.html"]
+
+
+def test_the_slotframe_and_the_batteries(open_report, tmp_path):
+    data = json.loads(json.dumps(mote_field()).replace('"0-1"', json.dumps(HOSTILE)))
+    first = solve(load_scenario(data), out=tmp_path).slots[0].transmissions
+    page = open_report(tmp_path)
+    assert "Expected delivery" in page.inner_text("#cards")
+    assert page.locator("#motes tr").count() == 13
+    assert all(word in page.inner_text("#motes") for word in (HOSTILE, "coordinator", "years"))
+    page.locator("#slotframe").hover(position={"x": 46, "y": 2})
+    sent = [f"{t.source} → {t.target}" for t in first if t.channel == 15]
+    assert sent and page.inner_text("#tip").splitlines() == ["slot 0, offset 0", *sent]
+    picture = page.evaluate("$('slotframe').toDataURL()")
+    page.locator("#motes tr").nth(1).click()
+    assert page.evaluate("$('slotframe').toDataURL()") != picture
 
 
 def test_stepping_through_the_slots(open_report, dafee_cluster, tmp_path):

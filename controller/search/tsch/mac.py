@@ -18,6 +18,7 @@ from dafee.common.tsch.constants import (
     BEACON_BYTES,
     BEACON_EVERY_S,
     FIRST_KEEP_ALIVE_S,
+    NEVER,
     RARE,
 )
 from dafee.controller.model import Problem
@@ -66,13 +67,17 @@ class Mac:
         self.fewest_cells = max(round(self._cells_to_keep_time), 1)
 
     def exchange(self, data: Floats, ack: Floats) -> Exchange:
-        """The last axis has the chances of a link's cells in turn. A packet starts at any."""
-        attempts, lost, waiting = 0 * data, 0 * data + 1, 0 * data + 1
-        for i in range(self.tsch.attempts):
-            attempts = attempts + waiting
+        """The last axis has the chances of a link's cells in turn. A packet starts at any.
+
+        Attempts are counted as in a busy queue, where good and bad cells are tried equally often.
+        """
+        lost, waiting, most = 0 * data + 1, 0 * data + 1, self.tsch.attempts
+        for i in range(most):
             lost = lost * np.roll(1 - data, -i, -1)
             waiting = waiting * np.roll(1 - data * ack, -i, -1)
-        return Exchange(attempts.mean(-1), lost.mean(-1), waiting.mean(-1))
+        answered, unanswered = (data * ack).mean(-1), waiting.mean(-1)
+        attempts = np.where(answered > NEVER, (1 - unanswered) / answered.clip(NEVER), most)
+        return Exchange(attempts.clip(1, most), lost.mean(-1), unanswered)
 
     def keep_alives(self, packets: Any, *, settled: bool = True) -> Any:
         """In a slotframe. One is sent whenever no packet has come for a while."""
