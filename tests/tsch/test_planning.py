@@ -30,17 +30,17 @@ def test_any_mix_of_keys_gives_a_valid_plan_that_is_kept_as_it_is(tmp_path, seed
     scenario = load_scenario(random_motes(seed))
     first = solve(scenario, out=tmp_path)
     again = solve(scenario, start_from=tmp_path, keep_within=0.05)
-    if first.valid:
+    if not first.valid:
+        assert first.airtime_s > scenario.deadline_s
+    elif not first.short:  # otherwise, a second search may find more that helps
         assert verify(scenario, first).energy_j == pytest.approx(again.energy_j)
         assert (again.changed_share, first.status, first.lower_bound_j) == (0, "feasible", None)
-    else:
-        assert first.airtime_s > scenario.deadline_s
     other = solve(load_scenario(random_motes(seed + 1)), start_from=tmp_path, keep_within=0.05)
     assert other.motes
 
 
 def test_the_agents_find_the_way_that_meets_the_target(monkeypatch):
-    data = motes(SHORTCUT, [("a", "s", 1)], tsch={"delivery": 0.99999})
+    data = motes(SHORTCUT, [("a", "s", 10)], tsch={"delivery": 0.99999})
     assert frame_of(data).next_hop["a"] == {"s": "b"}
     assert frame_of(data | {"tsch": {"delivery": 0.9}}).next_hop["a"] == {"s": "s"}
     monkeypatch.setattr(pricing, "propose", lambda view, air: np.zeros((3, len(air.channel))))

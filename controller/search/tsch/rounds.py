@@ -2,7 +2,8 @@
 
 It is the usual question of interference pricing. A lane is one tree on one channel. A link's price
 is what a packet would save from the far end on, compared with the node's present way, so the
-agent's best transmission is its best next hop. Noise in the prices makes the lanes differ.
+agent's best transmission is its best next hop. Noise in the prices makes the lanes differ, and
+each lane of a tree offers fewer links than the last, so that a node's second choices are heard too.
 """
 
 import numpy as np
@@ -57,7 +58,8 @@ def _terms(ledger: Ledger, trees: Ints, channel: Ints, rng: Generator) -> Floats
         saved = (step + ahead[rx])[hop[tx]] - ahead[rx]
         saved = saved[:, None] + ledger.hop_j * rng.normal(HOPE, NOISE, (len(tx), LANES))
         free &= (hop[tx] >= 0) & (hop[tx] != np.arange(len(tx)))
-        own[:, 0, lanes] = saved.clip(0) * free[:, None] / seconds / phy.table_mbps[1]
+        offered = free[:, None] & (rng.random(saved.shape) * LANES < LANES - np.arange(LANES))
+        own[:, 0, lanes] = saved.clip(0) * offered / seconds / phy.table_mbps[1]
         own[:, 1, lanes] = step[:, None] / seconds - phy.draw_w[-1]
     # The headroom is interference that a link has to bear, as far as it can at full power.
     bearable = network.signal[network.kind[channel]].T / phy.thresholds[0] * 0.999
