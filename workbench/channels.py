@@ -34,9 +34,9 @@ def leakage_warnings(scenario: Scenario) -> list[str]:
     for channel in ids:
         if mhz[channel] - mhz[apart[-1]] > near_mhz:
             apart.append(channel)
-    others = f", like {len(pairs) - 1} more of the pairs" if pairs[1:] else ""
+    others = f" ({len(pairs)} such pairs in all)" if pairs[1:] else ""
     return [
         f"channels {pairs[0]} are neighbours{others}. On real radios they leak into each other, "
-        f"which dafee and its playback leave out; to avoid that, use only "
+        "which dafee and its playback leave out; to avoid that, use only "
         f"{','.join(map(str, apart))}, or other channels over {near_mhz:g} MHz apart"
     ]

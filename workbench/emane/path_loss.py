@@ -34,9 +34,7 @@ def path_loss_events(scenario: Scenario) -> bytes:
         radios[node].append(nem)
     nodes, centres_hz = list(radios), list(frequencies_hz(scenario).values())
     loss_db = _losses(scenario, nodes)
-    heard = (loss_db < SILENT_DB).any(axis=0)
-    differs = (loss_db != loss_db[0]).any(axis=0)
-    heard, differs = heard | heard.T, differs | differs.T
+    heard, differs = _pairs_with(loss_db < SILENT_DB), _pairs_with(loss_db != loss_db[0])
     _check_sizes(radios, heard, 2 * FLOAT_BYTES)
     channel_bytes = sum(nested_bytes(integer_bytes(hz) + FLOAT_BYTES) for hz in centres_hz)
     _check_sizes(radios, differs, channel_bytes)
@@ -67,6 +65,11 @@ def _losses(scenario: Scenario, nodes: list[str]) -> Floats:
         table[:] = -10 * np.log10(ether.gains(nodes, nodes, channel).clip(1e-100))
         np.fill_diagonal(table, SILENT_DB)
     return loss_db.clip(max=SILENT_DB)
+
+
+def _pairs_with(holds: Bools) -> Bools:
+    """[node, node]: where it holds on any channel, in either direction."""
+    return np.asarray((holds | holds.swapaxes(1, 2)).any(axis=0))
 
 
 def _mean_db(loss_db: Floats) -> Floats:
