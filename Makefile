@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := common radio_agent controller deploy workbench
 
-.PHONY: demo test lint test-install test-lab bench
+.PHONY: demo test lint test-install test-lab test-ns3-wheel bench
 
 demo: .venv/.base
 	$(BIN)/dafee run
@@ -24,6 +24,15 @@ test-install: .venv/.dev
 # Needs root, and the Debian packages that .ci/run installs.
 test-lab: .venv/.test
 	$(BIN)/pytest -m lab tests/lab
+
+# The wheel stays out of the environment, so that `make test` uses the system's ns-3.
+WHEEL := .venv/ns3-wheel
+test-ns3-wheel: .venv/.test $(WHEEL)
+	PYTHONPATH=$(abspath $(WHEEL)) DAFEE_TEST_NS3=wheel $(BIN)/pytest -n 2 tests/workbench/test_playback.py
+
+# Without its Python bindings, which take minutes to build, and which play never uses.
+$(WHEEL): | .venv/.test
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --no-deps --target $@ "ns3==3.44.*"
 
 SCENARIOS ?= runs/scenarios
 bench: .venv/.bench

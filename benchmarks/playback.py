@@ -1,4 +1,4 @@
-"""Delivery and energy in ns-3: the timetable against CSMA, and margins against gain errors.
+"""Delivery, energy and delay in ns-3: the timetable against CSMA, and margins against gain errors.
 
 Usage: playback.py SCENARIO...   Each needs `timing`.
 """
@@ -17,6 +17,13 @@ from dafee.deploy import solve
 
 MARGINS_DB = (0, 3, 6)
 ERRORS_DB = (0, 2, 4, 6, 8)
+COSTS = {
+    "Energy (J)": "energy_j",
+    "With listening": "energy_with_listening_j",
+    "Mean delay (s)": "mean_delay_s",
+    "Longest": "longest_delay_s",
+}
+"""Without gain errors."""
 
 
 def play(folder: str, *options: object) -> dict:
@@ -32,8 +39,8 @@ def play(folder: str, *options: object) -> dict:
 
 def cells(name: str, label: str, folder: str, *options: object) -> list[str]:
     played = [play(folder, "--gain-error-db", db, *options) for db in ERRORS_DB]
-    energies = [f"{played[0][key]:.3g}" for key in ("energy_j", "energy_with_listening_j")]
-    return [name, label, *energies, *(f"{100 * one['delivered_share']:.1f}" for one in played)]
+    costs = [f"{played[0][key]:.3g}" for key in COSTS.values()]
+    return [name, label, *costs, *(f"{100 * one['delivered_share']:.1f}" for one in played)]
 
 
 def measure(path: str) -> None:
@@ -52,7 +59,6 @@ def measure(path: str) -> None:
 
 
 if __name__ == "__main__":
-    head = ["Network", "Played", "Energy (J)", "With listening", *(f"{db} dB" for db in ERRORS_DB)]
-    header(*head)
+    header("Network", "Played", *COSTS, *(f"{db} dB" for db in ERRORS_DB))
     for path in sys.argv[1:]:
         measure(path)

@@ -11,11 +11,11 @@ from dafee.common.errors import printable, quoted
 from dafee.common.records import Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.controller.run import Run
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Bar
 
+    from dafee.controller.run import Run
     from dafee.workbench.emulation.scoring import Step
 
 LINE_EVERY_S = 1.0
@@ -52,7 +52,7 @@ class Display:
         name = printable(scenario.name) or "scenario"
         print(f"{name}: {sizes}; {len(scenario.radio_names())} radios, {where}", flush=True)
 
-    def warn_of_faint_links(self, run: Run) -> None:
+    def warn_of_faint_links(self, run: "Run") -> None:
         (a, b), snr_db = run.faintest_link()
         if snr_db < FAINT_DB and not run.scenario.rates:
             print(
@@ -75,6 +75,10 @@ class Display:
         self._step += 1
         line = f"step {self._step} of {self._steps}: {step.delivered_share:.1%} delivered"
         self._show(line, f"{100 * self._step // self._steps:3} %")
+
+    def show_share(self, share: float, line: str) -> None:
+        self._step = int(share * self._steps)
+        self._show(line, f"{int(100 * share):3} %")
 
     def _show(self, line: str, lead: str) -> None:
         """In a pipe, `lead` stands for the bar."""
@@ -100,7 +104,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def summary(run: Run, schedule: Schedule, folder: Path) -> str:
+def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
     assert schedule.energy_j and schedule.airtime_s
     deadline_s = run.scenario.deadline_s
     airtime = f"{schedule.airtime_s:.6g} s"

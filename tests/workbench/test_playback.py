@@ -10,12 +10,17 @@ from networks import sensor_chain, square, traffic, wifi_chain, write
 from processes import dafee
 
 from dafee.common import InputError, load_scenario
+from dafee.common.errors import DafeeError
 from dafee.common.routes import Way
 from dafee.common.stored_run import StoredRun
 from dafee.common.verifier import Ether
 from dafee.deploy import solve
+from dafee.workbench.importers.presets import PRESETS
 from dafee.workbench.playback.channel_plan import fixed_channels
-from dafee.workbench.playback.ns3 import built_program
+from dafee.workbench.playback.installation import installed_ns3
+from dafee.workbench.playback.ns3 import built_program, run_program
+from dafee.workbench.playback.results import Conditions
+from dafee.workbench.playback.script import Script
 from dafee.workbench.report import render
 
 BOTH = pytest.mark.parametrize("chain", [wifi_chain, sensor_chain])
@@ -23,6 +28,8 @@ BOTH = pytest.mark.parametrize("chain", [wifi_chain, sensor_chain])
 
 @pytest.fixture(scope="module")
 def play():
+    if os.environ.get("DAFEE_TEST_NS3") == "wheel":
+        assert "PyPI" in installed_ns3().name
     try:
         built_program(print)
     except InputError:
@@ -33,7 +40,8 @@ def play():
     def play(folder, *options):
         done = dafee("play", folder, "--out", folder / "played.json", "--overwrite", *options)
         assert done.returncode == 0, done.stderr
-        return json.loads((folder / "played.json").read_text()) | {"warnings": done.stderr}
+        said = {"printed": done.stdout, "warnings": done.stderr}
+        return json.loads((folder / "played.json").read_text()) | said
 
     return play
 
@@ -176,6 +184,82 @@ def test_csma_delivers_light_traffic_and_pays_for_its_acks(play, tmp_path, chain
     assert '"playbacks":[]' in render(StoredRun(tmp_path))
 
 
+def hidden_senders(chain, count, heard_db):
+    """a and c send to b, and hear each other this far above the noise."""
+    data = chain(flows=None, deadline_s=1)
+    gain_db = data["noise_dbm"] - data["max_power_dbm"] + heard_db
+    data["gains"] = [{"from": a, "to": b, "gain_db": gain_db} for a, b in ("ac", "ca")]
+    data["demands"] = traffic(*((sender, "b", packets(chain, count)) for sender in "ac"))
+    return data
+
+
+def sent_per_packet(played):
+    sent, received = (
+        sum(link[key] for link in played["links"]) for key in ("packets_sent", "packets_received")
+    )
+    return sent / max(received, 1)
+
+
+def test_hidden_motes_back_off_and_do_not_collide_again(play, tmp_path):
+    data = hidden_senders(sensor_chain, 10, heard_db=-30)
+    folder = by_hand(tmp_path, data, [("a", "b", 0, 7)], [("c", "b", 0, 7)])
+    usual, at_once = play(folder, "--csma"), play(folder, "--csma", "--backoff-ms", 0)
+    assert usual["backoff_ms"] == pytest.approx(1000 * usual["frame_s"] / 10)
+    assert usual["delivered_share"] == 1
+    assert sent_per_packet(usual) < 1.5 < sent_per_packet(at_once)
+
+
+def test_wifi_defers_to_a_sender_that_is_barely_above_the_noise(play, tmp_path):
+    data = hidden_senders(wifi_chain, 100, heard_db=1)
+    played = play(by_hand(tmp_path, data, [("a", "b", 0, 7)], [("c", "b", 0, 7)]), "--csma")
+    assert played["delivered_share"] == 1
+    assert sent_per_packet(played) < 1.15
+
+
+@pytest.mark.parametrize(("overhead_us", "planned"), [(None, 9), (736, 10)])
+def test_the_preset_leaves_time_for_the_long_spacing(play, tmp_path, overhead_us, planned):
+    timing = PRESETS["802.15.4"].timing | {"slot_ms": 50}
+    timing["overhead_us"] = overhead_us or timing["overhead_us"]
+    demands = traffic(("a", "b", packets(sensor_chain, 5 * planned)))
+    data = sensor_chain(flows=None, demands=demands, timing=timing, deadline_s=0.25)
+    assert load_scenario(data).timing.packets(0.25) == planned
+    played = play(by_hand(tmp_path, data, [("a", "b", 0, 7)]))
+    assert played["delivered_share"] == pytest.approx(9 / planned)
+    assert ("room for 9 of its 10 packets" in played["warnings"]) == (planned == 10)
+
+
+def test_it_shows_progress_and_warns_of_leakage(play, tmp_path):
+    data = wifi_chain(channels=[36, 40], flows=None, demands=traffic(("a", "b", 0.012)))
+    played = play(by_hand(tmp_path, data, [("a", "b", 0, 7)]), "--frames", 3)
+    assert "0 %  frame 1 of 3" in played["printed"]
+    assert "36 and 40 are neighbours" in played["warnings"]
+
+
+def test_progress_runs_from_the_warm_up_to_the_last_frame(play):
+    scenario, reported = load_scenario(wifi_chain()), []
+    script = Script(scenario, solve(scenario), Conditions(frames=2))
+    run_program(built_program(print), script.encoded(), reported.append)
+    assert reported == sorted(reported)
+    assert (reported[0], reported[-1], 0.5 in reported) == (0, 2, True)
+
+
+def test_a_program_that_fails_is_quoted(tmp_path):
+    (program := tmp_path / "play").write_text("#!/bin/sh\necho played 0\necho why >&2\nexit 1\n")
+    program.chmod(0o700)
+    with pytest.raises(DafeeError, match="ns-3 failed: why"):
+        run_program(program, b"")
+
+
+@pytest.mark.parametrize(("version", "used"), [("3.44", True), ("3.39", False)])
+def test_the_wheel_comes_first_if_it_has_the_right_version(monkeypatch, tmp_path, version, used):
+    for name in (f"ns3-{version}.dist-info/METADATA", f"ns3/lib64/libns{version}-core.so"):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text("Name: ns3\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    linking = installed_ns3().linking
+    assert ("-lns3.44-core" in linking, "-lns3-core" in linking) == (used, not used)
+
+
 def plan_for(data, *ways):
     ether, nodes = Ether(load_scenario(data)), list("abcde")
     gains = [ether.gains(nodes, nodes, channel) for channel in data["channels"]]
@@ -205,11 +289,19 @@ def test_csma_goes_around_a_link_that_its_channel_lacks():
             sensor_chain(timing=wifi_chain()["timing"] | {"slot_ms": 50}, deadline_s=9),
             "at most 116",
         ),
-        (wifi_chain(), "apt install libns3-dev"),
+        (wifi_chain(), "`pip install '.[ns3]'` in dafee's checkout; on Debian 12, `apt install"),
     ],
 )
 def test_what_cannot_be_played_says_what_to_change(tmp_path, data, advice):
     solve(load_scenario(data), out=tmp_path, max_rounds=0)
     no_ns3 = {"CXXFLAGS": "-nostdinc", "XDG_CACHE_HOME": str(tmp_path / "cache")}
     done = dafee("play", tmp_path, env=os.environ | no_ns3)
+    assert (done.returncode, advice in done.stderr) == (2, True), done.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"), [((5,), "needs --csma"), (("nan", "--csma"), "--backoff-ms")]
+)
+def test_a_useless_backoff_is_refused(tmp_path, options, advice):
+    done = dafee("play", tmp_path, "--backoff-ms", *options)
     assert (done.returncode, advice in done.stderr) == (2, True), done.stderr

@@ -1,6 +1,6 @@
 """The command that plays a schedule in ns-3."""
 
-import sys
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +13,8 @@ from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
 from dafee.common.verifier import Ether, naming_fault, verify
-from dafee.workbench.cli.conducting import say
+from dafee.workbench.channels import leakage_warnings
+from dafee.workbench.cli.conducting import say, warn
 from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
 from dafee.workbench.playback.results import LOG, Conditions, Playback, fingerprint
 
@@ -30,21 +31,38 @@ def play(
     csma: Annotated[
         bool, Option("--csma", help="Carry the same traffic with CSMA, and no timetable.")
     ] = False,
-    frames: Annotated[int, Option(min=1, max=10_000, help="To measure, once steady.")] = 5,
+    frames: Annotated[
+        int, Option(min=1, max=10_000, help="Frames to measure, after the queues have filled.")
+    ] = 5,
     seed: Annotated[int, Option(min=0, max=2**32 - 1, help="For errors and backoffs.")] = 0,
+    backoff_ms: Annotated[
+        float | None,
+        Option(
+            min=0,
+            max=10**6,
+            help="CSMA waits a random time up to this long after a failure. [default: on 802.15.4 "
+            "a tenth of a frame, at most 200; on Wi-Fi 0]",
+        ),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Play a schedule packet by packet in ns-3."""
     if gain_error_db != gain_error_db:
         raise InputError("--gain-error-db takes a number of decibels, not nan")
+    if backoff_ms != backoff_ms:
+        raise InputError("--backoff-ms takes a number of milliseconds, not nan")
+    if backoff_ms is not None and not csma:
+        raise InputError("--backoff-ms needs --csma")
     if out:
         refuse_existing(out, overwrite)
     run = StoredRun(folder)
     scenario, schedule = run.scenario(), run.required_schedule()
     _check(folder, scenario, schedule)
 
-    from dafee.workbench.playback.ns3 import built_program, run_program
+    from dafee.workbench.playback.installation import installed_ns3
+    from dafee.workbench.playback.ns3 import built_program
     from dafee.workbench.playback.script import Script
+    from dafee.workbench.playback.standards import spacing_warnings
     from dafee.workbench.playback.tally import tally
 
     conditions = Conditions(
@@ -52,12 +70,19 @@ def play(
         gain_error_db=gain_error_db,
         seed=seed,
         frames=frames,
+        backoff_ms=backoff_ms,
     )
     with located(folder):
         script = Script(scenario, schedule, conditions)
+    for warning in leakage_warnings(scenario) + ([] if csma else spacing_warnings(scenario)):
+        warn(warning)
     program = built_program(say)
-    say(f"Playing frames of about {script.packets:,} packets on {script.standard.name}.")
-    played = tally(script, run_program(program, script.encoded()), fingerprint(scenario, schedule))
+    say(
+        f"Playing frames of about {script.packets:,} packets on {script.standard.name}, in "
+        f"{installed_ns3().name}."
+    )
+    counts = _run_with_progress(program, script.encoded(), frames)
+    played = tally(script, counts, fingerprint(scenario, schedule))
     print(_summary(played, schedule))
     if not (scenario.timing or csma):
         print("The scenario has no `timing`, so the schedule left no time for headers and gaps.")
@@ -68,7 +93,21 @@ def play(
         with (folder / LOG).open("ab") as log:
             log.write(msgspec.json.encode(brief) + b"\n")
     except OSError as error:
-        print(f"Warning: the report will lack this: {LOG}: {error.strerror}", file=sys.stderr)
+        warn(f"the report will lack this: {LOG}: {error.strerror}")
+
+
+def _run_with_progress(program: Path, script: bytes, frames: int) -> list[list[float]]:
+    from dafee.workbench.display import Display
+    from dafee.workbench.playback.ns3 import run_program
+
+    display = Display(steps=(0, 100))
+
+    def show(played: float) -> None:
+        line = f"frame {math.ceil(played)} of {frames}" if played else "warming up"
+        display.show_share(played / frames, line)
+
+    with display:
+        return run_program(program, script, show)
 
 
 def _check(folder: Path, scenario: Scenario, schedule: Schedule) -> None:
@@ -78,7 +117,7 @@ def _check(folder: Path, scenario: Scenario, schedule: Schedule) -> None:
     try:
         verify(scenario, schedule)
     except InvalidSchedule as error:
-        print(f"Warning: the schedule is invalid: {error}", file=sys.stderr)
+        warn(f"the schedule is invalid: {error}")
 
 
 def _summary(played: Playback, schedule: Schedule) -> str:

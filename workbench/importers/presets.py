@@ -42,6 +42,7 @@ PRESETS = {
         radios=1,
         sensitivity_dbm={0.25: -95},
         power_draw={"amplifier_efficiency": 0.0373, "transmit_w": 0.0254, "receive_w": 0.0564},
-        timing={"guard_us": 2120, "packet_bytes": 116, "overhead_us": 736},
+        # 17 bytes of headers take 544 µs, and the long inter-frame spacing (LIFS) 640 µs.
+        timing={"guard_us": 2120, "packet_bytes": 116, "overhead_us": 1184},
     ),
 }

@@ -11,8 +11,8 @@ from dafee.common.routes import Way
 from dafee.common.verifier import Ether
 
 SWEEPS = 10
-PREAMBLE_DB = 4
-"""The signal-to-noise ratio from which ns-3's Wi-Fi detects a packet."""
+SENSED_DB = 0
+"""The signal-to-noise ratio from which a radio takes the channel for busy."""
 Pair = tuple[str, str]
 
 
@@ -39,7 +39,7 @@ def fixed_channels(
     ends = np.array([(index[a], index[b]) for a, b in megabits])
     busy_s = (seconds_per_mbit(weaker_db[:, *ends.T]) * [*megabits.values()]).T
     radios = np.array([scenario.radios_of(ether.nodes[node]) for node in nodes])
-    plan = _local_search(ends, radios, busy_s, snr_db >= PREAMBLE_DB)
+    plan = _local_search(ends, radios, busy_s, snr_db >= SENSED_DB)
     channels = dict(zip(megabits, plan.tolist(), strict=True))
     weak = {pair for pair, c in channels.items() if not works[c, index[pair[0]], index[pair[1]]]}
     if not (weak and scenario.flows):

@@ -12,13 +12,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dafee.common.errors import DafeeError, InputError
+from dafee.workbench.playback.installation import ADVICE, installed_ns3
 
 _SOURCE = Path(__file__).with_name("program")
-_MODULES = ("wifi", "lr-wpan", "spectrum", "propagation", "mobility", "network", "core")
-_ADVICE = (
-    "play needs ns-3 3.37 and a C++ compiler; on Debian 12, `apt install libns3-dev g++`. For an "
-    "ns-3 elsewhere, set CXXFLAGS and LDFLAGS"
-)
 
 
 def built_program(tell: Callable[[str], object]) -> Path:
@@ -27,9 +23,8 @@ def built_program(tell: Callable[[str], object]) -> Path:
         shlex.split(os.environ.get(name) or default)
         for name, default in (("CXX", "c++"), ("CXXFLAGS", ""), ("LDFLAGS", ""))
     )
-    # Not pkg-config's flags: Debian's file has a stray "-I/usr;".
-    command = [*compiler, "-std=c++17", "-O1", *flags, "main.cc", *linking]
-    command += [f"-lns3-{module}" for module in _MODULES]
+    ns3 = installed_ns3()
+    command = [*compiler, *ns3.compiling, "-O1", *flags, "main.cc", *linking, *ns3.linking]
     digest = hashlib.sha256(repr(command).encode())
     for path in sorted(_SOURCE.iterdir()):
         digest.update(path.read_bytes())
@@ -57,20 +52,39 @@ def _compile(command: list[str], program: Path) -> None:
         try:
             done = subprocess.run([*command, "-o", out], cwd=_SOURCE, capture_output=True)
         except OSError as error:
-            raise InputError(f"{_ADVICE}. ({command[0]}: {error.strerror})") from None
+            raise InputError(f"{ADVICE}. ({command[0]}: {error.strerror})") from None
         if done.returncode:
-            raise InputError(f"{_ADVICE}. ({_complaint(done)})")
+            raise InputError(f"{ADVICE}. ({_complaint(done.stderr, done.returncode)})")
         out.replace(program)
 
 
-def run_program(program: Path, script: bytes) -> list[list[float]]:
-    """The numbers on each line that it prints."""
-    done = subprocess.run([program], input=script, capture_output=True)
-    if done.returncode:
-        raise DafeeError(f"ns-3 failed: {_complaint(done)}")
-    return [[float(word) for word in line.split()] for line in done.stdout.splitlines()]
+def run_program(
+    program: Path, script: bytes, on_progress: Callable[[float], object] = lambda _: None
+) -> list[list[float]]:
+    """The numbers on each line of its result.
+
+    `on_progress` gets the measured frames that have been played, which is 0 during the warm-up.
+    """
+    lines = []
+    with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as errors:
+        given.write(script)
+        given.seek(0)
+        with subprocess.Popen([program], stdin=given, stdout=subprocess.PIPE, stderr=errors) as ns3:
+            try:
+                for words in map(bytes.split, ns3.stdout or ()):
+                    if words[:1] == [b"played"]:
+                        on_progress(float(words[1]))
+                    else:
+                        lines.append([float(word) for word in words])
+            except BaseException:
+                ns3.kill()
+                raise
+        if ns3.returncode:
+            errors.seek(0)
+            raise DafeeError(f"ns-3 failed: {_complaint(errors.read(), ns3.returncode)}")
+    return lines
 
 
-def _complaint(done: subprocess.CompletedProcess[bytes]) -> str:
-    lines = done.stderr.decode(errors="replace").splitlines() or [f"status {done.returncode}"]
+def _complaint(stderr: bytes, status: int) -> str:
+    lines = stderr.decode(errors="replace").splitlines() or [f"status {status}"]
     return next((line for line in lines if "error" in line), lines[0])[:300]

@@ -17,6 +17,8 @@ class Conditions(Struct, kw_only=True, frozen=True):
     gain_error_db: float = 0.0
     seed: int = 0
     frames: int = 5
+    backoff_ms: float | None = None
+    """CSMA's longest wait after a failure. None asks for the usual one."""
 
 
 class Delivery(Directed, kw_only=True, frozen=True):

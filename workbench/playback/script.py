@@ -4,6 +4,7 @@ import math
 from itertools import chain
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from dafee.common.arrays import Floats
@@ -21,6 +22,8 @@ MAX_NODES = 2000
 MAX_PACKETS = 10**7
 """In one frame, counting each hop."""
 MAX_FRAME_S = 10**5
+BACKOFF_SHARE = 0.1
+"""Of a frame. With longer waits, CSMA runs out of time."""
 
 
 class Job(NamedTuple):
@@ -63,6 +66,9 @@ class Script:
         """Those in use."""
         if conditions.access == "csma":
             self.patterns = [self._for_csma()]
+            if conditions.backoff_ms is None:
+                usual_ms = min(self.standard.backoff_ms, BACKOFF_SHARE * 1000 * length_s)
+                self.conditions = msgspec.structs.replace(conditions, backoff_ms=round(usual_ms, 3))
         else:
             self.patterns = [self._pattern(slot) for slot in schedule.slots if _ns(slot.duration_s)]
         self.frame_ns = max(_ns(length_s), sum(p.slots * p.slot_ns for p in self.patterns), 1)
@@ -141,7 +147,7 @@ class Script:
         fields = (
             self.standard.name, given.access, given.seed, given.frames, 2 * (hops - 1),
             self.packet_bytes, len(self._nodes), len(self.links), self.frame_ns, self.guard_ns,
-            self.scenario.noise_dbm, given.gain_error_db,
+            _ns((given.backoff_ms or 0) / 1000), self.scenario.noise_dbm, given.gain_error_db,
             list(self.standard.channels[: len(self.scenario.channel_ids)]),
             [self._nodes[node] for node, _ in self.radios], ways, self.patterns,
         )  # fmt: skip

@@ -6,14 +6,17 @@
 class Csma {
   public:
     explicit Csma(Network& network) : network(network), senders(network.radios.size()) {
+        random->SetStream(1);
         const std::vector<Transmission>& plan = network.script.patterns[0].transmissions;
         for (const Transmission& job : plan) {
             senders[job.from].jobs.push_back(&job);
             for (int radio : {job.from, job.to}) network.radios[radio]->Tune(job);
-            network.radios[job.from]->on_done = [this, &job] { ServeSoon(job.from); };
+            network.radios[job.from]->on_done = [this, &job](bool acknowledged) {
+                ServeAfter(acknowledged ? Time() : Backoff(), job.from);
+            };
         }
         network.traffic.on_queued = [this, &plan](int link) {
-            if (!senders[plan[link].from].busy) ServeSoon(plan[link].from);
+            if (!senders[plan[link].from].busy) ServeAfter(Time(), plan[link].from);
         };
     }
 
@@ -24,10 +27,13 @@ class Csma {
         bool busy = false;
     };
 
-    // Not at once: the MAC is in the middle of something when it calls.
-    void ServeSoon(int radio) {
+    // Senders that cannot hear each other would collide again if both retried at once.
+    Time Backoff() { return NanoSeconds(int64_t(random->GetValue() * network.script.backoff_ns)); }
+
+    // Never at once: the MAC is in the middle of something when it calls.
+    void ServeAfter(Time wait, int radio) {
         senders[radio].busy = true;
-        Simulator::Schedule(MicroSeconds(1), &Csma::Serve, this, radio);
+        Simulator::Schedule(wait + MicroSeconds(1), &Csma::Serve, this, radio);
     }
 
     void Serve(int radio) {
@@ -39,4 +45,5 @@ class Csma {
 
     Network& network;
     std::vector<Sender> senders;
+    Ptr<UniformRandomVariable> random = CreateObject<UniformRandomVariable>();
 };

@@ -32,7 +32,7 @@ class Radio {
     }
     virtual ~Radio() = default;
 
-    std::function<void()> on_done;  // when the MAC can take the next packet
+    std::function<void(bool acknowledged)> on_done;  // when the MAC can take the next packet
 
     void Tune(const Transmission& job) {
         tuning = {job.channel, job.dbm, csma || job.to == index};
@@ -66,7 +66,7 @@ class Radio {
 
     void Done(bool acknowledged) {
         if (acknowledged) under_way.erase(sending->link);
-        on_done();
+        on_done(acknowledged);
     }
 
     // A packet of radio `owner` is on the air, or this radio's acknowledgement of one.

@@ -53,7 +53,7 @@ struct Script {
     std::string standard, access;
     uint64_t seed;
     int frames, most_warm_up, packet_bytes, nodes, links;
-    int64_t frame_ns, guard_ns;
+    int64_t frame_ns, guard_ns, backoff_ns;
     double noise_dbm, gain_error_db;
     std::vector<int> channel_numbers, node_of_radio;
     std::vector<Way> ways;
@@ -62,8 +62,8 @@ struct Script {
 
     explicit Script(std::istream& in) {
         in >> standard >> access >> seed >> frames >> most_warm_up >> packet_bytes >> nodes >>
-            links >> frame_ns >> guard_ns >> noise_dbm >> gain_error_db >> channel_numbers >>
-            node_of_radio >> ways >> patterns;
+            links >> frame_ns >> guard_ns >> backoff_ns >> noise_dbm >> gain_error_db >>
+            channel_numbers >> node_of_radio >> ways >> patterns;
         gain_db.resize(channel_numbers.size() * nodes * nodes);
         in.ignore().read(reinterpret_cast<char*>(gain_db.data()), gain_db.size() * sizeof(float));
     }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "radio.h"
+#include "versions.h"
 
 #include <ns3/boolean.h>
 #include <ns3/double.h>
@@ -60,16 +61,19 @@ class WifiRadio : public Radio {
         phy->Initialize();
     }
 
-    void InstallWithMac(const WifiPhyHelper& phys) {
+    // Tuned on paper-30-wifi. With ns-3's threshold of -82 dBm, hidden senders starve some links.
+    void InstallWithMac(WifiPhyHelper& phys) {
+        phys.Set("CcaSensitivity", DoubleValue(script.noise_dbm));
         WifiHelper wifi;
         wifi.SetStandard(standard);
-        wifi.SetRemoteStationManager("ns3::IdealWifiManager");
+        wifi.SetRemoteStationManager("ns3::IdealWifiManager", "BerThreshold", DoubleValue(1e-5));
         WifiMacHelper macs;
         macs.SetType("ns3::AdhocWifiMac", "QosSupported", BooleanValue(false));
         auto device = DynamicCast<WifiNetDevice>(wifi.Install(phys, macs, node).Get(0));
         phy = device->GetPhy();
         mac = device->GetMac();
         mac->SetAddress(AddressOf<Mac48Address, 6>(index));
+        mac->GetTxop()->SetMinCw(31);
         mac->GetTxop()->GetWifiMacQueue()->SetMaxDelay(NanoSeconds(script.frame_ns) + Hours(1));
         mac->SetForwardUpCallback(MakeCallback(&WifiRadio::Delivered, this));
         mac->TraceConnectWithoutContext("AckedMpdu", MakeCallback(&WifiRadio::Acked, this));
@@ -95,7 +99,7 @@ class WifiRadio : public Radio {
     WifiTxVector VectorOf(const Transmission& job) const {
         uint64_t bps = std::llround(1e6 * job.mbps);
         WifiMode mode = is_g ? ErpOfdmPhy::GetErpOfdmRate(bps) : OfdmPhy::GetOfdmRate(bps);
-        return WifiTxVector(mode, 0, WIFI_PREAMBLE_LONG, 800, 1, 1, 0, 20, false);
+        return WifiTxVector(mode, 0, WIFI_PREAMBLE_LONG, GuardInterval(800), 1, 1, 0, 20, false);
     }
 
     void Began(WifiConstPsduMap psdus, WifiTxVector vector, double) {
@@ -104,7 +108,8 @@ class WifiRadio : public Radio {
         Aired(owner, WifiPhy::CalculateTxDuration(psdus, vector, band));
     }
 
-    void Decoded(Ptr<const WifiPsdu> psdu, RxSignalInfo, WifiTxVector, std::vector<bool>) {
+    void Decoded(Ptr<const WifiPsdu> psdu, RxSignalInfo, WifiArgument<WifiTxVector>,
+                 WifiArgument<std::vector<bool>>) {
         Heard(RadioAt(psdu->GetAddr2()));
     }
 

@@ -2,8 +2,10 @@
 #pragma once
 
 #include "radio.h"
+#include "versions.h"
 
 #include <ns3/double.h>
+#include <ns3/lr-wpan-csmaca.h>
 #include <ns3/lr-wpan-error-model.h>
 #include <ns3/lr-wpan-mac-header.h>
 #include <ns3/lr-wpan-net-device.h>
@@ -30,10 +32,15 @@ class WpanRadio : public Radio {
         return DurationOf(script.packet_bytes + HEADER_BYTES + CHECKSUM_BYTES);
     }
 
-    Time Gap() const override { return MicroSeconds(16 * LrWpanPhy::aTurnaroundTime); }
+    Time Gap() const override {
+        return script.packet_bytes + HEADER_BYTES + CHECKSUM_BYTES > SHORT_BYTES ? LIFS : SIFS;
+    }
 
   private:
     static constexpr int PREAMBLE_BYTES = 6, HEADER_BYTES = 9, CHECKSUM_BYTES = 2, ACK_BYTES = 5;
+    static constexpr int SHORT_BYTES = 18;  // a longer frame is followed by the long spacing
+    static constexpr int SUCCESS = 0;       // in every version, under different names
+    const Time SIFS = MicroSeconds(192), LIFS = MicroSeconds(640);
 
     static Time DurationOf(int bytes) { return MicroSeconds(32 * (PREAMBLE_BYTES + bytes)); }
 
@@ -53,14 +60,16 @@ class WpanRadio : public Radio {
         mac = device->GetMac();
         mac->SetShortAddress(AddressOf<Mac16Address, 2>(index));
         mac->SetPanId(0);
+        // The MAC's own waits are shorter than a packet, so it gives up early, and Csma backs off.
+        mac->SetMacMaxFrameRetries(0);
+        device->GetCsmaCa()->SetMacMinBE(1);
+        device->GetCsmaCa()->SetMacMaxCSMABackoffs(1);
         mac->SetMcpsDataIndicationCallback(MakeCallback(&WpanRadio::Delivered, this));
         mac->SetMcpsDataConfirmCallback(MakeCallback(&WpanRadio::Confirmed, this));
     }
 
     void Retune(int channel_number) override {
-        LrWpanPhyPibAttributes attributes{};
-        attributes.phyCurrentChannel = channel_number;
-        phy->PlmeSetAttributeRequest(phyCurrentChannel, &attributes);
+        SetWpanChannel(phy, channel_number);
         LrWpanSpectrumValueHelper spectra;
         auto noise = spectra.CreateNoisePowerSpectralDensity(channel_number);
         *noise *= std::pow(10, script.noise_dbm / 10 - 3) / spectra.TotalAvgPower(noise, channel_number);
@@ -103,7 +112,7 @@ class WpanRadio : public Radio {
         Heard(last_heard = RadioAt(indication.m_srcAddr));
     }
 
-    void Confirmed(McpsDataConfirmParams end) { Done(end.m_status == IEEE_802_15_4_SUCCESS); }
+    void Confirmed(McpsDataConfirmParams end) { Done(int(end.m_status) == SUCCESS); }
 
     Ptr<LrWpanPhy> phy;
     Ptr<LrWpanMac> mac;
