@@ -2,31 +2,35 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from msgspec.structs import asdict, replace
 
 from dafee.common.documents import to_json
 from dafee.common.errors import InvalidSchedule
+from dafee.common.ether import Ether
 from dafee.common.messages import Timetable
 from dafee.common.records import Switch
 from dafee.common.scenario import Scenario
-from dafee.common.schedule import Schedule
+from dafee.common.schedule import Schedule, Slot
 from dafee.common.spreadsheets import to_csv
 from dafee.common.tolerance import TOLERANCE
-from dafee.common.verifier import Ether, verify
+from dafee.common.tsch.slotframe import Slotframe, offset_of
+from dafee.common.verifier import verify
 
 
 def frame_s(scenario: Scenario, schedule: Schedule, slot_s: float | None) -> float:
     """How often a schedule repeats: once in each deadline, or else back to back."""
-    length_s = max(scenario.deadline_s or 0, sum(slot.duration_s for slot in schedule.slots))
+    length_s = sum(slot.duration_s for slot in schedule.slots)
+    if not scenario.tsch:  # whose schedule has all its silent slots
+        length_s = max(scenario.deadline_s or 0, length_s)
     return slot_s * math.floor(min(length_s / slot_s, 1e300) + 1e-6) if slot_s else length_s
 
 
 def transmission_rows(scenario: Scenario, schedule: Schedule) -> Iterator[dict[str, Any]]:
     ether, start_s = Ether(scenario), 0.0
-    for index, slot in enumerate(schedule.slots):
+    for index, slot in enumerate(_one_by_one(scenario, schedule)):
         for sent, heard in zip(slot.transmissions, ether.receptions(slot), strict=True):
             yield {
                 "slot": index,
@@ -43,8 +47,26 @@ def transmission_rows(scenario: Scenario, schedule: Schedule) -> Iterator[dict[s
                 "mbps": heard.air_mbps,
                 "megabits": heard.mbps * slot.duration_s,
                 "energy_j": heard.draw_w * slot.duration_s,
-            } | ({"packets": scenario.timing.packets(heard.air_mbps)} if scenario.timing else {})
+            } | (
+                ({"packets": scenario.packets(heard.air_mbps)} if scenario.timing else {})
+                | _hopping(scenario, index, sent.channel)
+            )
         start_s += slot.duration_s
+
+
+def _one_by_one(scenario: Scenario, schedule: Schedule) -> Iterable[Slot]:
+    """With TSCH, each slot by itself, since the same channel is another offset in the next."""
+    if not (scenario.tsch and (timing := scenario.timing)):
+        return schedule.slots
+    return (
+        replace(slot, duration_s=timing.slot_s)
+        for slot in schedule.slots
+        for _ in range(round(slot.duration_s / timing.slot_s))
+    )
+
+
+def _hopping(scenario: Scenario, slot: int, channel: int) -> dict[str, int]:
+    return {"channel_offset": offset_of(scenario, slot, channel)} if scenario.tsch else {}
 
 
 def timetable_rows(
@@ -63,11 +85,29 @@ def timetable_rows(
         }
         | {key: row[key] for key in ("channel", "power_level", "power_dbm", "mbps")}
         | {key: row.get(key) for key in ("packets", "start_s", "duration_s")}
+        | _hopping(scenario, row["slot"], row["channel"])
         for row in transmission_rows(scenario, schedule)
         for action, me, peer in (("send", "from", "to"), ("receive", "to", "from"))
     ]
+    rows += [dict.fromkeys(rows[0]) | row for row in _beacon_rows(scenario, schedule)]
     order = {node.id: i for i, node in enumerate(scenario.nodes)}
     return sorted(rows, key=lambda row: (order[row["node"]], row["radio"], row["start_s"]))
+
+
+def _beacon_rows(scenario: Scenario, schedule: Schedule) -> Iterator[dict[str, Any]]:
+    for mote in schedule.motes:
+        if (beacon := mote.beacon) and (timing := scenario.timing):
+            yield {
+                "node": mote.id,
+                "radio": 0,
+                "first_slot": beacon.slot,
+                "slots": 1,
+                "action": "beacon",
+                "channel": beacon.channel,
+                "power_level": mote.power_level,
+                "start_s": beacon.slot * timing.slot_s,
+                "duration_s": timing.slot_s,
+            } | _hopping(scenario, beacon.slot, beacon.channel)
 
 
 class Timetables:
@@ -80,12 +120,17 @@ class Timetables:
         self._own: dict[str, list[dict[str, Any]]] = defaultdict(list)
         for row in self._rows:
             self._own[row["node"]].append(row)
+        self.tsch = Slotframe(Ether(scenario), schedule).plan() if scenario.tsch else None
 
     def of(self, node: str, switch: Switch) -> Timetable:
         """With nothing to do, the CSV has a single idle row, and the JSON none."""
         rows, head = self._own.get(node, []), {"plan": switch.plan, "frame_s": switch.frame_s}
         idle = dict.fromkeys(self._rows[0]) | {"node": node, "action": "idle"}
         exact = {"format": 1, "node": node, **asdict(switch), "rows": rows}
+        if self.tsch:
+            nodes = [row for row in self.tsch["nodes"] if row["id"] == node]
+            cells = [cell for cell in self.tsch["cells"] if node in (cell["from"], cell["to"])]
+            exact["tsch"] = self.tsch | {"nodes": nodes, "cells": cells}
         return Timetable(to_csv(head | row for row in rows or [idle]), to_json(exact))
 
     def promise_no_more_than(self, other: "Timetables") -> bool:

@@ -73,23 +73,28 @@ def with_reports(scenario: Scenario, reports: Mapping[str, Report]) -> Scenario:
 
 
 def _gains(scenario: Scenario, reports: Mapping[str, Report]) -> tuple[Gain, ...]:
-    """A gain with no channel holds on all. What the scenario has barred stays barred."""
-    usable = {(row.pair, row.channel): row.usable for row in scenario.gains}
+    """A gain with no channel holds on all."""
+    listed = {(row.pair, row.channel): row for row in scenario.gains}
     heard = [
-        replace(row, usable=row.usable and usable.get((row.pair, row.channel), anywhere))
+        _over(listed.get((row.pair, row.channel)) or listed.get((row.pair, None)) or row, row)
         for report in reports.values()
         for row in report.gains
-        for anywhere in [usable.get((row.pair, None), True)]
     ]
-    said = {(row.pair, row.channel): row for row in heard}
+    said = {(row.pair, row.channel): row for report in reports.values() for row in report.gains}
     kept = (
-        replace(row, gain_db=new.gain_db, usable=row.usable and new.usable)
+        replace(_over(row, new), channel=row.channel)
         if (new := said.get((row.pair, None)))
         else row
         for row in scenario.gains
         if (row.pair, row.channel) not in said
     )
     return (*heard, *kept)
+
+
+def _over(old: Gain, new: Gain) -> Gain:
+    """What was barred stays barred, and a delivery ratio stays until a new one is reported."""
+    pdr = old.pdr if new.pdr is None else new.pdr
+    return replace(new, usable=old.usable and new.usable, pdr=pdr)
 
 
 class Reports:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from dafee.common.errors import DafeeError, InternalError, InvalidSchedule, quoted
 from dafee.common.records import Enacted, Progress, Switch, WatchState
 from dafee.common.scenario import Node, Scenario
-from dafee.common.schedule import Schedule, Unserved
+from dafee.common.schedule import Schedule, Unserved, shortfalls
 from dafee.common.timetable import Timetables, still_carries
 from dafee.common.tolerance import TOLERANCE
 from dafee.common.verifier import verify
@@ -218,6 +218,9 @@ class Watch:
         new, old = found.schedule, replace(schedule, lost_radios=found.schedule.lost_radios)
         no_dearer = (old.energy_j or 0) <= (new.energy_j or 0) * (1 + TOLERANCE)
         keeping = self._keeping or scenario == found.ration.scenario
+        if keeping and scenario.tsch:  # whose energy follows the gains, even with the same cells
+            same = Timetables(scenario, old).tsch == Timetables(found.ration.scenario, new).tsch
+            return same and {row.pair for row in old.short} == {row.pair for row in new.short}
         return keeping and no_dearer and still_carries(scenario, old, found.ration.scenario)
 
     def _commit(
@@ -242,16 +245,18 @@ class Watch:
 
 
 def _verdict(switch: Switch, schedule: Schedule, seconds: float) -> str:
+    gap = "" if schedule.gap is None else f"gap {schedule.gap:.2%}, "
     parts = [
         f"Plan {switch.plan} is in force: {schedule.status}, {schedule.energy_j:.6g} J in "
-        f"{schedule.airtime_s:.6g} s, gap {schedule.gap or 0:.2%}, after {schedule.rounds} rounds "
-        f"and {seconds:.1f} s",
+        f"{schedule.airtime_s:.6g} s, {gap}after {schedule.rounds} rounds and {seconds:.1f} s",
         f"from frame {switch.from_frame}",
     ]
     if schedule.changed_share is not None:
         parts.append(f"{schedule.changed_share:.1%} changed")
     if schedule.lost_radios:
         parts.append(f"without {', '.join(schedule.lost_radios)}")
+    if schedule.short:
+        parts.append(f"short of the target: {shortfalls(schedule)}")
     for row in schedule.unserved[:3]:
         parts.append(f"unserved: {row.megabits:.6g} Mbit {row.arrow} ({row.reason})")
     if more := schedule.unserved[3:]:

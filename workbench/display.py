@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 from dafee.common.errors import printable, quoted
 from dafee.common.records import Progress
 from dafee.common.scenario import Scenario
-from dafee.common.schedule import Schedule
+from dafee.common.schedule import Schedule, shortfalls
+from dafee.common.tsch.forecast import forecast_of
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Bar
@@ -119,8 +120,12 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
             "Airtime": f"the shortest found is {airtime}{floor}",
             "Remedy": f"raise deadline_s to {rounded_up(schedule.airtime_s):g} or more",
         }
-        if schedule.status == "unknown":
+        if run.scenario.tsch:  # its flows are what one slotframe carries
+            rows["Remedy"] += " with the same flows, which means that packets come less often"
+        elif schedule.status == "unknown":
             rows["Remedy"] += "; if a limit stopped the search, --resume with a higher one"
+    elif run.scenario.tsch:
+        rows = _tsch_rows(run.scenario, schedule)
     else:
         rows = {"Status": schedule.status, "Energy": f"{schedule.energy_j:.6g} J"}
         if schedule.gap is not None and schedule.gap < 1:
@@ -146,10 +151,8 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
             f"at most {run.theorem_3_ratio:.6g} times the optimum, assuming that no pattern "
             "with a utility above β was missed"
         )
-    rows["Search"] = (
-        f"{counted(len(schedule.slots), 'slot')}, after {counted(schedule.rounds, 'round')} "
-        f"and {run.elapsed_s:.1f} s"
-    )
+    found = "" if run.scenario.tsch else f"{counted(len(schedule.slots), 'slot')}, after "
+    rows["Search"] = f"{found}{counted(schedule.rounds, 'round')} and {run.elapsed_s:.1f} s"
     if run.solver_failure:
         rows["Stopped"] = run.solver_failure
     if schedule.lost_radios:
@@ -157,6 +160,27 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
     rows["Files"] = f"{shlex.quote(str(folder))} (schedule.json, raps.jsonl, progress.jsonl)"
     rows["Report"] = f"dafee report {shlex.quote(str(folder))}"
     return labelled(rows)
+
+
+def _tsch_rows(scenario: Scenario, schedule: Schedule) -> dict[str, str]:
+    forecast = forecast_of(scenario, schedule)
+    frame, totals = forecast.frame, forecast.totals()
+    rows = {
+        "Status": f"{schedule.status}; TSCH plans have no lower bound",
+        "Slotframe": f"{counted(frame.length, 'slot')} with {counted(len(frame.cells), 'cell')}, "
+        f"for {counted(len(frame.motes), 'node')}",
+        "Delivery": f"{totals['delivered_share']:.2%} of the packets are expected to arrive",
+    }
+    if schedule.short:
+        rows["Short"] = (
+            f"of the target of {100 * forecast.tsch.delivery:g}%: {shortfalls(schedule)}"
+        )
+    return rows | {
+        "Energy": f"{schedule.energy_j:.6g} J in a slotframe, listening included",
+        "Radio on": f"{totals['median_radio_on']:.3%} of the time at the median node, and "
+        f"{totals['mean_radio_on']:.3%} on average",
+        "Battery": f"the first is empty after {totals['shortest_battery_days']:,.0f} days",
+    }
 
 
 def labelled(rows: dict[str, str]) -> str:

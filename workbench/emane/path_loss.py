@@ -8,8 +8,8 @@ import numpy as np
 
 from dafee.common.arrays import Bools, Floats
 from dafee.common.errors import quoted
+from dafee.common.ether import Ether
 from dafee.common.scenario import Scenario
-from dafee.common.verifier import Ether
 from dafee.workbench.emane.datagram import (
     FLOAT_BYTES,
     check_fit,

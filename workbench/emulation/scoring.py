@@ -2,14 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from dafee.common.ether import Ether
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Hop, Schedule
 from dafee.common.tolerance import ROUNDING, TOLERANCE
-from dafee.common.verifier import Ether, link_loads
+from dafee.common.tsch.forecast import Forecast
+from dafee.common.tsch.slotframe import Slotframe
+from dafee.common.verifier import link_loads
 from dafee.workbench.emulation.moments import Moment, Pair
 
 
@@ -30,7 +34,39 @@ class Step(Struct, frozen=True):
         return self.delivered_megabits / self.offered_megabits if self.offered_megabits else 1.0
 
 
+class _Outcome(NamedTuple):
+    arrived: dict[Pair, float]
+    """The megabits between each two ends."""
+    energy_j: float
+    failing: dict[Pair, float]
+    """The links that lose too much, with the share that they pass on."""
+
+
 def score(plan: int, planned: Scenario, schedule: Schedule, moment: Moment, changed: float) -> Step:
+    outcome = (_with_retries if planned.tsch else _as_planned)(planned, schedule, moment)
+    offered: dict[Pair, float] = defaultdict(float)
+    for row in moment.scenario.demands + moment.scenario.flows:
+        offered[row.pair] += row.megabits * moment.down.isdisjoint(row.pair)
+    delivered = sum(min(outcome.arrived[pair], megabits) for pair, megabits in offered.items())
+    failing = [(*pair, round(part, 3)) for pair, part in outcome.failing.items()]
+    totals = (sum(offered.values()), delivered, outcome.energy_j, changed)
+    return Step(moment.time_s, plan, *totals, sorted(moment.down), failing)
+
+
+def _with_retries(planned: Scenario, schedule: Schedule, moment: Moment) -> _Outcome:
+    """The forecast of a TSCH plan, with the true gains, traffic and interference."""
+    frame = Slotframe(Ether(planned), schedule)
+    forecast = Forecast(Ether(moment.scenario), frame, moment.down, shared=True)
+    arrived: dict[Pair, float] = defaultdict(float)
+    for row, delivery in zip(moment.scenario.flows, forecast.deliveries, strict=True):
+        arrived[row.pair] += row.megabits * delivery
+    failing = {
+        pair: part for pair, part in forecast.shares.items() if part < forecast.tsch.delivery
+    }
+    return _Outcome(arrived, sum(forecast.energy_j.values()), failing)
+
+
+def _as_planned(planned: Scenario, schedule: Schedule, moment: Moment) -> _Outcome:
     """A transmission counts if its true SINR bears its planned rate. A link that carries too little
     loses the same share of all its traffic."""
     belief, truth, down = Ether(planned), Ether(moment.scenario), moment.down
@@ -50,13 +86,8 @@ def score(plan: int, planned: Scenario, schedule: Schedule, moment: Moment, chan
         arrived[row.pair] += row.megabits * share.get(row.pair, 0)
     for pair, megabits in _arriving(planned, schedule, share):
         arrived[pair] += megabits
-    offered: dict[Pair, float] = defaultdict(float)
-    for row in moment.scenario.demands + moment.scenario.flows:
-        offered[row.pair] += row.megabits * down.isdisjoint(row.pair)
-    delivered = sum(min(arrived[pair], megabits) for pair, megabits in offered.items())
-    failing = [(*pair, round(part, 3)) for pair, part in share.items() if part < 1 - TOLERANCE]
-    totals = (sum(offered.values()), delivered, energy_j, changed)
-    return Step(moment.time_s, plan, *totals, sorted(down), failing)
+    failing = {pair: part for pair, part in share.items() if part < 1 - TOLERANCE}
+    return _Outcome(arrived, energy_j, failing)
 
 
 def _arriving(

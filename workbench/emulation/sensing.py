@@ -14,6 +14,7 @@ UNHEARD_DB = 10
 class Sensing:
     def __init__(self, scenario: Scenario, noise_db: float, seed: int) -> None:
         self._scenario, self._noise_db, self._seed = scenario, noise_db, seed
+        self._index = {node.id: i for i, node in enumerate(scenario.nodes)}
         lowest_db = min([0.0, *(row.sinr_db for row in scenario.rates or ())])
         self._floor_db = scenario.noise_dbm + lowest_db - scenario.full_power_dbm
         self._neighbours = (gains_db(scenario) >= self._floor_db).any(axis=0)
@@ -27,12 +28,21 @@ class Sensing:
         self._neighbours |= heard.any(axis=0)
         np.fill_diagonal(self._neighbours, False)
         alike = (gain_db == gain_db[0]).all(axis=0)
+        ratios = {(*row.pair, row.channel): row.pdr for row in true.gains if row.pdr is not None}
+        for source, target, channel in ratios:
+            alike[self._index[source], self._index[target]] &= channel is None
         errors = np.random.default_rng([self._seed, 2, moment.step]).standard_normal(gain_db.shape)
         read_db = np.where(heard, gain_db + self._noise_db * errors, self._floor_db - UNHEARD_DB)
         read_db, reports = read_db.clip(None, -0.01), {}
         for b in np.flatnonzero(up):
             gains = tuple(
-                Gain(source=ids[a], target=ids[b], channel=channel, gain_db=float(read_db[i, a, b]))
+                Gain(
+                    source=ids[a],
+                    target=ids[b],
+                    channel=channel,
+                    gain_db=float(read_db[i, a, b]),
+                    pdr=ratios.get((ids[a], ids[b], channel), ratios.get((ids[a], ids[b], None))),
+                )
                 for a in np.flatnonzero(self._neighbours[:, b])
                 for i, channel in enumerate([None] if alike[a, b] else true.channel_ids)
             )
