@@ -21,7 +21,7 @@ import msgpack
 import numpy as np
 from networks import square
 
-from dafee.common import InputError, load_scenario, wire
+from dafee.common import InputError, InvalidSchedule, load_scenario, load_schedule, verify, wire
 from dafee.common.messages import BadMessage, Hello
 from dafee.controller.transport.conversation import Conversation
 from dafee.deploy import solve
@@ -121,7 +121,7 @@ def mangled(rng, text):
 def imports(rng, folder):
     name = rng.choice(sorted(INPUTS.iterdir()))
     (folder / "file").write_text(mangled(rng, name.read_text()))
-    options = [{"sinks": ("a",)}, {"island": 1}, {"columns": {"1": "x"}}]
+    options = [{"sinks": ("a",)}, {"island": 1}, {"columns": {"1": "x"}}, {"preset": "tsch"}]
     options += [{"format": kind} for kind in ("links", "matrix", "k7", "geojson", "netjson")]
     chosen = Choices(**rng.choice(options)) if rng.random() < 0.3 else Choices()
     if name.read_text().startswith("from,to"):
@@ -135,6 +135,19 @@ def scenarios(rng, folder):
     (folder / "file").write_text(mangled(rng, name.read_text()))
     with open_run(load_scenario(folder / "file")):
         pass
+
+
+def tsch_plans(rng, folder):
+    """A scenario to plan for, or a schedule to verify and to start from."""
+    run = HERE / "stored/format-1-tsch/run"
+    for name in ("scenario.json", "schedule.json"):
+        shutil.copy(run / name, folder)
+    name = folder / rng.choice(["scenario.json", "schedule.json"])
+    name.write_text(mangled(rng, name.read_text()))
+    scenario = load_scenario(folder / "scenario.json")
+    with contextlib.suppress(InvalidSchedule):
+        verify(scenario, load_schedule(folder / "schedule.json"))
+    solve(scenario, start_from=folder, keep_within=0.05, max_rounds=1)
 
 
 def messages(rng, _):
@@ -175,7 +188,7 @@ def checkpoints(rng, folder):
     solve(load_scenario(run / "scenario.json"), out=run, resume=True, max_rounds=0, certify=False)
 
 
-TARGETS = (imports, scenarios, messages, reports, checkpoints)
+TARGETS = (imports, scenarios, tsch_plans, messages, reports, checkpoints)
 
 
 def refuses(target, seed, folder):

@@ -44,6 +44,13 @@ def test_the_commands_for_real_radios(tmp_path):
     assert (tmp_path / "runs/timetable.csv").read_text().count(",send,") > 10
 
 
+def test_the_commands_for_tsch(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for line in blocks("docs/tsch.md", "sh")[0].splitlines():
+        assert dafee(*line.partition("#")[0].split()[1:], cwd=tmp_path).returncode == 0
+    assert '"short": []' in (tmp_path / "runs/plan.json").read_text()
+
+
 def test_the_python_example(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec(blocks("docs/python.md", "python")[0], {})
@@ -57,7 +64,7 @@ def test_the_picture_of_the_phases_has_the_strategies_of_the_code(monkeypatch):
     cases = itertools.product(("pricing", "mood"), (0, 1), (True, False), range(3))
     for learner, slot_s, crowded, size in cases:
         monkeypatch.setattr(strategy, "master_pays", lambda _, warm, size=size: size <= warm)
-        search = Mock(problem=Mock(slot_s=slot_s), state=State())
+        search = Mock(problem=Mock(slot_s=slot_s, tsch=False), state=State())
         search.context.settings.learner = learner
         names = strategy.strategy_for(search, crowded=crowded or not slot_s)
         search.state.kept = True
@@ -67,6 +74,10 @@ def test_the_picture_of_the_phases_has_the_strategies_of_the_code(monkeypatch):
             "line up",
         ]
         taken |= {*itertools.pairwise(["start", *(name.replace(" ", "_") for name in names)])}
+    search.problem.tsch = True
+    mending, search.state.kept = strategy.strategy_for(search, crowded=True), None
+    for names in (mending, ["start", *strategy.strategy_for(search, crowded=True)]):
+        taken |= {*itertools.pairwise(name.replace(" ", "_") for name in names)}
     assert taken | {("mend", "start"), ("finish", "line_up")} == {*arrows}
 
 

@@ -1,7 +1,14 @@
 import fuzz
 import pytest
 
-CASES = {"imports": 1500, "scenarios": 400, "messages": 600, "reports": 600, "checkpoints": 80}
+CASES = {
+    "imports": 1500,
+    "scenarios": 400,
+    "messages": 600,
+    "reports": 600,
+    "checkpoints": 80,
+    "tsch_plans": 300,
+}
 
 
 @pytest.mark.parametrize("name", CASES)

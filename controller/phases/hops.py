@@ -12,7 +12,7 @@ from dafee.controller.phases.phase import Duals, Search
 from dafee.controller.proof.bound import Bound
 from dafee.controller.search.tsch.ledger import Ledger
 from dafee.controller.search.tsch.rounds import TREES_PER_ROUND, proposals
-from dafee.controller.search.tsch.slotframe import Builder
+from dafee.controller.search.tsch.slotframe import slotframe_for
 from dafee.controller.search.tsch.trees import Trees
 
 SWEEPS = 4
@@ -30,8 +30,8 @@ class Hops:
     def solve(self) -> Duals:
         search, hop = self.search, self.state.hop
         if self._planned is None or (hop != self._planned).any():
-            builder = Builder(self.trees, hop, search.state.kept, mending=self.mending)
-            self._keep(builder.plan(self.context.clock.may_halt))
+            kept, may_halt = search.state.kept, self.context.clock.may_halt
+            self._keep(slotframe_for(self.trees, hop, kept, may_halt, mending=self.mending))
             self._planned = hop.copy()
         joules = Ledger(self.trees, hop).prices()
         return Duals(Prices.of_links(joules / self.trees.mac.timing.packet_mbit), 0.0)
@@ -60,9 +60,7 @@ class Hops:
             if not context.may_play():
                 break
             some = trees[first : first + TREES_PER_ROUND]
-            for tree, link in proposals(
-                ledger, search.agents, some, context.counters.rounds, rng
-            ).tolist():
+            for tree, link in proposals(ledger, search.agents, some, context.counters.rounds, rng):
                 context.clock.may_halt()
                 ledger.admit(tree, link, only_repairs=self.mending)
             context.counters.rounds += 1

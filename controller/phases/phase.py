@@ -15,7 +15,7 @@ from dafee.controller.plans.alone import one_at_a_time
 from dafee.controller.plans.inheritance import Inheritance
 from dafee.controller.proof.bound import Bound, checked
 from dafee.controller.runtime import Context, never_halt
-from dafee.controller.search.tsch.slotframe import Builder
+from dafee.controller.search.tsch.slotframe import slotframe_for
 from dafee.controller.search.tsch.trees import Trees
 from dafee.controller.transport.agents import Agents
 
@@ -72,7 +72,7 @@ class Search:
         if self.problem.tsch:
             trees = Trees(self.problem)
             hop = (self.state.trees or trees.of_fewest_attempts()).hop
-            self.keep(Builder(trees, hop, self.state.kept).plan(never_halt))
+            self.keep(slotframe_for(trees, hop, self.state.kept, never_halt))
             return
         for thrifty in (False, True):
             self.keep(one_at_a_time(self.problem, thrifty=thrifty))

@@ -131,7 +131,8 @@ def test_the_c_tables_hold_the_plan(run):
         };
         int main(void) {
           for(const struct dafee_cell *c = dafee_cells; c < dafee_cells + dafee_cell_count; c++)
-            printf("%d %d %d %d\\n", c->slot, c->offset, addresses[c->from][7], c->to == DAFEE_NOBODY ? 0 : addresses[c->to][7]);
+            printf("%d %d %d %d\\n", c->slot, c->offset, addresses[c->from][7],
+                   c->to == DAFEE_NOBODY ? 0 : addresses[c->to][7]);
         }""")
     subprocess.run(["cc", "-Wall", "-Werror", "show.c", "-o", "show"], cwd=run, check=True)
     shown = subprocess.run([run / "show"], capture_output=True, text=True, check=True).stdout

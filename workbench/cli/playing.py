@@ -9,10 +9,11 @@ from typer import Argument, Option
 
 from dafee.common.documents import located, to_json
 from dafee.common.errors import InputError, InvalidSchedule, quoted
+from dafee.common.ether import Ether
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
-from dafee.common.verifier import Ether, naming_fault, verify
+from dafee.common.verifier import naming_fault, verify
 from dafee.workbench.channels import leakage_warnings
 from dafee.workbench.cli.conducting import say, warn
 from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
@@ -112,6 +113,10 @@ def _run_with_progress(program: Path, script: bytes, frames: int) -> list[list[f
 
 def _check(folder: Path, scenario: Scenario, schedule: Schedule) -> None:
     """What a wrong timetable delivers is worth seeing too."""
+    if scenario.tsch:
+        raise InputError(
+            "ns-3 has no TSCH; play this plan in Cooja, with dafee export --format contiki-ng"
+        )
     if fault := naming_fault(Ether(scenario), schedule):
         raise InvalidSchedule(f"{folder} holds no schedule that can be played: {fault}")
     try:

@@ -22,8 +22,10 @@ NOISE, HOPE = 0.3, 0.3
 the spare cells that a move may save, so nodes also propose hops that seem no better."""
 
 
-def proposals(ledger: Ledger, agents: Agents, trees: Ints, turn: int, rng: Generator) -> Ints:
-    """[move, (tree, link)], with those first that promise most."""
+def proposals(
+    ledger: Ledger, agents: Agents, trees: Ints, turn: int, rng: Generator
+) -> list[tuple[int, int]]:
+    """Each is a tree and a link, with those first that promise most."""
     network, lanes = ledger.trees.network, LANES * len(trees)
     tree, channel = np.repeat(trees, LANES), (np.arange(lanes) + turn) % len(network.kind)
     own = _terms(ledger, trees, channel, rng)
@@ -43,7 +45,7 @@ def proposals(ledger: Ledger, agents: Agents, trees: Ints, turn: int, rng: Gener
         for lane in np.flatnonzero(gain * level > 0).tolist():
             move = int(tree[lane]), int(place.links_out[int(link[lane])])
             promised[move] = max(promised.get(move, 0), gain[lane])
-    return np.array(sorted(promised, key=lambda move: -promised[move]), int).reshape(-1, 2)
+    return sorted(promised, key=lambda move: -promised[move])
 
 
 def _terms(ledger: Ledger, trees: Ints, channel: Ints, rng: Generator) -> Floats:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from dafee.common.arrays import Floats, Ints
 from dafee.common.physics import phy_of, watts
+from dafee.common.routes import ways_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.controller.model import Motes, Paths, Patterns, Problem, Routes
@@ -80,8 +81,9 @@ class Trees:
         tree_of = {root: tree for tree, root in enumerate(self.root.tolist()) if tree}
         kept = np.full((len(self.root), len(index)), -1)
         steps = [(0, mote.id, mote.time_source or "") for mote in schedule.motes]
-        for step in sorted(schedule.routes, key=lambda step: step.megabits):
-            steps.append((tree_of.get(index.get(old.flows[step.flow].target, -1), -1), *step.pair))
+        for way in reversed(ways_of(old, schedule)):  # of a split flow, the widest way wins
+            tree = tree_of.get(index.get(way.nodes[-1], -1), -1)
+            steps += [(tree, *pair) for pair in way.pairs]
         for tree, a, b in steps:
             if tree >= 0 and (a, b) in links:
                 kept[tree, index[a]] = links[a, b]
