@@ -9,10 +9,11 @@ from typer import Argument, Option
 
 from dafee.common.documents import located, to_json
 from dafee.common.errors import InputError, InvalidSchedule, quoted
+from dafee.common.ether import Ether
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
-from dafee.common.verifier import Ether, naming_fault, verify
+from dafee.common.verifier import naming_fault, verify
 from dafee.workbench.channels import leakage_warnings
 from dafee.workbench.cli.conducting import say, warn
 from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new

@@ -6,9 +6,9 @@ import networkx as nx
 import numpy as np
 
 from dafee.common.arrays import Bools, Floats, Ints
+from dafee.common.ether import Ether
 from dafee.common.physics import linear
 from dafee.common.routes import Way
-from dafee.common.verifier import Ether
 
 SWEEPS = 10
 SENSED_DB = 0
