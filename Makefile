@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := common radio_agent controller deploy workbench
 
-.PHONY: demo test lint test-install test-lab test-ns3-wheel bench
+.PHONY: demo test lint test-install test-lab test-ns3-wheel bench ablation
 
 demo: .venv/.base
 	$(BIN)/dafee run
@@ -16,6 +16,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	mkdir -p build/typing/dafee
 	$(foreach p,$(PACKAGES),ln -sfn ../../../$(p) build/typing/dafee/$(p);)
+	ln -sf ../../../api/__init__.py build/typing/dafee/
 	cd build/typing && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p dafee
 
 test-install: .venv/.dev
@@ -38,6 +39,10 @@ SCENARIOS ?= runs/scenarios
 bench: .venv/.bench
 	test -d $(SCENARIOS) || $(BIN)/dafee generate --out $(SCENARIOS)/random-30.json
 	$(BIN)/python benchmarks/compare.py $(SCENARIOS)
+
+ablation: .venv/.base
+	$(BIN)/dafee compare $(addprefix benchmarks/scenarios/,paper-30.json field-100.json field-300.json) \
+		--ablate --seeds 3 --rounds 150 --out runs/ablation
 
 # The stem names the extra to install; "base" is none.
 .venv/.%: pyproject.toml

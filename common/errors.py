@@ -21,6 +21,10 @@ class InputError(DafeeError, ValueError):
     exit_status = 2
 
 
+class LearnerError(InputError):
+    """A user's learner has failed. The message holds its traceback."""
+
+
 class ClusterError(DafeeError):
     """The agents, their hosts or the run folder failed."""
 

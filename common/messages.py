@@ -19,6 +19,8 @@ Text = Annotated[str, Meta(max_length=1000)]
 
 RIVALS = 2
 MAX_REPORT_BYTES = 2**18
+MAX_MEMORY_BYTES = 2**16
+MAX_FAULT = 20_000
 
 FLOAT = np.dtype("<f4")
 INDEX = np.dtype("<u2")
@@ -69,6 +71,13 @@ class Setup(Part, frozen=True, tag="setup"):
     """How many radios each of those hearers has."""
     barred: list[tuple[Index, Index]]
     """Each (link out, channel) that can carry nothing."""
+    channels: list[Index]
+    full_power_dbm: float
+    noise_dbm: float
+    """These three let a learner think in ordinary units."""
+    sha256: Text = ""
+    timeout_s: Size = 0.0
+    """These two are for a user's own learner. The agent must have that very file already."""
 
 
 class Listen(Part, frozen=True):
@@ -96,20 +105,8 @@ class Propose(Part, frozen=True):
     """FLOAT [lane]: what full power costs all weaker and further transmissions together."""
 
 
-class MoodState(Part, frozen=True):
-    """The paper's (s, u, m), and the strategy on the air now.
-
-    The controller keeps it between rounds, so that a restarted agent has lost nothing.
-    """
-
-    playing: Index
-    strategy: Index
-    utility: Annotated[float, Meta(ge=0, le=1)]
-    content: bool
-
-
 class Play(Part, frozen=True):
-    """One step of Algorithm 1. With no state, the agent draws a random strategy."""
+    """One step of the paper's game."""
 
     epsilon: Annotated[float, Meta(gt=0, lt=1)]
     q: Size
@@ -118,9 +115,10 @@ class Play(Part, frozen=True):
     """For each link out."""
     ceiling: Size
     """No radio's utility is higher."""
-    state: MoodState | None
-    signal: Size
-    interference: Size
+    playing: Index | None
+    """The radio's strategy, or None at the start of a game."""
+    heard: bytes
+    """FLOAT [link out, (from this node, from all others), channel]: at the link's receiver."""
 
 
 class Round(Part, frozen=True, tag="round"):
@@ -128,6 +126,8 @@ class Round(Part, frozen=True, tag="round"):
     listen: Listen | None = None
     propose: Propose | None = None
     play: Play | None = None
+    memory: bytes = b""
+    """What the learner has last asked to have kept. So a restarted agent has lost nothing."""
 
 
 class Reply(Part, frozen=True, tag="reply"):
@@ -135,7 +135,16 @@ class Reply(Part, frozen=True, tag="reply"):
     """FLOAT [link in, 2, lane]: signal and interference."""
     proposal: bytes = b""
     """FLOAT [3, lane]: the gain in utility, the link out, the level."""
-    state: MoodState | None = None
+    strategies: tuple[Index, Index] | None = None
+    """In the paper's game: the one to play next, and the one that counts if the game ends."""
+    memory: Annotated[bytes, Meta(max_length=MAX_MEMORY_BYTES)] | None = None
+    """If it has changed."""
+
+
+class Fault(Part, frozen=True, tag="fault"):
+    """In place of a reply: a user's own learner has failed, which ends the run."""
+
+    text: Annotated[str, Meta(max_length=MAX_FAULT)]
 
 
 class Timetable(Part, frozen=True):
@@ -203,10 +212,22 @@ def check_reply(setup: Setup, request: Round, reply: Reply) -> None:
         links, levels = _bits(len(setup.links_out)), _bits(len(setup.draw_w))
         if gain >= _bits(math.inf) or link >= links or level >= levels:
             raise BadMessage("a proposal is out of range")
-    if (request.play is None) != (reply.state is None):
-        raise BadMessage("a mood is missing or unasked for")
-    if reply.state and max(reply.state.playing, reply.state.strategy) >= strategy_count(setup):
+    if (request.play is None) != (reply.strategies is None):
+        raise BadMessage("a strategy is missing or unasked for")
+    if reply.strategies and max(reply.strategies) >= strategy_count(setup):
         raise BadMessage("no such strategy")
+
+
+def payload_bytes(message: Round | Reply) -> int:
+    """Of its arrays and its memory. The rest of a message is a few dozen bytes."""
+    size = len(message.memory or b"")
+    if isinstance(message, Reply):
+        return size + len(message.report) + len(message.proposal)
+    if listen := message.listen:
+        size += len(listen.channels) + len(listen.levels)
+    if asked := message.propose:
+        size += sum(map(len, (asked.channels, asked.own, asked.others, asked.hearers, asked.harm)))
+    return size + (8 * len(play.prices) + len(play.heard) if (play := message.play) else 0)
 
 
 @cache

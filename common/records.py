@@ -31,6 +31,8 @@ class Progress(Struct, frozen=True):
     lower_bound_s: float | None
     duals: list[float]
     deadline_dual_w: float | None
+    messages: int = 0
+    message_bytes: int = 0
 
     @property
     def gap(self) -> float | None:

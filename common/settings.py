@@ -1,11 +1,12 @@
 """The choices that steer a search."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args
 
 import msgspec
 from msgspec import Meta
 
 from dafee.common.documents import Record, convert
+from dafee.common.errors import InputError
 from dafee.common.schedule import Objective
 
 Count = Annotated[int, Meta(ge=1, le=10**9)]
@@ -30,6 +31,19 @@ class MoodSettings(Record, kw_only=True, frozen=True):
     """Start from random patterns, not from each link sending alone."""
 
 
+class OwnLearner(Record, kw_only=True, frozen=True):
+    """What the controller knows of a learner that dafee does not ship."""
+
+    sha256: str
+    """Of its file."""
+    paper_game: bool = False
+
+
+Help = Literal["admission", "recombination", "exact-pricing"]
+"""What the controller adds to the agents' search."""
+HELPS: tuple[Help, ...] = get_args(Help)
+
+
 class Settings(Record, kw_only=True, frozen=True):
     """The keyword arguments of `solve`, which are the command line's options too."""
 
@@ -43,8 +57,30 @@ class Settings(Record, kw_only=True, frozen=True):
     mood: MoodSettings = MoodSettings()
     keep_within: Annotated[float, Meta(ge=0, le=1e6)] | None = None
     """None is like 0, except that a watch has another default."""
+    message_loss: Annotated[float, Meta(ge=0, lt=1)] = 0.0
+    report_noise_db: Annotated[float, Meta(ge=0, le=30)] = 0.0
+    without: tuple[Help, ...] = ()
+    learner_timeout: Annotated[float, Meta(gt=0, le=1e6)] = 5.0
+    own_learner: OwnLearner | None = None
+    """This is no option: it follows from `learner`."""
+
+    @property
+    def paper_game(self) -> bool:
+        """Whether the radios play by Algorithm 2, in place of proposing moves."""
+        return self.own_learner.paper_game if self.own_learner else self.learner == "mood"
+
+    @property
+    def proves(self) -> bool:
+        return self.certify and "exact-pricing" not in self.without
 
 
 def settings_from(options: dict[str, Any]) -> Settings:
     """Check keyword arguments; `mood` is a mapping, and numpy's numbers count as numbers."""
     return convert(msgspec.to_builtins(options, enc_hook=lambda number: number.item()), Settings)
+
+
+def changed_learner(name: str) -> InputError:
+    return InputError(
+        f"the learner {name} has changed since this run was started; undo the change to resume, or "
+        "give another --out, and --from to start from this run's answer"
+    )

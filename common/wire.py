@@ -10,10 +10,20 @@ import msgspec
 import zmq
 
 from dafee.common.addresses import needs_ipv6
-from dafee.common.messages import BadMessage, Goodbye, Hello, News, Reply, Round, Setup, Visit
+from dafee.common.messages import (
+    BadMessage,
+    Fault,
+    Goodbye,
+    Hello,
+    News,
+    Reply,
+    Round,
+    Setup,
+    Visit,
+)
 from dafee.common.ticket import SILENCE_S
 
-PROTOCOL = 4
+PROTOCOL = 5
 MAX_BYTES = 32 * 2**20
 
 T = TypeVar("T")
@@ -58,7 +68,8 @@ def _version_of(data: bytes) -> int:
         return PROTOCOL
 
 
-from_agent: Decoder[Hello | Reply | News] = Decoder(Hello | Reply | News)
+FromAgent = Hello | Reply | News | Fault
+from_agent: Decoder[FromAgent] = Decoder(FromAgent)
 from_controller: Decoder[Setup | Round | Visit | Goodbye] = Decoder(Setup | Round | Visit | Goodbye)
 
 

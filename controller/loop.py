@@ -50,7 +50,7 @@ class Loop:
         """Returns the place in the strategy at which to go on, if any."""
         search, phase = self.search, self.phase()
         search.duals = phase.solve()
-        for bound in phase.bounds() if self.context.settings.certify else ():
+        for bound in phase.bounds() if self.context.settings.proves else ():
             if search.settled:
                 break
             bound.attempt(self.state.proof, self.context)
@@ -102,6 +102,8 @@ class Loop:
             lower_bound_s=search.bound_s,
             duals=duals.tolist(),
             deadline_dual_w=search.duals.deadline_w if in_joules else None,
+            messages=self.context.counters.messages,
+            message_bytes=self.context.counters.message_bytes,
         )
 
     def schedule(self) -> Schedule:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -24,11 +25,12 @@ from dafee.controller.phases.phase import Search
 from dafee.controller.phases.state import State
 from dafee.controller.plans.inheritance import Earlier
 from dafee.controller.run_folder import RunFolder, read_earlier
-from dafee.controller.runtime import Clock, Context, Counters
+from dafee.controller.runtime import Clock, Context
 from dafee.controller.runtime.clock import Halted
 from dafee.controller.runtime.kernels import while_compiling
 from dafee.controller.search.paper.algorithm2 import Algorithm2State, check_size
-from dafee.controller.transport.agents import Agents, RadiosLost, Transport
+from dafee.controller.transport.agents import Agents, RadiosLost
+from dafee.controller.transport.control_plane import ControlPlane, Transport
 
 SAVE_EVERY_S = 1.0
 """About the most work that a crash loses."""
@@ -72,7 +74,7 @@ class Run:
                 self._problem = pose(scenario, aim="airtime")
             if self.folder:
                 self.folder.check(scenario)
-            if self.settings.learner == "mood":
+            if self.settings.paper_game:
                 check_size(self._problem)
             stored = self.folder.state(scenario) if self.folder else (State(), 0.0)
             self.state, self._spent_s = stored
@@ -171,7 +173,10 @@ class Run:
                 if self.state.lost_radios:
                     lost, aim = self.state.lost_radios, self.settings.objective
                     self._problem = pose(self.scenario, lost, aim)
-                agents = Agents(self._problem.traffic.network, self.settings, transport)
+                plane = ControlPlane(
+                    transport, self.settings, self.state.counters, self.state.memories
+                )
+                agents = Agents(self._problem.traffic.network, self.settings, plane)
                 context = Context(self.settings, self.clock, self.state.counters)
                 search = Search(self._problem, agents, context, self.state)
                 loop = Loop(search, self._given.schedule if self._given else None)
@@ -262,7 +267,8 @@ class Run:
             self._save_without_bounds(status="unknown", lost_radios=sorted(lost))
             raise
         self._duals = []
-        self.state = State(sorted(lost), Counters(old.counters.iteration + 1, old.counters.rounds))
+        counters = replace(old.counters, iteration=old.counters.iteration + 1, cut_short=False)
+        self.state = State(sorted(lost), counters, memories=old.memories)
 
     def _disown(self, error: InternalError) -> InternalError:
         """The last verified schedule stays, but no proof can be trusted any more."""
@@ -283,5 +289,5 @@ class Run:
 def _check_for_tsch(settings: Settings) -> None:
     if settings.objective == "airtime":
         raise InputError("a TSCH slotframe always lasts deadline_s; leave out --objective airtime")
-    if settings.learner == "mood":
-        raise InputError("the mood learner chooses no next hops, so it cannot plan for TSCH")
+    if settings.paper_game:
+        raise InputError("the paper's game has no next hops, so its learners cannot plan for TSCH")

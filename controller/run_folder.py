@@ -18,7 +18,7 @@ from dafee.common.records import REPORT_MARK, Event, Progress, Rap
 from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario, load_scenario
 from dafee.common.schedule import Schedule, load_schedule
-from dafee.common.settings import Settings, settings_from
+from dafee.common.settings import Settings, changed_learner, settings_from
 from dafee.common.stored_run import CURRENT, StoredRun
 from dafee.controller.checkpoint import decode_state
 from dafee.controller.model import Patterns
@@ -32,7 +32,7 @@ _MAX_CHECKPOINT_BYTES = 2**31
 """Unpacked. Real ones are far smaller, and a damaged one must not fill the memory."""
 _DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, RecursionError, SyntaxError)
 """What decoding damaged bytes can raise."""
-_FIXED_SETTINGS = ("seed", "learner", "objective", "mood")
+_FIXED_SETTINGS = ("seed", "objective", "mood")
 """A checkpoint makes no sense under others."""
 
 
@@ -89,7 +89,10 @@ class RunFolder:
             check_format(data)
             stored = settings_from(data.get("settings", {}))
         settings = settings_from(msgspec.to_builtins(stored) | options)
-        for key in _FIXED_SETTINGS:
+        if stored.own_learner and settings.own_learner not in (None, stored.own_learner):
+            raise changed_learner(settings.learner)
+        same_file = stored.own_learner and settings.own_learner  # wherever it lies now
+        for key in (*_FIXED_SETTINGS, *(() if same_file else ("learner",))):
             if getattr(settings, key) != getattr(stored, key):
                 raise InputError(
                     f"{self.path}: the run was started with {key} = {getattr(stored, key)}; "

@@ -6,16 +6,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+import msgspec
+
 from dafee.common.errors import ClusterError
 from dafee.common.records import Event
 from dafee.common.restarts import Restarts
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
+from dafee.common.settings import Settings
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
 from dafee.deploy.deployment import Deployment
 from dafee.deploy.host import RETRIES, Endpoint, Host, was_crowded_out
 from dafee.deploy.in_process import open_run
+from dafee.radio_agent.own_learners import Source, source_of
 
 START_TIMEOUT_S = 60.0
 JOIN_TIMEOUT_S = 5.0
@@ -59,6 +63,7 @@ class Cluster(Deployment):
         self._retries: Counter[str] = Counter()
         self._relaunches = Restarts()
         self._tended_at = 0.0
+        self._learners: list[Source] = []
 
     def __enter__(self) -> Self:
         keys = Keys.make(self._shares)
@@ -111,7 +116,24 @@ class Cluster(Deployment):
     def _wanted_hosts(self) -> list[Host]:
         tickets = self.socket.tickets(self._endpoint.advertise, max_restarts=self._max_restarts)
         pairs = zip(self._launchers, tickets, strict=True)
-        return [Host(one.name, one.command, ticket) for one, ticket in pairs if ticket.radios]
+        wanted = ((launcher, ticket) for launcher, ticket in pairs if ticket.radios)
+        return [Host(one.name, one.command, ticket, self._learners) for one, ticket in wanted]
+
+    def bring_learner(self, settings: Settings) -> None:
+        source = settings.own_learner and source_of(settings.own_learner.sha256)
+        if source and source not in self._learners:
+            self._learners.append(source)
+            for host in self._hosts:
+                self._order(host, "learn", msgspec.json.encode(source).decode())
+            if self._socket:
+                self._socket.expect_new_agents()
+
+    def _order(self, host: Host, verb: str, subject: str) -> None:
+        """Returns when the supervisor has done it."""
+        done = host.commands_done
+        host.command(verb, subject)
+        while self._listen_to(host) and host.commands_done == done:
+            host.wait_for_output(1.0)
 
     def solve(self, **options: Any) -> Schedule:
         """Search with these agents. Options and result are those of `dafee.deploy.solve`."""

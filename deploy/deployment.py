@@ -9,6 +9,7 @@ from dafee.common.errors import ClusterError, quoted
 from dafee.common.records import Event
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
+from dafee.common.settings import Settings
 from dafee.common.timetable import Timetables
 from dafee.controller.run import Run
 from dafee.controller.runtime.clock import Halted
@@ -39,6 +40,9 @@ class Deployment(ABC):
     def add_radios(self, scenario: Scenario) -> None:
         """Give agents to its radios that have none. The others go on running."""
 
+    def bring_learner(self, settings: Settings) -> None:  # noqa: B027
+        """To the agents that it starts, before or after entering. Others need their own copy."""
+
     @property
     def socket(self) -> ControllerSocket:
         if self._socket is None:
@@ -57,6 +61,7 @@ class Deployment(ABC):
 
     def search(self, run: Run, without: Collection[str] = ()) -> Schedule:
         """`without` names radios that are not to be used, besides those that are gone."""
+        self.bring_learner(run.settings)
         socket, self.run = self.socket, run
         try:
             return run.search(socket, {*socket.gone, *without})
@@ -76,6 +81,7 @@ class Deployment(ABC):
 def run_on(deployment: Deployment, run: Run, warn: Callable[[str], None]) -> Schedule:
     """Bring the agents up for a run that has been checked, and leave each node its timetable."""
     deployment.run = run
+    deployment.bring_learner(run.settings)
     try:
         with deployment:
             schedule = deployment.search(run)

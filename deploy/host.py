@@ -15,6 +15,7 @@ import msgspec
 from dafee.common.errors import ClusterError
 from dafee.common.records import Event
 from dafee.common.ticket import QUIT, Ticket
+from dafee.radio_agent.own_learners import Source
 
 AGENTS = ("-P", "-m", "dafee.radio_agent")
 """Python's arguments. -P keeps the files of the working folder from shadowing any module."""
@@ -57,8 +58,11 @@ def was_crowded_out(complaint: str) -> bool:
 
 
 class Host:
-    def __init__(self, name: str, command: Sequence[str], ticket: Ticket) -> None:
-        self.name, self._launcher, self.ticket = name, command, ticket
+    def __init__(
+        self, name: str, command: Sequence[str], ticket: Ticket, learners: Sequence[Source]
+    ) -> None:
+        """`learners` may grow. Each launch takes what it holds then."""
+        self.name, self._launcher, self.ticket, self._learners = name, command, ticket, learners
         self.commands_done = 0
         self._said: deque[str] = deque(maxlen=3)
         self._unread = b""
@@ -84,6 +88,7 @@ class Host:
         assert self._process.stdout
         os.set_blocking(self._process.stdout.fileno(), False)
         self._write(msgspec.json.encode(self.ticket))
+        self._write(msgspec.json.encode(self._learners))
 
     @property
     def running(self) -> bool:
@@ -93,9 +98,9 @@ class Host:
     def was_killed(self) -> bool:
         return self._process is not None and (self._process.poll() or 0) < 0
 
-    def command(self, verb: str, radio: str) -> None:
+    def command(self, verb: str, subject: str) -> None:
         """`Supervisor.run` lists the verbs."""
-        self._write(f"{verb} {radio}".encode())
+        self._write(f"{verb} {subject}".encode())
 
     def wait_for_output(self, timeout_s: float) -> None:
         assert self._process and self._process.stdout

@@ -1,6 +1,7 @@
 """The controller and the agents in one process."""
 
 from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import Any
 
 from dafee.common.messages import Reply, Round, Setup
@@ -8,7 +9,7 @@ from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.controller.run import Run
 from dafee.controller.runtime import HaltPoint
-from dafee.radio_agent import learners
+from dafee.deploy.learner_choice import loaded, pinned
 from dafee.radio_agent.agent import Agent
 
 
@@ -34,10 +35,12 @@ class Calls:
 
 
 def open_run(scenario: Scenario, **options: Any) -> Run:
-    """A run whose learner is known to exist; the controller cannot see the agents' files."""
-    if "learner" in options:
-        learners.load(options["learner"])
-    return Run(scenario, **options)
+    """A run whose learner is loaded. The controller itself never sees a learner's code."""
+    with ExitStack() as stack:
+        run = stack.enter_context(Run(scenario, **pinned(options)))
+        run.settings = loaded(run.settings, options)
+        stack.pop_all()
+    return run
 
 
 def solve(scenario: Scenario, **options: Any) -> Schedule:

@@ -65,11 +65,7 @@ class LocalCluster(Cluster):
             self._inflict(*fault[1:])
 
     def _inflict(self, verb: str, radio: str) -> None:
-        """Returns when the supervisor has done it."""
         socket, [host] = self.socket, self._hosts
-        done = host.commands_done
-        host.command(verb, radio)
-        while self._listen_to(host) and host.commands_done == done:
-            host.wait_for_output(1.0)
+        self._order(host, verb, radio)
         if verb == "restart":
             socket.gone.discard(radio)

@@ -20,6 +20,7 @@ from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings, settings_from
 from dafee.common.stored_run import CURRENT, StoredRun, plan_folder
 from dafee.controller.run_folder import FILES, RunFolder
+from dafee.deploy.learner_choice import loaded, pinned
 
 HISTORY = 200
 """The plans that the history lists."""
@@ -83,11 +84,11 @@ class Plans:
 
     def settings(self, options: dict[str, Any]) -> Settings:
         """The given options, over those of the latest plan."""
-        settings = settings_from(options)
+        settings = settings_from(options := pinned(options))
         for folder in map(self.folder, self.numbers()[::-1]):
             if (folder / "run.json").exists() and not self._overwrite:
                 with RunFolder(folder, resume=True) as latest:
-                    settings = latest.settings(options)
+                    settings = loaded(latest.settings(options), options)
                 break
         if settings.keep_within is None:
             return msgspec.structs.replace(settings, keep_within=KEEP_WITHIN)

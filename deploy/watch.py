@@ -9,10 +9,11 @@ from typing import Any, NoReturn
 
 from msgspec.structs import replace
 
-from dafee.common.errors import DafeeError, InternalError, InvalidSchedule, quoted
+from dafee.common.errors import DafeeError, InternalError, InvalidSchedule, LearnerError, quoted
 from dafee.common.records import Enacted, Progress, Switch, WatchState
 from dafee.common.scenario import Node, Scenario
 from dafee.common.schedule import Schedule, Unserved, shortfalls
+from dafee.common.settings import settings_from
 from dafee.common.timetable import Timetables, still_carries
 from dafee.common.tolerance import TOLERANCE
 from dafee.common.verifier import verify
@@ -76,14 +77,16 @@ class Watch:
 
     def run(self, deploy: Callable[[Scenario], Deployment]) -> NoReturn:
         """In real time, for as long as it is not interrupted."""
-        with deploy(self._with_old_radios()) as deployment:
+        deployment = deploy(self._with_old_radios())
+        deployment.bring_learner(settings_from(self._settings))
+        with deployment:
             self.attach(deployment)
             while True:
                 self.situation.wait_for_calm(testing=self._done is not None)
                 gone = set(deployment.socket.gone)
                 try:
                     pause_s = 0 if self.attend() else LOOK_S
-                except InternalError:
+                except (InternalError, LearnerError):
                     raise
                 except (DafeeError, OSError) as error:
                     pause_s = 0

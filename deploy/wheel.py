@@ -7,6 +7,7 @@ import io
 import zipfile
 from pathlib import Path
 
+import dafee
 from dafee.common.errors import InputError
 from dafee.common.release import RELEASE
 
@@ -32,6 +33,7 @@ def own_wheel() -> bytes:
         for path in sorted((root / package).rglob("*"))
         if path.is_file() and "__pycache__" not in path.parts
     }
+    files["dafee/__init__.py"] = Path(dafee.__file__).read_bytes()
     installed = importlib.metadata.distribution("dafee")
     metadata = installed.read_text("METADATA") or installed.read_text("PKG-INFO") or ""
     files[f"{info}/METADATA"] = metadata.encode()

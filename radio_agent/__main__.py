@@ -5,8 +5,9 @@
 
 The nodes' folders are in FOLDER/nodes. `local` serves too, and keeps nothing else there.
 
-The first line of standard input is the ticket, so that no key is on a command line. Events go to
-standard output as JSON lines. When standard input closes, for whatever reason, all agents end.
+The first line of standard input is the ticket, so that no key is on a command line. The second has
+the user's own learners. Events go to standard output as JSON lines. When standard input closes, for
+whatever reason, all agents end.
 """
 
 import contextlib
@@ -25,6 +26,7 @@ from dafee.common.errors import DafeeError
 from dafee.common.records import Event
 from dafee.common.release import RELEASE
 from dafee.common.ticket import Ticket
+from dafee.radio_agent import own_learners
 from dafee.radio_agent.home import Home
 from dafee.radio_agent.supervisor import Supervisor
 
@@ -39,11 +41,13 @@ def serve(home: Home | None, nodes: Path | None) -> int:
     # Unbuffered, so that no command after the ticket is swallowed.
     with open(0, "rb", buffering=0, closefd=False) as stdin:
         data = parse_document(stdin.readline().decode())
-    if data.get("release") != RELEASE:
-        raise DafeeError(
-            f"it has dafee {RELEASE}, but the controller has {data.get('release')}; "
-            "run `dafee deploy install`"
-        )
+        if data.get("release") != RELEASE:
+            raise DafeeError(
+                f"it has dafee {RELEASE}, but the controller has {data.get('release')}; "
+                "run `dafee deploy install`"
+            )
+        for source in msgspec.json.decode(stdin.readline(), type=list[own_learners.Source]):
+            own_learners.install(source)
     ticket = convert(data, Ticket)
     if home:
         home.register(f"{len(ticket.radios)} agents for {ticket.address}")

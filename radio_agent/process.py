@@ -9,7 +9,8 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from dafee.common import wire
-from dafee.common.messages import BadMessage, Goodbye, Hello, Round, Setup, Visit
+from dafee.common.errors import LearnerError
+from dafee.common.messages import MAX_FAULT, BadMessage, Fault, Goodbye, Hello, Round, Setup, Visit
 from dafee.common.ticket import Ticket
 from dafee.radio_agent.agent import Agent
 from dafee.radio_agent.node_folder import attend, folder_of
@@ -84,6 +85,8 @@ class Listener:
                     self.goodbye = message
                 case _:
                     raise BadMessage("it needs this radio's set-up first")
+        except LearnerError as error:
+            return wire.encode(serial, Fault(str(error)[:MAX_FAULT]))
         except (ValueError, LookupError, ArithmeticError, AttributeError) as error:
             raise BadMessage(f"it does not fit the set-up: {error}") from None
         return None

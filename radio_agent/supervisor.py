@@ -5,6 +5,7 @@ It makes no thread and no ZeroMQ context, so forking is safe, and the agents sha
 
 import ctypes
 import gc
+import io
 import os
 import select
 import signal
@@ -12,12 +13,13 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from dafee.common.records import Event
 from dafee.common.restarts import Restarts
 from dafee.common.ticket import QUIT, Ticket
-from dafee.radio_agent import learners
+from dafee.radio_agent import learners, own_learners
 from dafee.radio_agent.process import FINISHED, TURNED_AWAY, serve
 
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
@@ -42,10 +44,13 @@ class Supervisor:
         """Keep the agents running until they end, or `commands` does. False if any failed.
 
         A command is a line with a verb and a radio. `kill` counts as a crash, `restart` does not,
-        `remove` is for good, `pause` freezes the agent, and `add` starts a new radio's.
+        `remove` is for good, `pause` freezes the agent, and `add` starts a new radio's. `learn` has
+        a learner's source in the radio's place, and replaces all agents by ones that have it.
         """
-        for name in learners.names():
-            learners.load(name)
+        for name in learners.SHIPPED:
+            learners.shipped(name)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # what a learner prints is not to wait
+            sys.stdout.reconfigure(line_buffering=True)
         gc.freeze()
         woken, waker = os.pipe()
         os.set_blocking(waker, False)
@@ -68,8 +73,11 @@ class Supervisor:
                     *lines, pending = (pending + data).split(b"\n")
                     if QUIT in lines:
                         break
-                    for line in lines:
-                        self._obey(*line.decode().split(" ", 1))
+                    for verb, subject in (line.decode().split(" ", 1) for line in lines):
+                        if verb == "learn":
+                            self._learn(subject)
+                        else:
+                            self._obey(verb, subject)
                 self._reap()
         finally:
             for pid in self._radio_of:
@@ -77,6 +85,15 @@ class Supervisor:
             for pid in self._radio_of:
                 os.waitpid(pid, 0)
         return not self._failed
+
+    def _learn(self, source: str) -> None:
+        own_learners.install(msgspec.json.decode(source, type=own_learners.Source))
+        for pid, radio in list(self._radio_of.items()):
+            del self._radio_of[pid]
+            os.kill(pid, signal.SIGKILL)
+            os.waitpid(pid, 0)
+            self._fork(radio)
+        self._tell(Event("commanded", "", "learn"))
 
     def _obey(self, verb: str, radio: str) -> None:
         for pid in [pid for pid, name in self._radio_of.items() if name == radio]:

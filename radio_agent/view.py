@@ -1,14 +1,17 @@
 """What a radio knows, as arrays: its own node, and one round's duals and reports."""
 
 import hashlib
+import itertools
 import struct
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints
 from dafee.common.messages import FLOAT, INDEX, RIVALS, Listen, Propose, Setup, unpack
-from dafee.common.physics import Phy
+from dafee.common.physics import Phy, rate
 
 
 class View:
@@ -53,9 +56,14 @@ class View:
         return report
 
     def chances(self, round_number: int) -> list[float]:
-        """Eight uniform numbers in [0, 1), drawn from the seed, the radio and the round alone."""
-        key = f"{self.setup.seed} {round_number} {self.setup.radio}".encode()
-        return [(word >> 11) / 2**53 for word in struct.unpack("<8Q", hashlib.sha512(key).digest())]
+        """The first eight of `randoms`."""
+        return list(itertools.islice(self.randoms(round_number), 8))
+
+    def randoms(self, round_number: int) -> Iterator[float]:
+        """Uniform numbers in [0, 1), drawn from the seed, the radio and the round alone."""
+        block = f"{self.setup.seed} {round_number} {self.setup.radio}".encode()
+        while block := hashlib.sha512(block).digest():
+            yield from ((word >> 11) / 2**53 for word in struct.unpack("<8Q", block))
 
 
 @dataclass(frozen=True)
@@ -89,6 +97,8 @@ class Air:
     """From this node to their receivers."""
     harm: Floats
     """[lane]: what full power costs all other transmissions. Less costs in proportion."""
+    memory: dict[Any, Any] = field(default_factory=dict)
+    """The learner's own. It is the node's, and survives a restart and a resume."""
 
     @property
     def toll(self) -> Floats:
@@ -96,7 +106,7 @@ class Air:
         return self.radio_cost
 
 
-def read_air(view: View, round_number: int, asked: Propose) -> Air:
+def read_air(view: View, round_number: int, asked: Propose, memory: dict[Any, Any]) -> Air:
     channel = unpack(asked.channels, -1, dtype=INDEX)
     lanes = len(channel)
     own = unpack(asked.own, len(view.link_gain), 4 + RIVALS, lanes)
@@ -107,4 +117,14 @@ def read_air(view: View, round_number: int, asked: Propose) -> Air:
         round_number, channel, asked.energy_weight,
         own[:, 0], own[:, 1], own[:, 2], own[:, 3], own[:, 4:],
         others[:, 0], others[:, 1], others[:, 2], others[:, 3], gain, unpack(asked.harm, lanes),
+        memory,
     )  # fmt: skip
+
+
+def own_utilities(view: View, air: Air) -> Floats:
+    """[level, link out, lane]: equation (12) for this node alone, less the cost of the radios."""
+    phy, gain = view.phy, view.link_gain.take(air.channel, axis=1)
+    mbps = rate(phy, gain / (air.interference + 1) * phy.power[:, None, None])
+    utility: Floats = air.price * mbps - air.energy_weight * phy.draw_w[:, None, None]
+    utility[1:] -= air.radio_cost
+    return utility

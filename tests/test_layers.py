@@ -40,7 +40,7 @@ GROUPS_MAY_IMPORT = {
     "proof": {"runtime", "model", "lp"},
     "search": {"runtime", "model", "plans", "lp", "transport"},
     "phases": {"runtime", "model", "plans", "lp", "transport", "search", "proof"},
-    "queries": {"runtime", "model", "plans", "lp", "search", "proof"},
+    "queries": {"runtime", "model", "plans", "lp", "transport", "search", "proof"},
 }
 
 

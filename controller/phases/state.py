@@ -58,6 +58,8 @@ class State:
     """From an earlier search, until a frame or the master starts from it."""
     kept: Kept | None = None
     trees: TreeState | None = None
+    memories: dict[str, bytes] = field(default_factory=dict)
+    """What the learners have asked to have kept."""
 
     @property
     def ahead(self) -> list[Name]:

@@ -38,7 +38,7 @@ def strategy_for(search: Search, *, crowded: bool) -> list[Name]:
 
 def _fresh_search(search: Search, crowded: bool) -> list[Name]:
     problem, phases = search.problem, list[Name]()
-    if search.context.settings.learner == "mood":
+    if search.context.settings.paper_game:
         return ["paper", "integers"] if problem.slot_s else ["paper"]
     if search.state.columns or master_pays(problem, warm=search.state.inheritance is not None):
         phases = ["master"]

@@ -40,9 +40,7 @@ def best_pattern(
     search runs out of its budget or of `time_limit` seconds. Demands on one link take the highest
     of their prices.
     """
-    network = build_network(replace(scenario, flows=()))  # only the demands have prices
-    problem, clock = Problem(Traffic(network), np.arange(len(network.tx))), Clock(time_limit)
-    priced = Prices.of_links(_link_prices(problem, prices))
+    (problem, priced), clock = sub_problem(scenario, prices), Clock(time_limit)
     patterns, bound = np.zeros((1, problem.channels, problem.links), np.uint8), np.inf
     if not priced.link.any():
         return BestPattern(0.0, 0.0, ())
@@ -58,6 +56,13 @@ def best_pattern(
     best = int(utilities.argmax())
     [sent] = Patterns.of(patterns[best, None]).named(problem.network)
     return BestPattern(float(utilities[best]), bound, sent)
+
+
+def sub_problem(scenario: Scenario, prices: Sequence[float] | Floats) -> tuple[Problem, Prices]:
+    """Only the demands have prices, so only their links take part."""
+    network = build_network(replace(scenario, flows=(), tsch=None))
+    problem = Problem(Traffic(network), np.arange(len(network.tx)))
+    return problem, Prices.of_links(_link_prices(problem, prices))
 
 
 def _radio_shares(problem: Problem) -> sparse.csr_array:

@@ -12,6 +12,9 @@ class Counters:
     rounds: int = 0
     cut_short: bool = False
     """Whether `max_rounds` has ended an iteration early. Such a state is not stored."""
+    messages: int = 0
+    message_bytes: int = 0
+    """Of the rounds, both ways."""
 
 
 @dataclass(frozen=True)

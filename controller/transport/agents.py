@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Protocol
 
 import numpy as np
 from msgspec.structs import replace
 
 from dafee.common.arrays import Floats, Ints
-from dafee.common.messages import INDEX, Listen, Reply, Round, Setup, pack, unpack
+from dafee.common.messages import FLOAT, INDEX, Listen, Reply, Setup, pack, unpack
 from dafee.common.settings import Settings
 from dafee.controller.model import Network
 from dafee.controller.model.gains import listed_pairs
 from dafee.controller.runtime import HaltPoint, never_halt
+from dafee.controller.transport.control_plane import Transport
 
 NEIGHBOURS = 48
 """An agent follows this many of the strongest talkers and hearers, besides its own links' ends.
@@ -25,17 +25,6 @@ class RadiosLost(Exception):
 
     def __init__(self, radios: list[str]) -> None:
         self.radios = radios
-
-
-class Transport(Protocol):
-    """Carries messages to the agents: function calls in `solve`, ZeroMQ in `run`."""
-
-    def configure(self, setups: Mapping[str, Setup]) -> None:
-        """Every working radio's set-up. The same object as last time need not be sent again."""
-
-    def exchange(self, requests: Mapping[str, Round]) -> dict[str, Reply]:
-        """One reply to each request. May raise RadiosLost or Halted."""
-        ...
 
 
 @dataclass(frozen=True)
@@ -53,7 +42,7 @@ class Neighbourhood:
 class Agents:
     def __init__(self, all_links: Network, settings: Settings, transport: Transport) -> None:
         """`all_links` has every link that may ever be assigned."""
-        self.network, self.transport, self._settings = all_links, transport, settings
+        self.network, self.transport, self.settings = all_links, transport, settings
         self._talkers, weakest_in = _strongest(all_links, inward=True)
         self._hearers, weakest_out = _strongest(all_links, inward=False)
         self.edge_gains = np.array([weakest_in, weakest_out])
@@ -76,7 +65,7 @@ class Agents:
             talkers = _including(self._talkers[node], network.tx[into])
             hearers = _including(self._hearers[node], network.rx[out])
             place = Neighbourhood(node, network.names_at(node), talkers, hearers, into, out)
-            self.neighbourhoods[node], setup = place, _setup(network, self._settings, place)
+            self.neighbourhoods[node], setup = place, _setup(network, self.settings, place)
             self.setups.update({radio: replace(setup, radio=radio) for radio in place.radios})
         places = self.neighbourhoods.values()
         self.senders = [place for place in places if len(place.links_out)]
@@ -91,13 +80,17 @@ class Agents:
             for place in self.receivers
         }
 
-    def reports(self, replies: Mapping[str, Reply], turn: int) -> Floats:
-        """The answers to `listens`, as [link, (signal, interference), lane]."""
-        links = np.concatenate([place.links_in for place in self.receivers])
-        answers = b"".join([replies[on_duty(place, turn)].report for place in self.receivers])
-        heard = unpack(answers, len(links), 2, -1)
-        reports = np.zeros((len(self.network.tx), *heard.shape[1:]), heard.dtype)
-        reports[links] = heard
+    def reports(self, replies: Mapping[str, Reply], turn: int, lanes: int) -> Floats:
+        """The answers to `listens`, as [link, (signal, interference), lane]. Lost ones are -1."""
+        reports = np.zeros((len(self.network.tx), 2, lanes), FLOAT)
+        links, answers = [np.zeros(0, int)], []
+        for place in self.receivers:
+            if reply := replies.get(on_duty(place, turn)):
+                links.append(place.links_in)
+                answers.append(reply.report)
+            else:
+                reports[place.links_in] = -1
+        reports[np.concatenate(links)] = unpack(b"".join(answers), -1, 2, lanes)
         return reports
 
 
@@ -171,4 +164,9 @@ def _setup(network: Network, settings: Settings, place: Neighbourhood) -> Setup:
         links_out=[hearers[n] for n in peers.tolist()],
         peer_radios=network.radio_counts[peers].tolist(),
         barred=[(link, channel) for channel, link in barred.tolist()],
+        channels=list(network.scenario.channel_ids),
+        full_power_dbm=network.scenario.full_power_dbm,
+        noise_dbm=network.scenario.noise_dbm,
+        sha256=settings.own_learner.sha256 if settings.own_learner else "",
+        timeout_s=settings.learner_timeout if settings.own_learner else 0.0,
     )

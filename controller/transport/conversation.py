@@ -7,9 +7,10 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 
 from dafee.common import wire
-from dafee.common.errors import quoted
+from dafee.common.errors import LearnerError, printable, quoted
 from dafee.common.messages import (
     BadMessage,
+    Fault,
     Goodbye,
     Hello,
     News,
@@ -57,12 +58,20 @@ class Conversation:
         for radio, request in requests.items():
             self._tell(radio, request)
 
+    def expect_new_agents(self) -> None:
+        """All are being replaced, so their next hellos are no news."""
+        self._connection_of.clear()
+        self._radio_at.clear()
+
     def dismiss(self) -> None:
         for radio in self._connection_of:
             self._tell(radio, Goodbye("finished"))
 
     def hear(self, connection: bytes, key: str, data: bytes) -> None:
-        """`key` is the public key that the connection was authenticated with."""
+        """`key` is the public key that the connection was authenticated with.
+
+        Raises LearnerError for the fault of a user's learner.
+        """
         radio = self._radio_at.get(connection, "")
         try:
             serial, message = wire.from_agent.decode(data)
@@ -79,11 +88,14 @@ class Conversation:
             if isinstance(error, wire.WrongVersion) and not radio:
                 self._send(connection, wire.encode(0, Goodbye("refused", str(error))))
 
-    def _take(self, radio: str, answer: Reply | News) -> None:
+    def _take(self, radio: str, answer: Reply | News | Fault) -> None:
         match self.pending[radio], answer:
             case Round() as request, Reply() as reply:
                 check_reply(self._setups[radio], request, reply)
                 self.replies[radio] = reply
+            case Round(), Fault(text=text) if self._setups[radio].sha256:
+                self.pending.clear()
+                raise LearnerError("\n".join(map(printable, text.splitlines())))
             case Visit(known=known), News() as news if known or news.report is None:
                 self.news[radio] = news
             case _:

@@ -59,7 +59,8 @@ class ControllerSocket:
         self._key_of: dict[str, str] = {}
         self._conversation = Conversation(self._key_of, self._send, lambda event: self.note(event))
         self.gone = self._conversation.gone
-        self._silent_s = 0.0
+        self._silent_s = self._thinking_s = 0.0
+        """A user's learner may think for that long before its agent counts as silent."""
         _allow_open_files(keys)
         self._context: zmq.Context[Any] = zmq.Context()
         self._authenticator = Authenticator(self._context, lambda event: self.note(event))
@@ -129,8 +130,12 @@ class ControllerSocket:
     def configure(self, setups: Mapping[str, Setup]) -> None:
         if setups.keys() != self._active:
             self._active, self._exchanges = setups.keys(), 0
+        self._thinking_s = next(iter(setups.values())).timeout_s
         self._count_losses()
         self._conversation.configure(setups)
+
+    def expect_new_agents(self) -> None:
+        self._conversation.expect_new_agents()
 
     def exchange(self, requests: Mapping[str, Round]) -> dict[str, Reply]:
         self._check()
@@ -161,11 +166,11 @@ class ControllerSocket:
     def _ask(self, requests: Mapping[str, Round | Visit], check: Callable[[], None]) -> None:
         conversation, patience = self._conversation, self._patience
         conversation.ask(requests)
-        self._silent_s, restarts = 0.0, 0
+        self._silent_s, restarts = -self._thinking_s, 0
         while waiting := len(conversation.pending):
             waited = not self._receive()
             if len(conversation.pending) < waiting:
-                self._silent_s, restarts = 0.0, 0
+                self._silent_s, restarts = -self._thinking_s, 0
                 continue
             # Noise on the socket counts a little, so that it cannot put off a restart for ever.
             self._silent_s += POLL_S if waited else POLL_S / 1000

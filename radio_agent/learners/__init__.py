@@ -1,23 +1,18 @@
-"""The learners, one file each; the file's name is the value of `--learner`.
-
-A new learner is a module here with `propose(view, air)`, as in `pricing.py`.
-"""
+"""The learners that have a plain name, one file each. docs/learners.md says how to write one."""
 
 import importlib
 import pkgutil
-import sys
 from types import ModuleType
 
-from dafee.common.errors import InputError, quoted
+SHIPPED = ("pricing", "mood", "best_response", "random")
+"""Any other file that is put here is checked like a user's own."""
 
 
 def names() -> list[str]:
     return sorted(module.name for module in pkgutil.iter_modules(__path__))
 
 
-def load(name: str) -> ModuleType:
-    if loaded := sys.modules.get(f"{__name__}.{name}"):
-        return loaded
-    if name not in names():
-        raise InputError(f"unknown learner {quoted(name)}; choose from {', '.join(names())}")
+def shipped(name: str) -> ModuleType:
+    if name not in SHIPPED:
+        raise LookupError(f"no learner {name}")
     return importlib.import_module(f"{__name__}.{name}")

@@ -1,42 +1,36 @@
 """The paper's Algorithm 1: a radio is content or discontent, and experiments accordingly."""
 
-from dafee.common.messages import MoodState, Play, strategy_at, strategy_count
-from dafee.common.physics import rate
-from dafee.radio_agent.view import View
+from dafee.radio_agent.decisions import Choice, Game, Radio
+
+PAPER_GAME = True
 
 
-def play(view: View, round_number: int, step: Play) -> MoodState:
+def decide(radio: Radio) -> Choice:
     """Update the mood from the strategy just played, then choose the next strategy."""
-    settle, experiment, pick, *_ = view.chances(round_number)
-    strategies = strategy_count(view.setup)
-    if step.state is None:
-        first = int(pick * strategies)
-        return MoodState(playing=first, strategy=first, utility=0.0, content=False)
+    game, choices, state = radio.game, radio.choices, radio.memory
+    assert game
+    settle, experiment, pick = radio.random(), radio.random(), radio.random()
+    if game.is_new:
+        state.update(content=False)
+        return choices[int(pick * len(choices))]
 
-    old = step.state
-    strategy, utility = old.playing, scaled_utility(view, step, old.playing)
-    unchanged = old.content and (strategy, utility) == (old.strategy, old.utility)
-    content = unchanged or settle < step.epsilon ** (1 - utility)
+    strategy, utility = radio.current.number, scaled(radio.current.utility_w, game)
+    unchanged = state["content"] and (strategy, utility) == (state["strategy"], state["utility"])
+    content = unchanged or settle < game.epsilon ** (1 - utility)
+    state.update(strategy=strategy, utility=utility, content=content)
+    radio.settled_on = radio.current
 
     if not content:
-        playing = int(pick * strategies)  # equation (14)
-    elif experiment < step.epsilon**step.q:
-        playing = (strategy + 1 + int(pick * (strategies - 1))) % strategies  # equation (13)
-    else:
-        playing = strategy
-    return MoodState(playing, strategy, utility, content)
+        return choices[int(pick * len(choices))]  # equation (14)
+    if experiment < game.epsilon**game.q:  # equation (13)
+        return choices[(strategy + 1 + int(pick * (len(choices) - 1))) % len(choices)]
+    return radio.current
 
 
-def scaled_utility(view: View, step: Play, strategy: int) -> float:
+def scaled(utility_w: float, game: Game) -> float:
     """Equation (12), mapped onto [0, 1] so that ε^(1−u) is a probability.
 
     All radios use the same affine map, which leaves the best system utility where it was.
     """
-    link, _, channel, level = strategy_at(view.setup, strategy)
-    signal = float(view.link_gain[link, channel] * view.phy.power[level])
-    # The receiver cannot tell this node's radios apart: what else it hears from here interferes.
-    interference = step.interference + max(step.signal - signal, 0)
-    mbps = float(rate(view.phy, signal / (1 + interference)))
-    utility = step.prices[link] * mbps - step.energy_weight * view.setup.draw_w[level]
-    floor = -step.energy_weight * view.setup.draw_w[-1]
-    return min(max((utility - floor) / (step.ceiling - floor), 0.0), 1.0)
+    low, high = game.lowest_utility_w, game.highest_utility_w
+    return min(max((utility_w - low) / (high - low), 0.0), 1.0)

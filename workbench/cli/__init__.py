@@ -33,7 +33,7 @@ app = typer.Typer(
 for command in (
     searching.run, searching.solve, emulating.emulate, studying.report, files.verify,
     files.generate, importing.import_, exporting.export, playing.play, studying.sweep,
-    studying.reproduce, searching.controller, searching.agent,
+    studying.compare, studying.reproduce, searching.controller, searching.agent,
 ):  # fmt: skip
     app.command(command.__name__.rstrip("_"))(command)
 app.add_typer(deploying.app, name="deploy")

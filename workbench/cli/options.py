@@ -11,8 +11,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from dafee.common.errors import InputError
+from dafee.common.errors import InputError, quoted
 from dafee.common.files import replace_file
+from dafee.common.settings import HELPS
 
 Encoding = Annotated[
     str | None, Option(help="The code page of input that is not Unicode, such as cp1252.")
@@ -24,6 +25,20 @@ Watching = Annotated[
 ]
 Keep = Annotated[int, Option(min=2, metavar="N", help="The plans that --watch keeps.")]
 KEEP = 10
+Without = Annotated[
+    str | None,
+    Option(
+        metavar="HELP,...",
+        help="Turn off the controller's help: admission, recombination, exact-pricing, or all.",
+    ),
+]
+
+
+def helps_named(text: str) -> list[str]:
+    names = text.replace(",", " ").split()
+    if wrong := [name for name in names if name not in (*HELPS, "all")]:
+        raise InputError(f"--without takes {', '.join(HELPS)} or all, not {quoted(wrong[0])}")
+    return [name for name in HELPS if name in names or "all" in names]
 
 
 def option(help: str, metavar: str) -> Any:
@@ -41,7 +56,12 @@ class SearchOptions:
     out: Annotated[Path | None, option("The run folder. [default: runs/DATE-TIME]", "DIR")] = None
     seed: Annotated[int | None, option("Equal seeds give equal results. [default: 0]", "N")] = None
     learner: Annotated[
-        str | None, option("pricing, or mood for the paper as printed. [default: pricing]", "NAME")
+        str | None,
+        option(
+            "pricing; mood, the paper as printed; the baselines best_response and random; or your "
+            "own FILE.py or package.module. [default: pricing]",
+            "NAME",
+        ),
     ] = None
     objective: Annotated[
         str | None,
@@ -71,6 +91,16 @@ class SearchOptions:
     live: Annotated[
         bool, Option("--live", help="Serve the report on this machine while the search runs.")
     ] = False
+    message_loss: Annotated[
+        float | None, option("Lose each agent's answer in a round with this chance.", "P")
+    ] = None
+    report_noise_db: Annotated[
+        float | None, option("Give the agents' reports a normal error of this deviation.", "DB")
+    ] = None
+    without: Without = None
+    learner_timeout: Annotated[
+        float | None, option("End the run if your learner thinks longer. [default: 5]", "SECONDS")
+    ] = None
     overwrite: Overwrite = False
     encoding: Encoding = None
     epsilon: Annotated[float | None, option("mood: ε. [default: 0.1]", "X")] = None
@@ -91,12 +121,15 @@ class SearchOptions:
         """The keyword arguments of `solve` that were given."""
         given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
         general = ("seed", "learner", "objective", "gap", "max_rounds", "time_limit", "keep_within")
-        settings = {key: given[key] for key in general if key in given}
+        for_learners = ("message_loss", "report_noise_db", "learner_timeout")
+        settings = {key: given[key] for key in general + for_learners if key in given}
+        if self.without is not None:
+            settings["without"] = helps_named(self.without)
         if self.no_certify:
             settings["certify"] = False
         of_mood = ("epsilon", "q", "tl1", "tl2", "beta", "beta_decay", "random_initial")
         if mood := {key: given[key] for key in of_mood if key in given}:
-            if self.learner != "mood":
+            if self.learner in (None, "pricing", "best_response", "random"):
                 raise InputError(f"--{next(iter(mood)).replace('_', '-')} needs --learner mood")
             settings["mood"] = mood
         return settings

@@ -84,10 +84,18 @@ def agent(
     folder: Annotated[
         Path, Option(help="Each node's timetable and report are in FOLDER/nodes/NODE.")
     ] = Path("~/.dafee"),
+    learner: Annotated[
+        list[str] | None,
+        Option(metavar="FILE.py", help="Your own learner. No code comes from the controller."),
+    ] = None,
 ) -> None:
     """Start some nodes' agents. Any that die are restarted."""
+    from dafee.radio_agent import own_learners
     from dafee.radio_agent.supervisor import Supervisor
 
+    for source in map(own_learners.read, learner or ()):
+        own_learners.install(source)
+        own_learners.installed(source.name, source.sha256)
     chosen = []
     for path in tickets:
         data = read_document(path)

@@ -1,4 +1,4 @@
-"""The commands that draw: report, sweep and reproduce."""
+"""The commands that draw: report, sweep, compare and reproduce."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,10 +8,11 @@ from typer import Argument, Option
 from dafee.common.errors import ClusterError, InputError
 from dafee.common.files import has_mark, replace_file
 from dafee.common.records import REPORT_MARK
+from dafee.common.scenario import load_scenario
 from dafee.common.spreadsheets import to_csv
 from dafee.common.stored_run import StoredRun
 from dafee.workbench.cli.conducting import say
-from dafee.workbench.cli.options import Encoding, Overwrite, write_new
+from dafee.workbench.cli.options import Encoding, Overwrite, Without, helps_named, write_new
 
 Folder = Annotated[Path, Option(help="The folder for the results. Runs that it holds are reused.")]
 Workers = Annotated[int | None, Option(min=1, help="Local processes. [default: one for each core]")]
@@ -79,6 +80,66 @@ def sweep(
         raise ClusterError(
             f"{failed} cells failed; see the column `error`. The same command retries"
         )
+
+
+def compare(
+    scenarios: Annotated[list[Path], Argument(help="One or more scenario files.")],
+    out: Folder,
+    learner: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A learner to set beside the baselines. May be repeated."),
+    ] = None,
+    baselines: Annotated[bool, Option(help="They are pricing, best_response and random.")] = True,
+    seeds: Annotated[int, Option(min=1, help="Runs for each line of the table.")] = 5,
+    rounds: Annotated[int, Option(min=1, help="The most that a run may play.")] = 200,
+    without: Without = None,
+    ablate: Annotated[
+        bool, Option("--ablate", help="Run with all help, without each kind, and with none.")
+    ] = False,
+    message_loss: Annotated[
+        list[float] | None, Option(metavar="P", help="As for `dafee run`. May be repeated.")
+    ] = None,
+    report_noise_db: Annotated[float, Option(metavar="DB", help="As for `dafee run`.")] = 0.0,
+    learner_timeout: Annotated[float, Option(metavar="SECONDS", help="As for `dafee run`.")] = 5.0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    encoding: Encoding = None,
+) -> None:
+    """Set learners side by side, against the proven optimum. Writes a table and a plot."""
+    if ablate and without:
+        raise InputError("give --ablate or --without, not both")
+    if not (learner or baselines):
+        raise InputError("--no-baselines needs a --learner")
+    distinct = len({path.stem for path in scenarios}) == len(scenarios)
+    loaded = {
+        p.stem if distinct else str(p): load_scenario(p, encoding=encoding) for p in scenarios
+    }
+
+    from dafee.workbench.studies import comparison, comparison_output, plots
+    from dafee.workbench.studies.cells import run_cells
+
+    planned = comparison.comparison_of(
+        loaded,
+        [*(learner or ()), *(comparison.BASELINES if baselines else ())],
+        comparison.ABLATION if ablate else [helps_named(without or "")],
+        message_loss or [0.0],
+        seeds,
+        {
+            "max_rounds": rounds,
+            "report_noise_db": report_noise_db,
+            "learner_timeout": learner_timeout,
+        },
+    )
+    _spare_foreign_files(out, comparison_output.OUTPUTS, overwrite)
+    results = run_cells(planned.cells, out / "cells" / "compared", say, workers, scheduler)
+    if errors := [result.error for result in results if result.error]:
+        raise ClusterError(f"{len(errors)} runs failed, and the same command retries: {errors[0]}")
+    findings = comparison.Findings(planned, results)
+    replace_file(out / "results.csv", to_csv(findings.rows()))
+    plots.save(comparison_output.plot(findings), out / "comparison")
+    print(comparison_output.table(findings))
+    print(f"Wrote {out / 'results.csv'}, and comparison.png and .pdf beside it.")
 
 
 def reproduce(

@@ -89,13 +89,13 @@ class Worlds:
     """Those in a folder. Worlds with the same trace share it."""
 
     def __init__(self, folder: Path, encoding: str | None) -> None:
-        self._folder, self._encoding = folder, encoding
+        self.folder, self._encoding = folder, encoding
         self._traces: dict[tuple[object, ...], Trace] = {}
 
     def document(self, name: object) -> dict[str, Any]:
         if not isinstance(name, str):
             raise InputError(f"world: expected the name of a file, not {quoted(name)}")
-        data = read_document(self._folder / name, self._encoding)
+        data = read_document(self.folder / name, self._encoding)
         if isinstance(trace := data.get("trace"), str) and trace:
             data["trace"] = str(Path(name).parent / trace)
         return data
@@ -111,7 +111,7 @@ class Worlds:
             return World(file, None)
         key = (file.trace, scenario.nodes, bool(scenario.tsch), *scenario.channel_ids)
         if key not in self._traces:
-            self._traces[key] = read_trace(self._folder / file.trace, self._encoding, scenario)
+            self._traces[key] = read_trace(self.folder / file.trace, self._encoding, scenario)
         return World(file, self._traces[key])
 
 

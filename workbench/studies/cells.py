@@ -10,24 +10,26 @@ import threading
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from dafee.common.errors import ClusterError, InputError, InternalError
+from dafee.common.errors import ClusterError, InputError, InternalError, LearnerError
 from dafee.common.files import replace_file
 from dafee.common.records import Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings
 from dafee.deploy import solve
+from dafee.radio_agent.own_learners import Source, install, source_of
 from dafee.workbench.emulation import emulate
 from dafee.workbench.emulation.folder import Policy, Summary
 from dafee.workbench.emulation.world import World
 
+MAX_CELLS = 100_000
 ATTEMPTS = 3
 """A worker that dies takes the whole local pool with it, so the unfinished cells go again."""
 
@@ -39,6 +41,12 @@ class Cell:
     world: World | None = None
     """With one, the cell is an emulation."""
     policy: Policy = "steady"
+    source: Source | None = field(init=False, compare=False)
+    """Of a user's learner. It travels with the cell, since a worker may lack the file."""
+
+    def __post_init__(self) -> None:
+        own = self.settings.own_learner
+        object.__setattr__(self, "source", own and source_of(own.sha256))
 
     @cached_property
     def key(self) -> str:
@@ -58,6 +66,8 @@ class Result(msgspec.Struct, frozen=True):
     elapsed_s: float = 0.0
     error: str = ""
     emulated: Summary | None = None
+    costs: list[tuple[int, int, int]] = []
+    """The rounds, messages and bytes up to each master iteration."""
 
 
 Outcomes = Generator[tuple[str, Result | BaseException], None, None]
@@ -67,12 +77,15 @@ Outcomes = Generator[tuple[str, Result | BaseException], None, None]
 def run_cell(cell: Cell) -> Result:
     lines: list[Progress] = []
     options = msgspec.to_builtins(cell.settings)
+    if cell.source:
+        install(cell.source)
     if cell.world:
         options |= {"policy": cell.policy, "in_process": True}
         return Result(emulated=emulate(cell.scenario, cell.world, **options))
     schedule = solve(cell.scenario, on_progress=lines.append, **options)
     totals = msgspec.structs.replace(schedule, slots=(), routes=())
-    return Result(totals, [line.energy_j for line in lines], lines[-1].elapsed_s)
+    costs = [(line.rounds, line.messages, line.message_bytes) for line in lines]
+    return Result(totals, [line.energy_j for line in lines], lines[-1].elapsed_s, costs=costs)
 
 
 def run_cells(
@@ -101,7 +114,7 @@ def run_cells(
                     if isinstance(outcome, Result):
                         results[key] = outcome
                         replace_file(folder / f"{key}.json", msgspec.json.encode(outcome))
-                    elif isinstance(outcome, InternalError):
+                    elif isinstance(outcome, InternalError | LearnerError):
                         raise outcome
                     elif attempt == ATTEMPTS or not isinstance(outcome, BrokenExecutor):
                         results[key] = Result(error=str(outcome) or repr(outcome))

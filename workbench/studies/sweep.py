@@ -21,18 +21,18 @@ from dafee.common.files import replace_file
 from dafee.common.scenario import load_scenario
 from dafee.common.settings import Settings, settings_from
 from dafee.common.spreadsheets import to_csv
-from dafee.radio_agent import learners
+from dafee.deploy.learner_choice import pinned
 from dafee.workbench.emulation.folder import Summary, checked_policy
 from dafee.workbench.emulation.world import Worlds
 from dafee.workbench.generate import generate
 from dafee.workbench.studies import plots
-from dafee.workbench.studies.cells import Cell, Result
+from dafee.workbench.studies.cells import MAX_CELLS, Cell, Result
 
-MAX_CELLS = 100_000
 MEASURES = {
     "energy_j": "Energy (J)",
     "mbit_per_j": "Efficiency (Mbit/J)",
     "airtime_s": "Airtime (s)",
+    "rounds": "Rounds",
 }
 OVER_TIME = {
     "delivered_share": "Share of the traffic delivered",
@@ -123,8 +123,9 @@ def _cell(base: dict[str, Any] | None, values: dict[str, Any], worlds: Worlds) -
                 _set(world, rest, value)
             elif key not in ("world", "policy") and not (kind == "generate" and rest):
                 _set(settings if kind in Settings.__struct_fields__ else scenario, key, value)
-        cell = Cell(load_scenario(scenario), settings_from(settings))
-        learners.load(cell.settings.learner)
+        if str(learner := settings.get("learner", "")).endswith(".py"):
+            settings["learner"] = worlds.folder / learner
+        cell = Cell(load_scenario(scenario), settings_from(pinned(settings)))
         if not world and "policy" in values:
             raise InputError("a policy needs a world")
         if not world:

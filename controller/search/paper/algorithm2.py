@@ -7,7 +7,7 @@ import numpy as np
 
 from dafee.common.arrays import Levels
 from dafee.common.errors import InputError
-from dafee.common.messages import MoodState, Play, Round
+from dafee.common.messages import Play, Round, pack
 from dafee.common.settings import MoodSettings
 from dafee.controller.lp import Master, Solution
 from dafee.controller.model import Problem
@@ -19,6 +19,9 @@ SMALLEST_BETA = 1e-3
 """A falling β stops at this share of where it began."""
 MAX_CELLS = 200_000_000
 """Links² × channels. The game has every link in play, and the master starts with each alone."""
+
+Players = dict[str, tuple[int, int]]
+"""Each radio's `Reply.strategies`."""
 
 
 def check_size(problem: Problem) -> None:
@@ -51,13 +54,13 @@ class Algorithm2:
         mood, state, counters = self.context.settings.mood, self.state, self.context.counters
         threshold = (state.beta(mood) + 1e-7) * self._unit(at)
         timer2_ends = counters.rounds + mood.tl2
-        players = self._play(at, None)  # initialise with random strategies
+        players = self._play(at, {})  # initialise with random strategies
         while counters.rounds < timer2_ends:
             timer1_ends = counters.rounds + mood.tl1
             while counters.rounds < timer1_ends and self.context.may_play():
                 players = self._play(at, players)
                 counters.rounds += 1
-            pattern = self.strategies.deactivate(players, at.prices)
+            pattern = self.strategies.deactivate({r: s[1] for r, s in players.items()}, at.prices)
             if self._utility(pattern, at) > threshold:
                 self.master.offer("agents", pattern, at)
                 return
@@ -69,21 +72,31 @@ class Algorithm2:
         else:
             state.gave_up = True
 
-    def _play(self, at: Solution, players: dict[str, MoodState] | None) -> dict[str, MoodState]:
-        """One round: the receivers report on the strategies, then each radio runs Algorithm 1."""
+    def _play(self, at: Solution, players: Players) -> Players:
+        """One round: the receivers report on the strategies, then each radio runs Algorithm 1.
+
+        A radio goes on as it did if its receiver's report, or its own answer, is lost.
+        """
         mood, prices, number = self.context.settings.mood, at.prices, self.context.counters.rounds
-        heard = self.strategies.measure(players, number) if players else {}
+        playing = {radio: strategies[0] for radio, strategies in players.items()}
+        nothing = np.zeros((self.problem.links, 2, self.problem.channels))
+        heard = self.strategies.measure(playing, number) if players else nothing
+        sent = self.strategies.named(playing) if heard.min() < 0 else []
+        waiting = {one.radio for one in sent if heard[one.link, 0, 0] < 0}
         ceiling = float((prices.link * self.problem.fastest_mbps).max()) or 1.0
         q = mood.q or len(self.agents.setups) + 1.0
         requests = {}
         for place in self.agents.senders:
-            own = prices.link[place.links_out].tolist()
-            for radio in place.radios:
-                old, report = players[radio] if players else None, heard.get(radio, (0.0, 0.0))
-                step = Play(mood.epsilon, q, prices.energy_weight, own, ceiling, old, *report)
+            own, reports = (
+                prices.link[place.links_out].tolist(),
+                pack(heard[place.links_out].clip(0)),
+            )
+            for radio in (radio for radio in place.radios if radio not in waiting):
+                now = playing.get(radio)
+                step = Play(mood.epsilon, q, prices.energy_weight, own, ceiling, now, reports)
                 requests[radio] = Round(2 * number + bool(players), play=step)
         replies = self.agents.transport.exchange(requests)
-        return {radio: state for radio in requests if (state := replies[radio].state)}
+        return players | {radio: r.strategies for radio, r in replies.items() if r.strategies}
 
     def _utility(self, pattern: Levels, at: Solution) -> float:
         """Equation (9), less the price of the time that the pattern takes."""

@@ -34,14 +34,30 @@ class _Changes(NamedTuple):
     level: Ints
 
 
-def admit(model: Model, air: OnAir, terms: Terms, moves: Moves, may_halt: HaltPoint) -> None:
-    """Apply the moves that pay. They come best first."""
+def admit(
+    model: Model, air: OnAir, terms: Terms, moves: Moves, may_halt: HaltPoint, *, exact: bool = True
+) -> None:
+    """Apply the moves that pay. They come best first.
+
+    Unless `exact`, all are applied. Where two need the same radio, the higher promise wins.
+    """
+    moves = moves if exact else Moves._make(part[::-1].copy() for part in moves)
     changes = _Changes(*np.zeros((3, 3 * air.link.shape[1] + 4), int))
     step = WORK_BETWEEN_HALTS // (int(air.size.max()) + 100)
     for first in range(0, len(moves.lane), step):
         may_halt()
         some = Moves._make(part[first : first + step] for part in moves)
-        _admit(model, air, terms, some, changes)
+        (_admit if exact else _apply)(model, air, terms, some, changes)
+
+
+@kernel
+def _apply(model: Model, air: OnAir, terms: Terms, moves: Moves, changes: _Changes) -> None:
+    for m in range(len(moves.lane)):
+        lane, link, level = moves.lane[m], moves.link[m], moves.level[m]
+        possible = model.signal[air.kind[lane], link] > 0 and terms.radio_cost[lane, link] < np.inf
+        if possible or not level:
+            for step in range(_steps_of_move(model, air, terms, lane, link, level, changes)):
+                _swap(model, air, terms, changes, step)
 
 
 @kernel

@@ -30,6 +30,7 @@ class InterferencePricing:
         self.master, self.relaxation, self.problem = master, relaxation, master.problem
         self.searches, self.context, self._may_halt = searches, context, context.clock.may_halt
         self._rounds = 2 if self.problem.links <= SMALL else 4
+        self._recombining = "recombination" not in context.settings.without
         self._most = max(COLUMNS_PER_SOURCE, self.problem.links // 4)
 
     def stalled(self) -> bool:
@@ -41,7 +42,7 @@ class InterferencePricing:
         """Returns the links that are to join those in play."""
         self.master.retire()
         counters, searches, relaxed = self.context.counters, self.searches, self._relax(at)
-        if counters.iteration % UNROLL_EVERY == 0:
+        if self._recombining and counters.iteration % UNROLL_EVERY == 0:
             self.master.offer("recombined", unroll(self.problem, relaxed, rng), at)
         searches.begin_iteration(relaxed, at)
         found: list[Harvest] = []
@@ -52,13 +53,15 @@ class InterferencePricing:
         channels = np.concatenate([harvest.channels for harvest in found])
         self.relaxation.add_best(lanes[:, None], channels, relaxed, 2 * self._most)
         self.master.offer("agents", np.concatenate([h.patterns for h in found]), at, self._most)
-        self._assemble(at, rng)
+        if self._recombining:
+            self._assemble(at, rng)
         return self._links_to_join(relaxed)
 
     def recombine(self, at: Solution, rng: Generator) -> None:
         """Make the most of what the agents have found, with no new round."""
-        self.master.offer("recombined", unroll(self.problem, self._relax(at), rng), at)
-        self._assemble(at, rng)
+        if self._recombining:
+            self.master.offer("recombined", unroll(self.problem, self._relax(at), rng), at)
+            self._assemble(at, rng)
 
     def _relax(self, at: Solution) -> Solution:
         relaxation = self.relaxation

@@ -82,22 +82,26 @@ class Lanes:
         talk = np.zeros((len(network.radios), len(self.channel)), np.uint16)
         talk[network.tx[sent.link], sent.pattern] = sent.level
         listens, questions = self.agents.listens(self.channel, talk, number), {}
-        if moving.reports is not None:
+        if (reports := moving.reports) is not None:
+            allowed, reports = reports[:, 0, 0] >= 0, reports.clip(0)  # no report, no move
             if self._far is None:
-                self._far = self._far_field(air, terms, moving.reports)
+                self._far = self._far_field(air, terms, reports)
                 self._faint = where_faint(self.agents, self._far)
             far, air = self._far, air._replace(faint=self._faint)
-            facts = facts_of(self.problem, air, terms, moving.reports, far)
-            questions = self._questions.ask(air, terms, moving.reports, facts, far, number)
+            facts = facts_of(self.problem, air, terms, reports, far)
+            questions = self._questions.ask(air, terms, reports, facts, far, number)
         requests = {r: Round(number, listens.get(r), questions.get(r)) for r in listens | questions}
         replies = self.agents.transport.exchange(requests)
-        measured.reports, moving.reports = self.agents.reports(replies, number), None
+        measured.reports = self.agents.reports(replies, number, len(self.channel))
+        moving.reports = None
         if questions:
             moves = self._questions.moves(replies, number)
+            taken = allowed[moves.link]
             if growing is not None:
-                louder = growing[moves.link] & (moves.level > air.levels[moves.lane, moves.link])
-                moves = Moves._make(part[louder] for part in moves)
-            admit(self.problem.model, air, terms, moves, self._may_halt)
+                taken &= growing[moves.link] & (moves.level > air.levels[moves.lane, moves.link])
+            moves = Moves._make(part[taken] for part in moves)
+            exact = "admission" not in self.agents.settings.without
+            admit(self.problem.model, air, terms, moves, self._may_halt, exact=exact)
 
     def _far_field(self, air: OnAir, terms: Terms, reports: Floats) -> FarField:
         problem, network = self.problem, self.problem.network

@@ -116,7 +116,8 @@ class Questions:
 
     def moves(self, replies: Mapping[str, Reply], turn: int) -> Moves:
         """The proposals that promise a gain, best first."""
-        answers = b"".join([replies[on_duty(place, turn)].proposal for place in self._places])
+        none = Reply(proposal=bytes(3 * FLOAT.itemsize * len(self._channels) // INDEX.itemsize))
+        answers = b"".join([replies.get(on_duty(p, turn), none).proposal for p in self._places])
         gain, link, level = unpack(answers, len(self._places), 3, -1).swapaxes(0, 1)
         sender, lane = np.divmod(np.flatnonzero(gain > 0), gain.shape[1])
         order = np.argsort(-gain[sender, lane], kind="stable")

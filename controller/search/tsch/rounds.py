@@ -40,11 +40,12 @@ def proposals(
         for radio, place in asked.items()
     }
     replies, promised = agents.transport.exchange(questions), dict[tuple[int, int], float]()
-    for radio, place in asked.items():
-        gain, link, level = unpack(replies[radio].proposal, 3, lanes)
+    for radio, reply in replies.items():
+        place, (gain, link, level) = asked[radio], unpack(reply.proposal, 3, lanes)
         for lane in np.flatnonzero(gain * level > 0).tolist():
             move = int(tree[lane]), int(place.links_out[int(link[lane])])
-            promised[move] = max(promised.get(move, 0), gain[lane])
+            if own[move[1], 0, lane]:  # it was offered
+                promised[move] = max(promised.get(move, 0), gain[lane])
     return sorted(promised, key=lambda move: -promised[move])
 
 

@@ -1,0 +1,113 @@
+"""Calls into a user's learner. Whatever goes wrong there becomes a message with its traceback."""
+
+import contextlib
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from dafee.common.arrays import Floats
+from dafee.common.errors import LearnerError
+from dafee.common.messages import FLOAT, MAX_FAULT, MAX_MEMORY_BYTES
+
+TICK_S = 0.25
+"""Time is counted in these. A process that is suspended, or waits for a core, misses some."""
+_OURS = str(Path(__file__).parent)
+
+
+class WrongAnswer(Exception):
+    """The learner has returned, but with something that cannot be used."""
+
+
+class _Overdue(BaseException):
+    """No `except Exception` in a learner catches it."""
+
+
+@contextlib.contextmanager
+def guarded(where: str, timeout_s: float) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"), _time_limit(timeout_s):
+            yield
+    except WrongAnswer as error:
+        raise LearnerError(f"{where}: {error}") from None
+    except _Overdue as error:
+        remedy = f"it gave no answer in {timeout_s:g} s (--learner-timeout), and was here"
+        raise LearnerError(f"{where}: {remedy}:\n{_own_frames(error)}".rstrip()) from None
+    except (Exception, SystemExit) as error:
+        last = "".join(traceback.format_exception_only(error)).rstrip()[:2000]
+        text = f"{where}:\nTraceback (most recent call last):\n{_own_frames(error)}{last}"
+        raise LearnerError(text) from None
+
+
+def _own_frames(error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [
+        f
+        for f in frames
+        if f.filename != contextlib.__file__ and str(Path(f.filename).parent) != _OURS
+    ]
+    return "".join(traceback.format_list(theirs))[-MAX_FAULT // 2 :]
+
+
+@contextlib.contextmanager
+def _time_limit(seconds: float) -> Iterator[None]:
+    """Only the main thread gets signals. A debugger may take as long as it likes."""
+    if not seconds or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    ticks = iter(range(1, round(seconds / TICK_S)))
+
+    def tick(*_: object) -> None:
+        if next(ticks, None) is None and not ("bdb" in sys.modules and sys.gettrace()):
+            raise _Overdue
+
+    handler = signal.signal(signal.SIGALRM, tick)
+    timer = signal.setitimer(signal.ITIMER_REAL, TICK_S, TICK_S)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, *timer)
+        signal.signal(signal.SIGALRM, handler)
+
+
+def checked_moves(answer: Any, lanes: int, links: int, levels: int) -> Floats:
+    """What `propose` has returned, as [(gain, link, level), lane]."""
+    try:
+        moves = np.array(answer, FLOAT)
+    except (ValueError, TypeError):
+        moves = np.zeros(0, FLOAT)
+    if moves.shape != (3, lanes):
+        parts = answer if isinstance(answer, tuple | list) else [answer]
+        found = ", ".join(str(getattr(part, "shape", type(part).__name__)) for part in parts[:5])
+        raise WrongAnswer(
+            f"propose() has to return gain, link and level, each of shape ({lanes},), not {found}"
+        )
+    proposed = moves[0] > 0
+    for name, row, limit in zip(
+        ("gain", "link", "level"), moves, (np.inf, links, levels), strict=True
+    ):
+        if (wrong := np.isnan(row) | (proposed & ((row < 0) | (row >= limit)))).any():
+            allowed = "a finite number" if name == "gain" else f"from 0 to {limit - 1}"
+            raise WrongAnswer(
+                f"propose() returned the {name} {row[wrong][0]:g} for lane {wrong.argmax()}; it "
+                f"has to be {allowed}"
+            )
+    return np.where(proposed, moves, 0)
+
+
+def packed_memory(memory: dict[Any, Any]) -> bytes:
+    try:
+        data = msgspec.msgpack.encode(memory, enc_hook=lambda array: array.tolist())
+    except (AttributeError, TypeError, OverflowError, RecursionError):
+        raise WrongAnswer(
+            "its memory can hold only numbers, text, lists, dictionaries and arrays"
+        ) from None
+    if len(data) > MAX_MEMORY_BYTES:
+        raise WrongAnswer(f"its memory has {len(data):,} bytes; the limit is {MAX_MEMORY_BYTES:,}")
+    return data
