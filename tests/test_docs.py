@@ -51,6 +51,11 @@ def test_the_commands_for_tsch(tmp_path):
     assert '"short": []' in (tmp_path / "runs/plan.json").read_text()
 
 
+def test_the_learners_page_shows_the_example():
+    shown = blocks("docs/learners.md", "python")[0]
+    assert "def decide" in shown and shown in (ROOT / "examples/my_learner.py").read_text()
+
+
 def test_the_python_example(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec(blocks("docs/python.md", "python")[0], {})
@@ -65,7 +70,7 @@ def test_the_picture_of_the_phases_has_the_strategies_of_the_code(monkeypatch):
     for learner, slot_s, crowded, size in cases:
         monkeypatch.setattr(strategy, "master_pays", lambda _, warm, size=size: size <= warm)
         search = Mock(problem=Mock(slot_s=slot_s, tsch=False), state=State())
-        search.context.settings.learner = learner
+        search.context.settings.paper_game = learner == "mood"
         names = strategy.strategy_for(search, crowded=crowded or not slot_s)
         search.state.kept = True
         assert strategy.strategy_for(search, crowded=crowded or not slot_s) == [

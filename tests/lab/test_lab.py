@@ -122,6 +122,17 @@ def test_three_hosts_give_the_result_of_solve(lab, inventory, running, tmp_path,
     assert "started 20 agents" in finish(lab.dafee("deploy", "logs", inventory))
 
 
+def test_a_learner_that_only_the_controller_can_see_runs_on_the_hosts(lab, inventory, tmp_path):
+    """The hosts share this machine's disk, so the file goes as soon as it has been read."""
+    learner = Path(shutil.copy(ROOT / "examples/my_learner.py", tmp_path))
+    expected = solve(load_scenario(SCENARIO), learner=learner, max_rounds=8)
+    options = ["--out", tmp_path / "out", "--learner", learner, "--max-rounds", 8]
+    with lab.dafee("deploy", "run", inventory, SCENARIO, *options) as process:
+        assert "radios" in process.stdout.readline()
+        learner.unlink()
+        same_as_solve(process, tmp_path / "out", expected)
+
+
 def test_sigkill_of_a_fifth_and_sigstop_of_one(lab, running, tmp_path, expected):
     victims = [agents(lab, host) for host in HOSTS]
     for pid in (pid for pids in victims for pid in pids[:4]):

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from networks import random_network, square
 
+import dafee
 from dafee.common import load_scenario, verify, wire
-from dafee.common.messages import MoodState, Play, Round, strategy_at, strategy_count
+from dafee.common.messages import Play, Round, strategy_at, strategy_count
 from dafee.common.settings import Settings
 from dafee.controller.model import Prices
 from dafee.controller.model.problem import pose
@@ -47,6 +48,11 @@ def test_a_setup_holds_no_gain_between_two_other_nodes():
         assert message(node, lambda gain, node=node: node in gain.pair) != original
 
 
+def test_import_dafee_has_every_public_name():
+    assert all(getattr(dafee, name).__name__ == name for name in dafee.__all__)
+    assert not hasattr(dafee, "sovle")
+
+
 def test_an_agent_loads_nothing_heavy():
     code = "import sys, dafee.radio_agent.__main__; print(*sys.modules)"
     modules = set(subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split())
@@ -77,24 +83,26 @@ def test_pricing_ends_where_no_single_link_can_do_better(seed):
             assert utility(changed) <= utility(air) * (1 + 1e-5)
 
 
-def moods(state, q, rounds=4000):
+def moods(content, q, rounds=4000):
+    """The next strategy and the memory after silence, whose scaled utility is 0.5, many times."""
     setup = agents_of(load_scenario(square()), learner="mood").setups["b/0"]
-    step = Play(0.25, q, 1.0, [0.0, 0.0], 1.0, state, 0.0, 0.0)
-    agent = Agent(setup)
-    return setup, [agent.answer(Round(n, play=step)).state for n in range(rounds)]
+    step, agent = Play(0.25, q, 1.0, [0.0, 0.0], 1.0, 0, bytes(32)), Agent(setup)
+    memory = msgspec.msgpack.encode({"content": content, "strategy": 0, "utility": 0.5})
+    replies = (agent.answer(Round(n, play=step, memory=memory)) for n in range(rounds))
+    return setup, [(r.strategies[0], msgspec.msgpack.decode(r.memory or memory)) for r in replies]
 
 
 def test_a_content_radio_stays_content_and_experiments_by_equation_13():
-    _, states = moods(MoodState(0, 0, 0.5, True), q=1.5)
-    assert all(state.content for state in states)
-    assert np.mean([state.playing != 0 for state in states]) == pytest.approx(0.25**1.5, abs=0.02)
+    _, states = moods(True, q=1.5)
+    assert all(state["content"] for _, state in states)
+    assert np.mean([playing != 0 for playing, _ in states]) == pytest.approx(0.25**1.5, abs=0.02)
 
 
 def test_a_discontent_radio_settles_with_epsilon_to_the_one_minus_u_or_picks_uniformly():
-    setup, states = moods(MoodState(0, 0, 0.5, False), q=99)
-    assert {state.utility for state in states} == {0.5}
-    assert np.mean([state.content for state in states]) == pytest.approx(0.25**0.5, abs=0.03)
-    picks = Counter(state.playing for state in states if not state.content)
+    setup, states = moods(False, q=99)
+    assert {state["utility"] for _, state in states} == {0.5}
+    assert np.mean([state["content"] for _, state in states]) == pytest.approx(0.25**0.5, abs=0.03)
+    picks = Counter(playing for playing, state in states if not state["content"])
     assert len(picks) == strategy_count(setup) == 1 + 2 * 2 * 2 * 3
     assert max(picks.values()) < 2 * min(picks.values())
     assert len({strategy_at(setup, index) for index in picks}) == len(picks)

@@ -59,6 +59,10 @@ def comparison_of(
     """`options` are the settings that all runs share, and have `max_rounds`."""
     if (count := len(scenarios) * len(learners) * len(helps) * len(losses) * seeds) > MAX_CELLS:
         raise InputError(f"{count:,} runs are past the limit of {MAX_CELLS:,}")
+    if tsch := [name for name, scenario in scenarios.items() if scenario.tsch]:
+        raise InputError(
+            f"{tsch[0]}: TSCH plans differ in delivery too, so energy cannot rank them"
+        )
     chosen = {name: pinned({"learner": name}) for name in learners}
     runs = {}
     for name, learner, without, loss in itertools.product(scenarios, chosen, helps, losses):

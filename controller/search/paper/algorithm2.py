@@ -64,7 +64,7 @@ class Algorithm2:
             if self._utility(pattern, at) > threshold:
                 self.master.offer("agents", pattern, at)
                 return
-            if self.context.out_of_rounds:
+            if not self.context.may_play():
                 return
         # Section VI: switch to a smaller β to check for further improvement.
         if mood.beta_decay is not None and state.beta(mood) > SMALLEST_BETA * mood.beta:

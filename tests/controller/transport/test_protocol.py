@@ -156,4 +156,4 @@ def test_an_agent_leaves_a_controller_of_another_version():
 
 
 def test_messages_are_plain_versioned_msgpack():
-    assert msgpack.unpackb(wire.encode(7, Round(3))) == [4, 7, ["round", 3, None, None, None]]
+    assert msgpack.unpackb(wire.encode(7, Round(3))) == [5, 7, ["round", 3, None, None, None, b""]]
