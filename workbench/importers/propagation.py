@@ -17,6 +17,9 @@ USUAL_EXPONENT = 3.0
 LISTED_ONLY_M = 0.001
 """A range that leaves only the listed links."""
 FAR_SHORT_DB = 10
+ROOM_DB = 4
+"""An over-long link is put this far above the lowest rate. With no room, it would bear no
+interference, and have to send alone."""
 Places = dict[str, tuple[float, ...]]
 
 
@@ -52,7 +55,9 @@ def propagation_of(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Pro
         keys["range_m"] = max(range_m, LISTED_ONLY_M)
         metres = [max(math.dist(place[a], place[b]), 1) for a, b in unmeasured]
         by_law = [-preset.reference_db - 10 * exponent * math.log10(m) for m in metres]
-        guessed_db = [round(max(gain_db, weakest_db + 1), 2) for gain_db in by_law]
+        guessed_db = [
+            round(db if db >= weakest_db + 1 else weakest_db + ROOM_DB, 2) for db in by_law
+        ]
         _note_long_links(survey, metres, [weakest_db + 1 - gain_db for gain_db in by_law])
     elif unmeasured:
         survey.notes.warnings.append(
@@ -123,7 +128,10 @@ def _exponent(survey: Survey, place: Places, budget_db: float) -> float:
 
 def _note_long_links(survey: Survey, metres: list[float], short_db: list[float]) -> None:
     if raised := sum(db > 0 for db in short_db):
-        survey.notes.assumed.append(f"links too long for that ({raised}) just get the lowest rate")
+        survey.notes.assumed.append(
+            f"links too long for that ({raised}) get {ROOM_DB} dB more than the lowest rate needs, "
+            "so that they can bear some interference"
+        )
     if doubtful := sum(db > FAR_SHORT_DB for db in short_db):
         survey.notes.warnings.append(
             f"some links ({doubtful}) are implausibly long for this radio: up to "
