@@ -66,6 +66,13 @@ class Short(Directed, kw_only=True, frozen=True, forbid_unknown_fields=False):
     delivery: Finite
 
 
+class Knot(Struct, kw_only=True, frozen=True):
+    """Some nodes whose traffic alone is proven to take longer than the deadline."""
+
+    nodes: tuple[str, ...]
+    airtime_s: Finite
+
+
 class Schedule(Struct, kw_only=True, frozen=True):
     """What was found, and what was proven. docs/formats.md describes each field."""
 
@@ -85,6 +92,7 @@ class Schedule(Struct, kw_only=True, frozen=True):
     unserved: tuple[Unserved, ...] = ()
     motes: tuple[Mote, ...] = ()
     short: tuple[Short, ...] = ()
+    knot: Knot | None = None
 
     @property
     def valid(self) -> bool:

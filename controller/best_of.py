@@ -37,7 +37,9 @@ def best_of(earlier: Schedule, now: Schedule, gap: float) -> Schedule:
     best = replace(best, rounds=now.rounds, lower_bound_s=bound_s)
     if not best.valid:
         ruled_out = "infeasible" in (earlier.status, now.status)
-        return replace(best, status="infeasible" if ruled_out else "unknown")
+        return replace(
+            best, status="infeasible" if ruled_out else "unknown", knot=now.knot or earlier.knot
+        )
     bound_j = higher(earlier.lower_bound_j, now.lower_bound_j, best.energy_j, "J")
     best = replace(best, lower_bound_j=bound_j or None)
     proven = best.gap is not None and best.gap <= gap + 10 * ROUNDING

@@ -7,15 +7,21 @@ import numpy as np
 from msgspec.structs import replace
 
 from dafee.common.records import Progress, Rap
-from dafee.common.schedule import Schedule, Status
-from dafee.controller.model import Plan
-from dafee.controller.phases.phase import Phase, Search
+from dafee.common.schedule import Knot, Schedule, Status
+from dafee.common.settings import Settings
+from dafee.common.tolerance import TOLERANCE
+from dafee.controller.model import Plan, Problem
+from dafee.controller.phases.phase import Crew, Phase, Search
+from dafee.controller.phases.state import PartsState, State
 from dafee.controller.phases.strategy import PHASES, begin, place_after
 from dafee.controller.plans.changes import after
 from dafee.controller.plans.inheritance import Earlier, inherit
 from dafee.controller.plans.keeping import lined_up
 from dafee.controller.plans.naming import schedule_of, verified
+from dafee.controller.runtime import Clock, Context
 from dafee.controller.search.tsch.trees import Trees
+from dafee.controller.transport.agents import Agents
+from dafee.controller.transport.control_plane import ControlPlane, Transport
 
 
 class Loop:
@@ -64,7 +70,7 @@ class Loop:
         return self._phase
 
     def start_from(self, earlier: Earlier) -> None:
-        """Take over patterns, prices and routes, and no bound."""
+        """Take over patterns, prices and routes. The only bounds are those of unchanged parts."""
         search, state, may_halt = self.search, self.state, self.context.clock.may_halt
         keeping = search.keep_within > 0
         if search.problem.tsch:
@@ -73,14 +79,18 @@ class Loop:
             return
         problem, given, state.kept = inherit(search.problem, earlier, may_halt, keeping=keeping)
         state.inheritance = given
+        state.parts = PartsState([*earlier.parts]) if earlier.parts else None
         search.add_links(problem.in_play[search.problem.links :])
         search.keep_simplest()
         search.keep(given.plan)
 
     def as_earlier(self, duals: list[float]) -> Earlier:
         """For a search that starts from this one."""
-        net = self.search.problem.network
-        return Earlier(net.scenario, self.schedule(), net.pairs, duals, *self.state.patterns())
+        net, state = self.search.problem.network, self.state
+        parts = state.parts.parts if state.parts else ()
+        return Earlier(
+            net.scenario, self.schedule(), net.pairs, duals, *state.patterns(), parts=parts
+        )
 
     def new_raps(self) -> Iterator[Rap]:
         raps, self.search.raps = self.search.raps, []
@@ -120,7 +130,16 @@ class Loop:
             lower_bound_j=(search.bound_j or None) if in_time else None,
             lower_bound_s=search.bound_s,
             rounds=self.context.counters.rounds,
+            knot=self._knot(),
         )
+
+    def _knot(self) -> Knot | None:
+        problem, proof = self.search.problem, self.state.proof
+        airtime_s = float(problem.rounded_up(proof.knot_s))
+        if airtime_s <= problem.deadline_s * (1 + TOLERANCE):
+            return None
+        nodes = problem.network.scenario.nodes
+        return Knot(nodes=tuple(nodes[node].id for node in proof.knot), airtime_s=airtime_s)
 
     def _name(self, plan: Plan, status: Status) -> Schedule:
         problem, kept = self.search.problem, self.state.kept
@@ -135,3 +154,14 @@ class Loop:
         if self._before:
             named = after(self._before, named, scenario, same_radios=bool(kept))
         return verified(scenario, named)
+
+
+def loop_for(
+    problem: Problem, state: State, settings: Settings, transport: Transport, clock: Clock,
+    crew: Crew | None = None, before: Schedule | None = None,
+) -> Loop:  # fmt: skip
+    plane = ControlPlane(transport, settings, state.counters, state.memories)
+    agents = Agents(problem.traffic.network, settings, plane)
+    return Loop(
+        Search(problem, agents, Context(settings, clock, state.counters), state, crew), before
+    )

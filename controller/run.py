@@ -18,19 +18,20 @@ from dafee.common.settings import Settings, settings_from
 from dafee.common.verifier import verify_as_stated
 from dafee.controller.best_of import beats, best_of
 from dafee.controller.checkpoint import encode_state
-from dafee.controller.loop import Loop
+from dafee.controller.jobs import do_job
+from dafee.controller.loop import Loop, loop_for
 from dafee.controller.lp.simplex import SolverFailed
 from dafee.controller.model.problem import check_traffic, pose
-from dafee.controller.phases.phase import Search
+from dafee.controller.phases.phase import Crew
 from dafee.controller.phases.state import State
 from dafee.controller.plans.inheritance import Earlier
 from dafee.controller.run_folder import RunFolder, read_earlier
-from dafee.controller.runtime import Clock, Context
+from dafee.controller.runtime import Clock
 from dafee.controller.runtime.clock import Halted
 from dafee.controller.runtime.kernels import while_compiling
 from dafee.controller.search.paper.algorithm2 import Algorithm2State, check_size
-from dafee.controller.transport.agents import Agents, RadiosLost
-from dafee.controller.transport.control_plane import ControlPlane, Transport
+from dafee.controller.transport.agents import RadiosLost
+from dafee.controller.transport.control_plane import Transport
 
 SAVE_EVERY_S = 1.0
 """About the most work that a crash loses."""
@@ -162,8 +163,14 @@ class Run:
             self._events.append(event)
         return event
 
-    def search(self, transport: Transport, gone: Collection[str] = ()) -> Schedule:
-        """Raises only after saving the best schedule so far that has passed the verifier."""
+    def search(
+        self, transport: Transport, gone: Collection[str] = (), crew: Crew | None = None
+    ) -> Schedule:
+        """Raises only after saving the best schedule so far that has passed the verifier.
+
+        Without a crew of its own, a network's parts take their turns with these agents.
+        """
+        crew = crew or (lambda jobs: [do_job(job, transport, self.clock) for job in jobs])
         if self.folder:
             self.folder.begin(self.scenario, self.settings, self._problem.network.pairs)
         if lost := sorted(({*gone} & {*self.scenario.radio_names()}) - {*self.state.lost_radios}):
@@ -173,13 +180,10 @@ class Run:
                 if self.state.lost_radios:
                     lost, aim = self.state.lost_radios, self.settings.objective
                     self._problem = pose(self.scenario, lost, aim)
-                plane = ControlPlane(
-                    transport, self.settings, self.state.counters, self.state.memories
+                before = self._given.schedule if self._given else None
+                loop = loop_for(
+                    self._problem, self.state, self.settings, transport, self.clock, crew, before
                 )
-                agents = Agents(self._problem.traffic.network, self.settings, plane)
-                context = Context(self.settings, self.clock, self.state.counters)
-                search = Search(self._problem, agents, context, self.state)
-                loop = Loop(search, self._given.schedule if self._given else None)
                 try:
                     return self._iterate(loop)
                 except RadiosLost as loss:

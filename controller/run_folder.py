@@ -21,7 +21,6 @@ from dafee.common.schedule import Schedule, load_schedule
 from dafee.common.settings import Settings, changed_learner, settings_from
 from dafee.common.stored_run import CURRENT, StoredRun
 from dafee.controller.checkpoint import decode_state
-from dafee.controller.model import Patterns
 from dafee.controller.phases.state import State
 from dafee.controller.plans.inheritance import Earlier
 
@@ -196,17 +195,18 @@ def read_earlier(path: Path) -> Earlier:
     """Only the scenario and the schedule are needed. A checkpoint and the duals help."""
     stored = StoredRun(path)
     scenario, schedule = stored.scenario(), stored.required_schedule()
-    pairs, duals, pools = list[tuple[str, str]](), list[float](), list[Patterns]()
+    pairs, duals, state = list[tuple[str, str]](), list[float](), State()
     with suppress(InputError, OSError):
         pairs = stored.links()
         duals = next((line.duals for line in stored.lines(_LOGS[Progress], Progress, 1)), [])
         checkpoint = _read_checkpoint(path, _hash_of(scenario))
         if checkpoint and checkpoint.seal:
             with _reading_checkpoint(path):
-                pools = decode_state(checkpoint.state, scenario).patterns()
+                state = decode_state(checkpoint.state, scenario)
+    pools, parts = state.patterns(), state.parts.parts if state.parts else ()
     if len(set(pairs)) < len(pairs) or any(p.link.max(initial=0) >= len(pairs) for p in pools):
         return Earlier(scenario, schedule, [], [])
-    return Earlier(scenario, schedule, pairs, duals, *pools)
+    return Earlier(scenario, schedule, pairs, duals, *pools, parts=parts)
 
 
 def _hash_of(scenario: Scenario) -> bytes:

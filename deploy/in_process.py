@@ -1,16 +1,24 @@
 """The controller and the agents in one process."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
+from dafee.common.errors import ClusterError, InputError, quoted
 from dafee.common.messages import Reply, Round, Setup
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
+from dafee.controller.jobs import do_job
+from dafee.controller.phases.phase import Job
+from dafee.controller.phases.state import Part
 from dafee.controller.run import Run
-from dafee.controller.runtime import HaltPoint
+from dafee.controller.runtime import Clock, HaltPoint, never_halt
 from dafee.deploy.learner_choice import loaded, pinned
+from dafee.deploy.workers import Workers, cores
 from dafee.radio_agent.agent import Agent
+from dafee.radio_agent.own_learners import Source, install, source_of
 
 
 class Calls:
@@ -43,10 +51,41 @@ def open_run(scenario: Scenario, **options: Any) -> Run:
     return run
 
 
-def solve(scenario: Scenario, **options: Any) -> Schedule:
-    """Search for the best schedule in this process. docs/python.md lists the options.
+def solve(
+    scenario: Scenario, *, workers: int | None = None, scheduler: str | None = None, **options: Any
+) -> Schedule:
+    """Search for the best schedule with no agent processes. docs/python.md lists the options.
 
     With the same options, the result is the same as on any cluster.
     """
     with open_run(scenario, **options) as run:
-        return run.search(Calls(run.clock.may_halt))
+        return search_here(run, workers, scheduler)
+
+
+def search_here(run: Run, workers: int | None = None, scheduler: str | None = None) -> Schedule:
+    """A network's parts go to worker processes, each with the agents of its part."""
+    if workers is not None and (type(workers) is not int or workers < 1):
+        raise InputError(f"workers: expected a whole number from 1, not {quoted(workers)}")
+    own, calls = run.settings.own_learner, Calls(run.clock.may_halt)
+    work = partial(_do_job, source=source_of(own.sha256) if own else None)
+
+    def crew(jobs: Sequence[Job]) -> list[Part]:
+        if not scheduler and min(workers or cores(), len(jobs)) == 1:
+            return [do_job(job, calls, run.clock) for job in jobs]
+        parts = {}
+        for i, outcome in pool.map(work, jobs, run.clock.may_halt):
+            if isinstance(outcome, BrokenExecutor):
+                raise ClusterError("a worker has died, perhaps for lack of memory; add --resume")
+            if isinstance(outcome, BaseException):
+                raise outcome
+            parts[i] = outcome
+        return [parts[i] for i in range(len(jobs))]
+
+    with Workers(workers, scheduler) as pool:
+        return run.search(calls, crew=crew)
+
+
+def _do_job(job: Job, source: Source | None) -> Part:
+    if source and not source_of(source.sha256):
+        install(source)
+    return do_job(job, Calls(never_halt), Clock())

@@ -30,6 +30,24 @@ def square(**changes):
     return {key: value for key, value in (data | changes).items() if value is not None}
 
 
+def villages(one, count, apart_m):
+    """Copies of a network on a grid, each with other amounts of traffic."""
+    rng, data = random.Random(count), one | {"nodes": []}
+    keys = [key for key in ("demands", "flows") if key in one]
+    data |= {key: [] for key in keys}
+    for i in range(count):
+        x, y = (apart_m * steps for steps in divmod(i, 6))
+        for node in one["nodes"]:
+            place = {"id": f"{i}{node['id']}", "x_m": x + node["x_m"], "y_m": y + node["y_m"]}
+            data["nodes"].append(node | place)
+        for key in keys:
+            rows = [(row["from"], row["to"], row["megabits"]) for row in one[key]]
+            data[key] += traffic(
+                *((f"{i}{a}", f"{i}{b}", m * rng.uniform(0.8, 1)) for a, b, m in rows)
+            )
+    return data
+
+
 def traffic(*rows):
     return [{"from": a, "to": b, "megabits": megabits} for a, b, megabits in rows]
 

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import psutil
 
@@ -103,3 +103,23 @@ def kill_for_good(process, hear, index):
         os.kill(pid, signal.SIGKILL)
         pid = int(hear("rejoined").split()[-1])
     os.kill(pid, signal.SIGKILL)
+
+
+@contextmanager
+def dask_cluster(folder, *scheduler_options):
+    """On loopback: its address, its scheduler's process and those of its two workers."""
+    contact = folder / "scheduler.json"
+    with ExitStack() as stack:
+
+        def daemon(role, *options):
+            command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--host", "127.0.0.1"]
+            command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            command += ["--scheduler-file", contact, *options]
+            process = stack.enter_context(subprocess.Popen(command, cwd=folder))
+            stack.callback(process.kill)
+            return process
+
+        scheduler = daemon("scheduler", "--port", "0", *scheduler_options)
+        workers = [daemon("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
+        wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        yield json.loads(contact.read_text())["address"], scheduler, workers

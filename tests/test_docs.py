@@ -26,6 +26,8 @@ def blocks(page, language):
 def test_the_commands(tmp_path, page):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / ".venv").symlink_to(sys.prefix)
+    day = tmp_path / "examples/village-day.toml"  # its 48 steps would take minutes
+    day.write_text(day.read_text().replace("step_s = 1800", "step_s = 14400"))
     lines = [
         line for line in "".join(blocks(page, "sh")).splitlines() if not line.startswith("make")
     ]
@@ -66,8 +68,9 @@ def test_the_picture_of_the_phases_has_the_strategies_of_the_code(monkeypatch):
     [picture] = blocks("docs/architecture.md", "mermaid")
     arrows = re.findall(r"(?m)^ +(\w+).*[-=]> (\w+)", picture)
     taken = set()
-    cases = itertools.product(("pricing", "mood"), (0, 1), (True, False), range(3))
+    cases = itertools.product(("pricing", "mood"), (0, 1), (True, False), range(4))
     for learner, slot_s, crowded, size in cases:
+        monkeypatch.setattr(strategy, "parts_of", lambda _, size=size: size == 3)
         monkeypatch.setattr(strategy, "master_pays", lambda _, warm, size=size: size <= warm)
         search = Mock(problem=Mock(slot_s=slot_s, tsch=False), state=State())
         search.context.settings.paper_game = learner == "mood"

@@ -37,7 +37,7 @@ GROUPS_MAY_IMPORT = {
     "transport": {"runtime", "model"},
     "plans": {"runtime", "model"},
     "lp": {"runtime", "model", "plans"},
-    "proof": {"runtime", "model", "lp"},
+    "proof": {"runtime", "model", "plans", "lp"},
     "search": {"runtime", "model", "plans", "lp", "transport"},
     "phases": {"runtime", "model", "plans", "lp", "transport", "search", "proof"},
     "queries": {"runtime", "model", "plans", "lp", "transport", "search", "proof"},

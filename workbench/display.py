@@ -120,6 +120,12 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
             "Airtime": f"the shortest found is {airtime}{floor}",
             "Remedy": f"raise deadline_s to {rounded_up(schedule.airtime_s):g} or more",
         }
+        if knot := schedule.knot:
+            whose = "between the nodes" if knot.nodes[1:] else "of the node"
+            names = ", ".join(map(quoted, knot.nodes))
+            rows["Cause"] = (
+                f"the traffic {whose} {names} alone takes at least {knot.airtime_s:.6g} s"
+            )
         if run.scenario.tsch:  # its flows are what one slotframe carries
             rows["Remedy"] += " with the same flows, which means that packets come less often"
         elif schedule.status == "unknown":

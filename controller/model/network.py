@@ -153,13 +153,20 @@ class Network:
         return [radio_name(self.scenario.nodes[node].id, r) for r in self.radios[node]]
 
 
-def build_network(scenario: Scenario, lost: Collection[str] = ()) -> Network:
-    """Index a scenario, without the radios in `lost` and the links that cannot carry a bit."""
+def build_network(
+    scenario: Scenario, lost: Collection[str] = (), noise: Floats | None = None
+) -> Network:
+    """Index a scenario, without the radios in `lost` and the links that cannot carry a bit.
+
+    A network whose gains fit a table can have more `noise` at each node, in multiples of the usual.
+    """
     radios = tuple(
         tuple(r for r in range(scenario.radios_of(node)) if radio_name(node.id, r) not in lost)
         for node in scenario.nodes
     )
     kind, gains = gains_of(scenario)
+    if noise is not None:
+        gains = gains._replace(table=gains.table / (1 + noise))
     tx, rx = _wanted_links(scenario, gains)
     network = Network(scenario, phy_of(scenario), radios, kind, gains, tx, rx)
     alive = network.radio_counts > 0

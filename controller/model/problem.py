@@ -268,18 +268,25 @@ class Problem:
         return np.asarray(prices.link * mbps - (drawn + prices.radio_cost * (levels > 0)))
 
 
-def pose(scenario: Scenario, lost: Collection[str] = (), aim: Objective = "energy") -> Problem:
+def pose(
+    scenario: Scenario,
+    lost: Collection[str] = (),
+    aim: Objective = "energy",
+    noise: Floats | None = None,
+) -> Problem:
     """The problem of a scenario, with the links of the demands and the thriftiest paths in play."""
-    traffic = check_traffic(scenario, lost)
+    traffic = check_traffic(scenario, lost, noise)
     in_play = np.arange(len(traffic.network.tx))
     if len(traffic.flows) and len(in_play) > FEW_LINKS and not scenario.tsch:
         in_play = np.union1d(np.flatnonzero(traffic.demand_mbit), traffic.thriftiest_paths.link)
     return Problem(traffic, in_play, scenario.timing.slot_s if scenario.timing else 0.0, aim)
 
 
-def check_traffic(scenario: Scenario, lost: Collection[str] = ()) -> Traffic:
+def check_traffic(
+    scenario: Scenario, lost: Collection[str] = (), noise: Floats | None = None
+) -> Traffic:
     """Raises unless all traffic has a way, within the limits on size."""
-    traffic = Traffic(build_network(scenario, lost))
+    traffic = Traffic(build_network(scenario, lost, noise))
     if stranded := [scenario.traffic_name(row) for row in traffic.stranded()]:
         if lost:
             raise ClusterError(

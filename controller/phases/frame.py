@@ -17,11 +17,12 @@ from dafee.controller.phases.phase import Duals, Search
 from dafee.controller.plans.trimming import plan_of
 from dafee.controller.proof.blocks import Blocks
 from dafee.controller.proof.bound import Bound, Outcome
+from dafee.controller.proof.knot import Knot
 from dafee.controller.search.frame import prices
 from dafee.controller.search.frame.prices import Service
 from dafee.controller.search.frame.routing import likely_prices, shifted
 from dafee.controller.search.frame.slots import Slots
-from dafee.controller.search.frame.state import FrameState
+from dafee.controller.search.frame.state import FIRST_MARKUP, FrameState
 from dafee.controller.search.pricing.on_air import Terms
 
 ROUNDS_PER_ITERATION, ROUNDS_PER_ROUTING = 8, 4
@@ -55,6 +56,10 @@ class Frame:
         if given := self.search.take_inheritance():
             return FrameState.like(self.problem, given.plan, given.prices)
         self.search.keep_simplest()
+        packed = self.problem.network.scenario.rates or "parts" in self.search.state.strategy
+        if packed and self.search.in_joules:  # greedily, or part by part
+            price = Prices.of_links(FIRST_MARKUP * self.problem.solo_price)
+            return FrameState.like(self.problem, self.search.best, price)
         return FrameState.silent(self.problem)
 
     def solve(self) -> Duals:
@@ -80,8 +85,10 @@ class Frame:
             state.refine(self.problem)
 
     def bounds(self) -> Iterable[Bound]:
-        """One more size of block for each plan."""
+        """A knot before the first round, and then one more size of block for each plan."""
         search, proof = self.search, self.search.state.proof
+        if not (self.state.age or search.in_joules or search.ruled_out):
+            yield Knot(self.problem)
         if self._plan and search.duals:
             proof.aim(in_joules=search.in_joules)
             if proof.blocks is Outcome.OPEN:
@@ -93,6 +100,9 @@ class Frame:
         Far from a deadline that it misses, that is a twentieth of the way that is left.
         """
         values, aim_s = self.state.values, self.problem.aim_s
+        has_plan = values or self.problem.network.scenario.rates
+        if has_plan and self.search.ruled_out and not master_pays(self.problem, warm=True):
+            return True  # the rest would take long, and the plan shows a deadline that can be met
         if self.search.state.ahead:
             return len(values) >= PLANS_BEFORE_MASTER and not self._plan
         alike = [abs(value) for value in values if (value > 0) == (max(values) > 0)]

@@ -1,6 +1,6 @@
 """The protocol of a phase, and the search that all phases work on."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -8,9 +8,11 @@ from numpy.random import Generator
 
 from dafee.common.arrays import Ints
 from dafee.common.records import Rap
+from dafee.common.scenario import Scenario
+from dafee.common.settings import Settings
 from dafee.common.tolerance import ROUNDING, TOLERANCE
 from dafee.controller.model import Plan, Prices, Problem
-from dafee.controller.phases.state import State
+from dafee.controller.phases.state import Part, State
 from dafee.controller.plans.alone import one_at_a_time
 from dafee.controller.plans.inheritance import Inheritance
 from dafee.controller.proof.bound import Bound, checked
@@ -43,9 +45,32 @@ class Phase(Protocol):
         """Play some rounds with the agents. Returns the links that are to join those in play."""
 
 
+@dataclass(frozen=True)
+class Job:
+    """Some work on one part of a network, which needs nothing from the others."""
+
+    scenario: Scenario
+    settings: Settings
+    part: Part
+    spare: float = 0.0
+    """When a plan is mended for noise: the share of the deadline that it has to leave."""
+
+
+Crew = Callable[[Sequence[Job]], list[Part]]
+"""Does jobs, one by one or side by side. Returns each one's part as it is afterwards."""
+
+
 class Search:
-    def __init__(self, problem: Problem, agents: Agents, context: Context, state: State) -> None:
-        self.agents, self.context, self.state = agents, context, state
+    def __init__(
+        self,
+        problem: Problem,
+        agents: Agents,
+        context: Context,
+        state: State,
+        crew: Crew | None = None,
+    ) -> None:
+        """Without a crew, the network is not split into parts."""
+        self.agents, self.context, self.state, self.crew = agents, context, state, crew
         if not len(state.in_play):
             state.in_play = problem.in_play
         self.problem = replace(problem, in_play=state.in_play)

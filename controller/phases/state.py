@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from dafee.common.arrays import Ints
+from dafee.common.arrays import Floats, Ints
+from dafee.common.schedule import Schedule
 from dafee.controller.lp.pattern_lp import Pool
 from dafee.controller.model import Patterns, Plan
 from dafee.controller.plans.inheritance import Inheritance
@@ -18,6 +19,7 @@ from dafee.controller.search.pricing.local_searches import SearchState
 from dafee.controller.search.tsch.trees import TreeState
 
 Name = Literal[
+    "parts",
     "alone",
     "frame",
     "master",
@@ -42,6 +44,33 @@ class Columns:
 
 
 @dataclass
+class Part:
+    """One part of a network, with a search of its own."""
+
+    digest: bytes
+    """Of its scenario and its settings. A later run can take over a part with the same."""
+    state: "State"
+    effort: int = 0
+    """The rounds that its search has been offered."""
+    ended: bool = False
+    alone: Schedule | None = None
+    """Its best plan if there were no other part."""
+    duals: dict[tuple[str, str], float] = field(default_factory=dict)
+    beside: Schedule | None = None
+    """That plan, mended for the `noise` that each of its nodes may hear from the other parts."""
+    noise: Floats | None = None
+
+
+@dataclass
+class PartsState:
+    parts: list[Part]
+    effort: int = 0
+    """The rounds that each part gets before they are next laid side by side."""
+    mendings: int = 0
+    """For noise, since they last were."""
+
+
+@dataclass
 class State:
     lost_radios: list[str] = field(default_factory=list)
     counters: Counters = field(default_factory=Counters)
@@ -58,6 +87,7 @@ class State:
     """From an earlier search, until a frame or the master starts from it."""
     kept: Kept | None = None
     trees: TreeState | None = None
+    parts: PartsState | None = None
     memories: dict[str, bytes] = field(default_factory=dict)
     """What the learners have asked to have kept."""
 

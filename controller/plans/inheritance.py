@@ -1,7 +1,8 @@
 """What an earlier run has found, made to fit a changed problem. None of it is proven."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,8 @@ class Earlier:
     patterns: Patterns | None = None
     lanes: Patterns | None = None
     """The columns of its master and of its relaxation, if it had those."""
+    parts: Sequence[Any] = field(default=(), kw_only=True)
+    """The searches of its parts. Only the phase of that name looks into them."""
 
 
 @dataclass(frozen=True)

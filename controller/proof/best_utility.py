@@ -112,13 +112,18 @@ def bearable_noise(problem: Problem, prices: Prices, link: Ints, channel: Ints) 
     return np.maximum.accumulate(bearable[:, ::-1], axis=1)[:, ::-1].copy()  # for all levels above
 
 
-def coupling(problem: Problem, links: Ints) -> Floats:
-    """[link, link]: the shares of their Shannon rates that two links cost each other, added up."""
+def coupling(problem: Problem, links: Ints, others: Ints | None = None) -> Floats:
+    """[link, other]: the shares of their Shannon rates that two links cost each other, added up."""
     network = problem.network
-    gain = network.best_gain(network.tx[links, None], network.rx[links])
-    kept = np.log1p(gain.diagonal() / (1 + gain)) / np.log1p(gain.diagonal())
-    lost: Floats = 2 - kept - kept.T
-    return lost
+
+    def kept(loud: Ints, disturbed: Ints) -> Floats:
+        own = network.best_gain(network.tx[disturbed], network.rx[disturbed])
+        gain = network.best_gain(network.tx[loud, None], network.rx[disturbed])
+        return np.asarray(np.log1p(own / (1 + gain)) / np.log1p(own))
+
+    if others is None:
+        return 2 - (both := kept(links, links)) - both.T
+    return 2 - kept(links, others) - kept(others, links).T
 
 
 def _order(lost: Floats, solo: Floats) -> Ints:

@@ -42,24 +42,34 @@ class Blocks:
             lp.set_horizon(max(problem.deadline_s, plan.airtime_s))
         levels = plan.patterns.dense(problem.channels, problem.links)
         lp.start_from(levels, plan.routes, clock.may_halt)
-        left = budget = BUDGET if proof.in_joules else BUDGET // 2
-        while left > 0:
-            try:
-                relaxed = lp.solve(clock.may_halt)
-            except SolverFailed:  # the search can do without this bound
-                proof.blocks = Outcome.TOO_HARD
-                return
-            lp.retire(2)
-            verdict = proof.raise_by(lp, relaxed, left, clock)
-            left -= verdict.work + WORK_PER_ITERATION // 4
-            added = lp.add_best(verdict.levels, verdict.channel, relaxed, problem.links)
-            if verdict.bound >= relaxed.value * (1 - context.settings.gap / 2) or not len(added):
-                break
+        budget = BUDGET if proof.in_joules else BUDGET // 2
+        left = converge(lp, proof, context, budget)
         proof.block_size = size
         if size >= min(problem.links, SIZES[-1]):
             proof.blocks = Outcome.DONE
         elif left <= budget / 3:  # each larger size costs several times as much
             proof.blocks = Outcome.TOO_HARD
+
+
+def converge(lp: Relaxation, proof: Proof, context: Context, work: int, enough: float = 0) -> int:
+    """Column generation by exact pricing alone. Returns how much of the work is left.
+
+    It also ends once the program's value, which no bound can pass, is down to `enough`.
+    """
+    while work > 0:
+        try:
+            relaxed = lp.solve(context.clock.may_halt)
+        except SolverFailed:  # the search can do without this bound
+            return 0
+        if relaxed.value <= enough:
+            break
+        lp.retire(2)
+        verdict = proof.raise_by(lp, relaxed, work, context.clock)
+        work -= verdict.work + WORK_PER_ITERATION // 4
+        added = lp.add_best(verdict.levels, verdict.channel, relaxed, lp.problem.links)
+        if verdict.bound >= relaxed.value * (1 - context.settings.gap / 2) or not len(added):
+            break
+    return work
 
 
 def hardest_part(problem: Problem, prices: Prices, size: int) -> Ints:

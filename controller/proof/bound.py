@@ -1,6 +1,6 @@
 """The proven lower bounds, and the protocol of the ways to raise them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import Protocol
 
@@ -35,14 +35,23 @@ class Proof:
     """The largest blocks that the links have been split into."""
     last_effort: bool = False
     """Whether the one long search has been made."""
+    knot: list[int] = field(default_factory=list)
+    knot_s: float = 0.0
+    """The nodes whose traffic alone is proven to need most airtime, and how much."""
 
     def aim(self, *, in_joules: bool) -> None:
         """With a new objective, every way is open again. The bounds still hold."""
         if in_joules != self.in_joules:
-            vars(self).update(vars(Proof(self.energy_j, self.airtime_s, in_joules)))
+            fresh = Proof(self.energy_j, self.airtime_s, in_joules)
+            vars(self).update(vars(fresh), knot=self.knot, knot_s=self.knot_s)
 
     def take(self, *, energy_j: float = 0.0, airtime_s: float = 0.0) -> None:
         self.energy_j, self.airtime_s = max(self.energy_j, energy_j), max(self.airtime_s, airtime_s)
+
+    def take_knot(self, nodes: list[int], airtime_s: float) -> None:
+        if airtime_s > self.knot_s:
+            self.knot, self.knot_s = nodes, airtime_s
+            self.take(airtime_s=airtime_s)
 
     def raise_by(self, lp: PatternLP, at: Solution, budget: int, clock: Clock) -> Verdict:
         """Take the bound that a solution's duals give."""

@@ -1,14 +1,10 @@
 import csv
-import json
 import os
-import subprocess
-import sys
-from contextlib import ExitStack
 
 import brute_force
 import pytest
 from networks import square, write
-from processes import dafee, start, wait_until
+from processes import dafee, dask_cluster, start
 
 from dafee.common import InputError, load_scenario
 from dafee.workbench.studies import cells, claims, experiments, figures, plots
@@ -70,30 +66,16 @@ def dask_setup(scheduler):
 
 @pytest.mark.parametrize("victim", ["worker", "scheduler", "scheduler, in a fetch"])
 def test_dask_gives_the_same_rows_though_a_process_is_killed(local, tmp_path, victim):
-    contact = tmp_path / "scheduler.json"
-    with ExitStack() as stack:
-
-        def daemon(role, *options):
-            command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--host", "127.0.0.1"]
-            command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-            command += ["--scheduler-file", contact, *options]
-            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path))
-            stack.callback(process.kill)
-            return process
-
-        preload = ["--preload", DIE_IN_THE_FOURTH_FETCH] if "fetch" in victim else []
-        scheduler = daemon("scheduler", "--port", "0", *preload)
-        workers = [daemon("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
-        wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        with start(
-            "sweep", local / "sweep.toml", "--out", tmp_path, "--scheduler", address
-        ) as sweep:
-            next(line for line in sweep.stdout if line.startswith("3 of 18"))
-            if not preload:
-                (workers[0] if victim == "worker" else scheduler).kill()
-            assert len(list(tmp_path.glob("cells/*.json"))) < 18
-            said = sweep.communicate(timeout=200)[0]
+    preload = ["--preload", DIE_IN_THE_FOURTH_FETCH] if "fetch" in victim else []
+    with (
+        dask_cluster(tmp_path, *preload) as (address, scheduler, workers),
+        start("sweep", local / "sweep.toml", "--out", tmp_path, "--scheduler", address) as sweep,
+    ):
+        next(line for line in sweep.stdout if line.startswith("3 of 18"))
+        if not preload:
+            (workers[0] if victim == "worker" else scheduler).kill()
+        assert len(list(tmp_path.glob("cells/*.json"))) < 18
+        said = sweep.communicate(timeout=200)[0]
     if victim != "worker":
         assert (sweep.returncode, "Traceback" in said, "has gone" in said) == (4, False, True), said
         dafee("sweep", local / "sweep.toml", "--out", tmp_path)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import typer
@@ -22,12 +22,12 @@ Deploy = Callable[[Scenario, Path], "Deployment"]
 """Takes the run folder too."""
 
 
-def conduct(options: SearchOptions, where: str, deploy: Deploy | None) -> None:
+def conduct(options: SearchOptions, where: str, deploy: Deploy | None, **workers: Any) -> None:
     """Check the input, show progress while searching, then sum up and set the exit status."""
     started, folder, settings = time.monotonic(), options.folder(), options.settings()
     scenario = _scenario_of(options)
 
-    from dafee.deploy.in_process import Calls, open_run
+    from dafee.deploy.in_process import open_run, search_here
     from dafee.workbench.display import Display, summary
 
     display = Display()
@@ -50,7 +50,7 @@ def conduct(options: SearchOptions, where: str, deploy: Deploy | None) -> None:
 
                     schedule = run_on(shown(deploy(run.scenario, folder)), run, warn)
                 else:
-                    schedule = run.search(Calls(run.clock.may_halt))
+                    schedule = search_here(run, **workers)
         except KeyboardInterrupt:
             print("Interrupted." + (" The best schedule so far is kept." if run.result else ""))
             if run.result:

@@ -25,6 +25,13 @@ Watching = Annotated[
 ]
 Keep = Annotated[int, Option(min=2, metavar="N", help="The plans that --watch keeps.")]
 KEEP = 10
+Workers = Annotated[int | None, Option(min=1, help="Local processes. [default: one for each core]")]
+Scheduler = Annotated[
+    str | None,
+    Option(
+        metavar="ADDRESS", help="Use this Dask cluster, whose scheduler and workers have dafee."
+    ),
+]
 Without = Annotated[
     str | None,
     Option(

@@ -14,7 +14,15 @@ from dafee.common.records import Event
 from dafee.common.scenario import Scenario
 from dafee.common.ticket import Ticket
 from dafee.workbench.cli.conducting import conduct, launch, say
-from dafee.workbench.cli.options import KEEP, Keep, SearchOptions, Watching, with_search_options
+from dafee.workbench.cli.options import (
+    KEEP,
+    Keep,
+    Scheduler,
+    SearchOptions,
+    Watching,
+    Workers,
+    with_search_options,
+)
 
 if TYPE_CHECKING:
     from dafee.deploy.deployment import Deployment
@@ -33,9 +41,12 @@ def run(options: SearchOptions, watch: Watching = False, keep: Keep = KEEP) -> N
 
 
 @with_search_options
-def solve(options: SearchOptions) -> None:
-    """Find the same schedule as `run`, in a single process."""
-    conduct(options, "all in this process", None)
+def solve(options: SearchOptions, workers: Workers = None, scheduler: Scheduler = None) -> None:
+    """Find the same schedule as `run`, with no process for each radio.
+
+    If the network has parts that hardly hear each other, workers solve them side by side.
+    """
+    conduct(options, "all in this process", None, workers=workers, scheduler=scheduler)
 
 
 @with_search_options

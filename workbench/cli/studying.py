@@ -12,16 +12,17 @@ from dafee.common.scenario import load_scenario
 from dafee.common.spreadsheets import to_csv
 from dafee.common.stored_run import StoredRun
 from dafee.workbench.cli.conducting import say
-from dafee.workbench.cli.options import Encoding, Overwrite, Without, helps_named, write_new
+from dafee.workbench.cli.options import (
+    Encoding,
+    Overwrite,
+    Scheduler,
+    Without,
+    Workers,
+    helps_named,
+    write_new,
+)
 
 Folder = Annotated[Path, Option(help="The folder for the results. Runs that it holds are reused.")]
-Workers = Annotated[int | None, Option(min=1, help="Local processes. [default: one for each core]")]
-Scheduler = Annotated[
-    str | None,
-    Option(
-        metavar="ADDRESS", help="Use this Dask cluster, whose scheduler and workers have dafee."
-    ),
-]
 
 
 def _spare_foreign_files(out: Path, outputs: dict[str, bytes], overwrite: bool) -> None:

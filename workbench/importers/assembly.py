@@ -49,8 +49,11 @@ def assemble(survey: Survey, name: str) -> Scenario:
 
 def _with_deadline(scenario: Scenario, factor: float, survey: Survey) -> Scenario:
     limit_s, started = AIRTIME_LIMIT_S * (1 + len(scenario.nodes) / 1000), time.monotonic()
-    limits = {"gap": 0.01, "max_rounds": AIRTIME_ROUNDS, "time_limit": limit_s}
-    shortest_s = solve(scenario, objective="airtime", certify=False, **limits).airtime_s or 0
+    shortest = solve(
+        scenario, objective="airtime", certify=False, gap=0.01, max_rounds=AIRTIME_ROUNDS,
+        time_limit=limit_s,
+    )  # fmt: skip
+    shortest_s = shortest.airtime_s or 0
     deadline_s = float(f"{rounded_up(factor * shortest_s):.4g}")
     survey.notes.assumed.append(
         f"the deadline is {deadline_s:g} s: {factor:g} times the shortest airtime found, "

@@ -14,6 +14,8 @@ FIRST_SLOTS, MAX_SLOTS = 64, 1024
 """Few slots settle soon, and many share the time finely. So they are cut in two as they settle."""
 MAX_CELLS = 2_500_000
 """The lanes of a batch × the links. Time and memory follow it."""
+FIRST_MARKUP = 1.3
+"""A link's first multiplier, over its solo price."""
 YOUTH = 30
 """Rounds in which a frame finds its rough shape. Noise and patience are measured against it."""
 
@@ -49,7 +51,7 @@ class FrameState:
         length_s = min(max(problem.deadline_s, traffic.busiest_node_s), longest_s)
         batches = silent_batches(slots // 2 * problem.channels, problem.links)
         slots_each = _slots_each(problem, length_s, min(2 * slots, most_slots(problem)))
-        return cls(batches, length_s, routes, 1.3 * solo, 0 * solo, slots_each=slots_each)
+        return cls(batches, length_s, routes, FIRST_MARKUP * solo, 0 * solo, slots_each=slots_each)
 
     @classmethod
     def like(cls, problem: Problem, plan: Plan, prices: Prices) -> "FrameState":
