@@ -167,14 +167,10 @@ class Parts:
             else plan.energy_j / sum(one.energy_j or 0 for one in alone)
         )
         worthwhile = cost <= TOO_DEAR and (late or plan.meets(problem.aim_s))
-        if (
-            all(part.ended for part in state.parts)
-            or self.context.clock.past(CLOSING)
-            or search.ruled_out
-        ):
-            self._finished = True
-            if worthwhile or search.ruled_out:
-                search.state.drop_what_is_ahead()
+        ended = all(part.ended for part in state.parts) or self.context.clock.past(CLOSING)
+        self._finished = ended or search.ruled_out or not worthwhile
+        if search.ruled_out or (ended and worthwhile):
+            search.state.drop_what_is_ahead()
 
 
 def _gap_j(part: Part) -> float:

@@ -67,7 +67,7 @@ def test_the_optimum_is_the_sum_of_the_parts(far):
 @pytest.mark.parametrize(
     ("village", "apart_m"),
     [
-        (square(radios=1, deadline_s=0.25), 4500),
+        (square(radios=1, deadline_s=0.25), 6000),
         (wifi_chain(deadline_s=0.15), 5000),
     ],
     ids=["faintly heard", "flows in whole slots"],
