@@ -6,7 +6,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import bdtr
 
 from dafee.common.arrays import Floats, Ints
 from dafee.common.physics import linear
@@ -153,6 +152,8 @@ def _enough(wanted: int, attempts: float, most: int, late_share: float) -> int:
 
 def _late(wanted: int, attempts: float, most: int, cells: int) -> float:
     """E[(wanted − X)⁺] / wanted, where X of the cells end a packet's attempts, binomially."""
+    from scipy.special import bdtr  # slow to load, and only TSCH needs it
+
     if cells >= wanted * most:
         return 0.0
     ending = min(1 / attempts, 1)
