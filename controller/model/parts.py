@@ -76,10 +76,8 @@ def scenarios_of(scenario: Scenario, parts: Sequence[Ints]) -> list[Scenario]:
 
 def outside_noise(network: Network, parts: Sequence[Ints], sent: Sequence[Patterns]) -> Floats:
     """For each node, the most that it can hear of the other parts, however their patterns meet."""
-    noise, everyone = (
-        np.zeros((len(network.kind_channel), len(network.radios))),
-        np.concatenate(parts),
-    )
+    noise = np.zeros((len(network.kind_channel), len(network.radios)))
+    everyone = np.concatenate(parts)
     for nodes, patterns in zip(parts, sent, strict=True):
         lanes, others = patterns.lanes()[0], np.setdiff1d(everyone, nodes, assume_unique=True)
         power = np.zeros((lanes.count, len(nodes)))

@@ -85,7 +85,8 @@ def _choose_again(search: Search) -> None:
     if state.frame:
         patterns = patterns.followed_by(state.frame.patterns(problem))
     at_hand = Candidates(patterns, relaxation.recent(CANDIDATES), master.paths)
-    for program in (by_lanes, by_patterns)["recombination" in context.settings.without :]:
+    recombining = "recombination" not in context.settings.without
+    for program in (by_lanes, by_patterns) if recombining else (by_patterns,):
         if not search.settled:
             goal = Goal(context.settings.gap / 5)
             search.keep(program(problem, search.best, at_hand, goal, context.clock)[0])

@@ -70,11 +70,8 @@ class PaperGame:
         return best_pattern(*self._given)
 
     def play(self, chosen: Mapping[str, int]) -> Outcome:
-        problem, network, sent = (
-            self._problem,
-            self._problem.network,
-            self._strategies.named(chosen),
-        )
+        problem, network = self._problem, self._problem.network
+        sent = self._strategies.named(chosen)
         utilities = self._strategies.utilities(sent, self._prices)
         interference = np.zeros(self.snr.shape)
         for *_, link, channel, level in sent:

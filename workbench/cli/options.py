@@ -14,6 +14,7 @@ from typer import Argument, Option
 from dafee.common.errors import InputError, quoted
 from dafee.common.files import replace_file
 from dafee.common.settings import HELPS
+from dafee.radio_agent.learners import SHIPPED
 
 Encoding = Annotated[
     str | None, Option(help="The code page of input that is not Unicode, such as cp1252.")
@@ -136,7 +137,7 @@ class SearchOptions:
             settings["certify"] = False
         of_mood = ("epsilon", "q", "tl1", "tl2", "beta", "beta_decay", "random_initial")
         if mood := {key: given[key] for key in of_mood if key in given}:
-            if self.learner in (None, "pricing", "best_response", "random"):
+            if self.learner != "mood" and self.learner in (None, *SHIPPED):
                 raise InputError(f"--{next(iter(mood)).replace('_', '-')} needs --learner mood")
             settings["mood"] = mood
         return settings
