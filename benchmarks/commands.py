@@ -1,23 +1,27 @@
 """Time the whole `dafee solve` command against an earlier commit, and against fixed routes.
 
-    python benchmarks/commands.py SCENARIO... [--against COMMIT] [--repeats N] [OPTION...]
+    python benchmarks/commands.py SCENARIO... [--against COMMIT] [--one-core] [--repeats N]
 
 Other options, such as --time-limit, go to `dafee solve`. Both commits use this environment's
-libraries. "Fixed routes" turns each flow into demands along its path of least energy.
+libraries. "Fixed routes" turns each flow into demands along its path of least energy. The memory is
+that of the command and its workers together.
 """
 
 import argparse
 import json
 import os
+import select
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
+import psutil
 from msgspec import Struct
 from msgspec.structs import replace
 from tables import header, row
@@ -37,34 +41,51 @@ class Totals(Struct):
     lower_bound_j: float
 
 
+class Slots(Struct):
+    slots: msgspec.Raw
+
+
 @dataclass(frozen=True)
 class Outcome:
     totals: Totals | None
     seconds: float
     first_valid_s: float | None
     peak_mb: float
+    slots: int = 0
 
 
-def solve(code: Path, scenario: Path, options: list[str]) -> Outcome:
+def peak_mb(process: psutil.Popen) -> float:
+    """Waits for its end."""
+    peak, ended = 0, os.pidfd_open(process.pid)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+            select.select([ended], [], [], 0.25)
+    os.close(ended)
+    return peak / 1e6
+
+
+def solve(code: Path, scenario: Path, cores: set[int], options: list[str]) -> Outcome:
     """`code` holds a folder named dafee."""
     with tempfile.TemporaryDirectory() as out:
         started = time.perf_counter()
-        process = subprocess.Popen(
+        process = psutil.Popen(
             [*DAFEE, "solve", scenario, "--out", out, *options],
             env=os.environ | {"PYTHONPATH": str(code)},
             stdout=subprocess.DEVNULL,
+            preexec_fn=lambda: os.sched_setaffinity(0, cores),
         )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - started, status
-        if status:
-            return Outcome(None, seconds, None, usage.ru_maxrss / 1000)
-        # A child inherits this process's peak memory, so the schedule is not loaded here.
+        memory_mb, seconds = peak_mb(process), time.perf_counter() - started
+        if process.returncode:
+            return Outcome(None, seconds, None, memory_mb)
         schedule = Path(out, "schedule.json")
         subprocess.run([*DAFEE, "verify", scenario, schedule], check=True, capture_output=True)
         totals = msgspec.json.decode(schedule.read_bytes(), type=Totals)
         lines = map(json.loads, Path(out, "progress.jsonl").read_text().splitlines())
         first_s = next((line["elapsed_s"] for line in lines if line["energy_j"]), None)
-    return Outcome(totals, seconds, first_s, usage.ru_maxrss / 1000)
+        slots = hash(bytes(msgspec.json.decode(schedule.read_bytes(), type=Slots).slots))
+    return Outcome(totals, seconds, first_s, memory_mb, slots)
 
 
 def with_fixed_routes(path: Path, folder: Path) -> Path | None:
@@ -89,6 +110,7 @@ def report(name: str, method: str, outcomes: list[Outcome], ours: list[Outcome])
     cells = ["no schedule", "", ""]
     if result:
         ratio = f", {result.energy_j / mine.energy_j:.3f}×" if mine else ""
+        ratio += ", the same slots" * (outcomes is not ours and first.slots == ours[0].slots)
         valid = f"{first.first_valid_s:.1f} s" if first.first_valid_s else ""
         cells = [
             f"{result.energy_j:.5g} J{ratio}",
@@ -103,10 +125,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="+", type=Path)
     parser.add_argument("--against", help="a commit of this repository")
+    parser.add_argument("--one-core", action="store_true", help="also on a single core")
     parser.add_argument("--repeats", type=int, default=1, help="with the seeds 0, 1, ...")
     arguments, options = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+        folder, cores = Path(name), os.sched_getaffinity(0)
         codes = {"this": folder / "this"}
         codes["this"].mkdir()
         (codes["this"] / "dafee").symlink_to(ROOT)
@@ -116,18 +139,21 @@ def main() -> None:
             subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, clone], check=True)
             subprocess.run(["git", "-C", clone, "checkout", "--quiet", commit], check=True)
         for code in codes.values():  # compile first
-            solve(code, ROOT / "workbench/built_in.json", [])
+            solve(code, ROOT / "workbench/built_in.json", cores, [])
         header("scenario", "method", "energy", "proven gap", "first valid", "time", "memory")
         for path in arguments.scenarios:
-            methods = {method: (code, path) for method, code in codes.items()}
+            methods = {method: (code, path, cores) for method, code in codes.items()}
+            if arguments.one_core:
+                methods["one core"] = (codes["this"], path, {min(cores)})
             if fixed := with_fixed_routes(path, folder):
-                methods["fixed routes"] = (codes["this"], fixed)
+                methods["fixed routes"] = (codes["this"], fixed, cores)
             turns = [
                 [solve(*method, [*options, "--seed", str(seed)]) for method in methods.values()]
                 for seed in range(arguments.repeats)
             ]
-            for i, method in enumerate(methods):
-                report(path.stem, method, [t[i] for t in turns], [t[0] for t in turns])
+            columns = [list(column) for column in zip(*turns, strict=True)]
+            for method, outcomes in zip(methods, columns, strict=True):
+                report(path.stem, method, outcomes, columns[0])
 
 
 if __name__ == "__main__":

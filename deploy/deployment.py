@@ -14,8 +14,8 @@ from dafee.common.timetable import Timetables
 from dafee.controller.run import Run
 from dafee.controller.runtime.clock import Halted
 from dafee.controller.transport.zmq_socket import ControllerSocket
-from dafee.deploy.in_process import Calls
 from dafee.deploy.nodes import Nodes
+from dafee.radio_agent.team import Team
 
 
 class Deployment(ABC):
@@ -92,4 +92,4 @@ def run_on(deployment: Deployment, run: Run, warn: Callable[[str], None]) -> Sch
                     warn(f"node {quoted(node)} cannot store its timetable: {why}")
             return schedule
     except Halted:  # while the agents were starting, so this plays no round
-        return run.search(Calls(run.clock.may_halt))
+        return run.search(Team(run.clock.may_halt))

@@ -1,6 +1,7 @@
 """Independent pieces of work, on this machine's cores or on a Dask cluster."""
 
 import logging
+import multiprocessing
 import os
 import queue
 import re
@@ -19,12 +20,15 @@ T = TypeVar("T")
 R = TypeVar("R")
 LOOK_S = 0.1
 """Between two looks at the clock, and a worker's at its parent."""
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+DIED = "a worker has died, perhaps for lack of memory; add --resume"
 
 
 def cores() -> int:
+    """Those that workers can use. A daemon, such as a Dask worker, may start no process."""
     import loky
 
-    return int(loky.cpu_count())
+    return 1 if multiprocessing.current_process().daemon else int(loky.cpu_count())
 
 
 class Workers:
@@ -56,11 +60,8 @@ class Workers:
         import loky
 
         if not self._pool:
-            threads = dict.fromkeys(
-                ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"
-            )
             self._pool = loky.ProcessPoolExecutor(
-                self._count, initializer=_follow, initargs=(os.getpid(),), env=threads
+                self._count, initializer=_follow, initargs=(os.getpid(),), env=ONE_THREAD
             )
         index = {self._pool.submit(function, item): i for i, item in enumerate(items)}
         while index:

@@ -98,6 +98,11 @@ def install(source: Source) -> None:
             del sys.modules[name]
 
 
+def install_once(source: Source | None) -> None:
+    if source and source.sha256 not in _sources:
+        install(source)
+
+
 def _check(source: Source, module: ModuleType) -> None:
     decides, proposes = (callable(getattr(module, name, None)) for name in ("decide", "propose"))
     if decides == proposes:

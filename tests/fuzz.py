@@ -25,9 +25,10 @@ from dafee.common import InputError, InvalidSchedule, load_scenario, load_schedu
 from dafee.common.messages import BadMessage, Hello
 from dafee.controller.transport.conversation import Conversation
 from dafee.deploy import solve
-from dafee.deploy.in_process import Calls, open_run
+from dafee.deploy.in_process import open_run
 from dafee.deploy.node_reports import parse_report, with_reports
 from dafee.radio_agent.process import Listener
+from dafee.radio_agent.team import Team
 from dafee.workbench.importers import import_file
 from dafee.workbench.importers.survey import Choices
 
@@ -44,7 +45,7 @@ WORDS = [
 def conversation(learner):
     """A real set-up, a request that asks much of its radio, and the reply."""
 
-    class Tap(Calls):
+    class Tap(Team):
         def configure(self, setups):
             self.setup = setups[RADIO]
             super().configure(setups)

@@ -11,8 +11,9 @@ from processes import dafee
 from dafee.common import InvalidSchedule, load_scenario, load_schedule, verify
 from dafee.common.stored_run import StoredRun
 from dafee.deploy import solve
-from dafee.deploy.in_process import Calls, open_run
+from dafee.deploy.in_process import open_run
 from dafee.deploy.inventory import load_inventory
+from dafee.radio_agent.team import Team
 from dafee.workbench.report import render
 
 STORED = Path(__file__).with_name("stored")
@@ -78,5 +79,5 @@ def test_a_run_that_ignored_its_margin_is_mended_on_resuming(tmp_path):
 def test_a_run_goes_on_in_the_phase_that_it_was_in(tmp_path, name, phase):
     copy = shutil.copytree(STORED / f"0.3.0-{name}/run", tmp_path / "run")
     with open_run(load_scenario(copy / "scenario.json"), out=copy, resume=True) as run:
-        run.search(Calls(run.clock.may_halt))
+        run.search(Team(run.clock.may_halt))
     assert run.state.strategy[run.state.place] == phase

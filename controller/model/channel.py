@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.physics import Phy, rate
-from dafee.controller.model.gains import Gains, gain_between
+from dafee.controller.model.gains import Gains, fill_by_law, gain_between
 from dafee.controller.model.network import Network
 from dafee.controller.runtime import inlined, kernel
 
@@ -49,16 +49,28 @@ def link_gain(model: Model, kind: int, a: int, b: int) -> float:
 
 @kernel
 def fill_sinr(
-    model: Model, start: Ints, channel: Ints, link: Ints, level: Levels, signal: Floats,
-    noise: Floats,
+    model: Model, start: Ints, channel: Ints, link: Ints, level: Levels, room: Floats,
+    signal: Floats, noise: Floats,
 ) -> None:  # fmt: skip
-    """The two sums of equation (1). A lane holds the transmissions from one start to the next."""
+    """The two sums of equation (1). A lane holds the transmissions from one start to the next.
+
+    `room` is scratch space: [6, the transmissions of the largest lane].
+    """
+    gains, gain = model.gains, room[5]
     for lane in range(len(start) - 1):
-        kind = model.kind[channel[start[lane]]]
-        for i in range(start[lane], start[lane + 1]):
-            heard = 1.0
-            for j in range(start[lane], start[lane + 1]):
-                if j != i:
-                    heard += link_gain(model, kind, link[j], link[i]) * model.phy.power[level[j]]
-            noise[i] = heard
-            signal[i] = model.signal[kind, link[i]] * model.phy.power[level[i]]
+        first, end = start[lane], start[lane + 1]
+        kind, links, heard = model.kind[channel[first]], link[first:end], noise[first:end]
+        for i in range(len(links)):
+            heard[i], room[3, i] = 1.0, model.rx[links[i]]
+            signal[first + i] = model.signal[kind, links[i]] * model.phy.power[level[first + i]]
+            for axis in range(3):
+                room[axis, i] = gains.position_m[model.rx[links[i]], axis]
+        for j in range(len(links)):
+            if gains.table.size or gains.keys.size:
+                for i in range(len(links)):
+                    gain[i] = link_gain(model, kind, links[j], links[i])
+            else:
+                fill_by_law(gains, model.tx[links[j]], room, gain[: len(links)])
+            gain[j], power = 0.0, model.phy.power[level[first + j]]
+            for i in range(len(links)):
+                heard[i] += gain[i] * power

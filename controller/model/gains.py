@@ -115,6 +115,28 @@ def gain_between(gains: Gains, kind: int, a: int, b: int) -> float:
 
 
 @inlined
+def fill_by_law(gains: Gains, a: int, places: Floats, gain: Floats) -> None:
+    """`gain_between` by the path loss, to many nodes, in loops that do several at once.
+
+    `places` is [(x, y, z, node, scratch space), i].
+    """
+    x, y, z, node, squared_m = places[0], places[1], places[2], places[3], places[4]
+    x_m, y_m, z_m = gains.position_m[a, 0], gains.position_m[a, 1], gains.position_m[a, 2]
+    integer = int(gains.exponent)
+    for i in range(len(gain)):
+        squared_m[i] = max((x_m - x[i]) ** 2 + (y_m - y[i]) ** 2 + (z_m - z[i]) ** 2, 1.0)
+    for i in range(len(gain)):
+        gain[i] = np.sqrt(squared_m[i]) if integer & 1 else 1.0
+    for _ in range(integer >> 1):
+        for i in range(len(gain)):
+            gain[i] *= squared_m[i]
+    for i in range(len(gain) if integer != gains.exponent else 0):
+        gain[i] = _raised(squared_m[i], gains.exponent)
+    for i in range(len(gain)):
+        gain[i] = gains.itself if node[i] == a else gains.at_one_metre / gain[i]
+
+
+@inlined
 def _find(keys: Ints, key: int) -> int:
     low, high = 0, len(keys) - 1
     while low < high:

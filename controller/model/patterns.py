@@ -11,12 +11,10 @@ from dafee.common.scenario import Scenario
 from dafee.common.schedule import Transmission
 from dafee.controller.model.channel import Model, fill_sinr
 from dafee.controller.model.network import Network
-from dafee.controller.runtime import HaltPoint, never_halt
+from dafee.controller.runtime import HaltPoint, in_pieces, never_halt
 
 Pair = tuple[str, str]
 Named = Sequence[Sequence[Transmission]]
-PAIRS_BETWEEN_HALTS = 20_000_000
-"""Pairs of transmissions between two looks at the clock: well under a second."""
 
 
 @dataclass(frozen=True)
@@ -121,12 +119,13 @@ class Patterns:
         """Each transmission's signal, and its noise with all interference."""
         lane = self.pattern * len(model.kind) + self.channel
         start = np.flatnonzero(np.diff(lane, prepend=-1, append=-1))
-        signal, noise = np.zeros((2, len(lane)))
-        step = PAIRS_BETWEEN_HALTS // int(np.diff(start).max(initial=1)) ** 2 + 1
-        for first in range(0, len(start) - 1, step):
-            may_halt()
-            some = start[first : first + step + 1]
-            fill_sinr(model, some, self.channel, self.link, self.level, signal, noise)
+        sizes, (signal, noise) = np.diff(start), np.zeros((2, len(lane)))
+
+        def fill(first: int, end: int) -> None:
+            some, room = start[first : end + 1], np.empty((6, sizes.max()))
+            fill_sinr(model, some, self.channel, self.link, self.level, room, signal, noise)
+
+        in_pieces(fill, len(sizes), int(sizes @ sizes), may_halt)
         return signal, noise
 
     def radios(self, network: Network) -> Ints:

@@ -16,6 +16,7 @@ from dafee.controller.model.channel import clash
 from dafee.controller.proof import russian_dolls
 from dafee.controller.proof.power_control import Units
 from dafee.controller.runtime import Clock
+from dafee.controller.runtime.threads import threads
 
 LOOSENESS = 0.5
 """How loosely a partial pattern is bounded, in mean solo utilities. It affects speed alone."""
@@ -40,9 +41,9 @@ def best_utilities(
     """Search each scope within `budget` units of work. A halt cuts the searches short."""
     stop = np.zeros(1, bool)
     answer = partial(_answer, problem, prices, budget=budget, stop=stop)
-    with ThreadPoolExecutor(2) as threads:
+    with ThreadPoolExecutor(threads()) as pool:
         try:
-            jobs = [threads.submit(copy_context().run, answer, scope) for scope in scopes]
+            jobs = [pool.submit(copy_context().run, answer, scope) for scope in scopes]
             while wait(jobs, timeout=0.05).not_done and not clock.halted:
                 pass
         finally:

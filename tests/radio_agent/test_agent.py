@@ -18,14 +18,14 @@ from dafee.controller.search.pricing.lanes import Lanes, silent_batches
 from dafee.controller.search.pricing.on_air import Terms
 from dafee.controller.transport.agents import Agents
 from dafee.deploy import solve
-from dafee.deploy.in_process import Calls
 from dafee.radio_agent import learners
 from dafee.radio_agent.agent import Agent
+from dafee.radio_agent.team import Team
 
 
 def agents_of(scenario, **settings):
     problem = pose(scenario)
-    agents = Agents(problem.traffic.network, Settings(**settings), Calls(never_halt))
+    agents = Agents(problem.traffic.network, Settings(**settings), Team(never_halt))
     agents.assign(problem.network, np.arange(problem.links))
     return agents
 

@@ -8,9 +8,9 @@ from dafee.common.messages import News, Visit
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.controller.run import Run
-from dafee.deploy.in_process import Calls
 from dafee.deploy.local import LocalCluster
 from dafee.radio_agent.node_folder import attend, folder_of
+from dafee.radio_agent.team import Team
 
 
 class Processes(LocalCluster):
@@ -44,7 +44,7 @@ class InProcess:
         self.gone = {*radios}
 
     def search(self, run: Run, without: Collection[str] = ()) -> Schedule:
-        return run.search(Calls(run.clock.may_halt), {*self.gone, *without})
+        return run.search(Team(run.clock.may_halt), {*self.gone, *without})
 
     def visit(self, visits: Mapping[str, Visit]) -> dict[str, News]:
         return {radio: attend(folder_of(self._nodes, radio), one) for radio, one in visits.items()}

@@ -122,10 +122,14 @@ class FrameState:
 
 
 def _first_slots(problem: Problem) -> int:
-    """Enough for each link of the most crowded node to have two, if there is room."""
+    """Enough for each link of the most crowded node to have two, if there is room.
+
+    Where the memory allows few cuts later, rounds are slow, and fewer slots give a plan sooner.
+    """
     network, slots = problem.network, MAX_SLOTS
     links = np.bincount(np.append(network.tx, network.rx), minlength=len(network.radios))
-    wanted = max(FIRST_SLOTS, 2 * (links / network.radio_counts.clip(1, problem.channels)).max())
+    usual = FIRST_SLOTS if most_slots(problem) >= 4 * FIRST_SLOTS else FIRST_SLOTS // 2
+    wanted = max(usual, 2 * (links / network.radio_counts.clip(1, problem.channels)).max())
     while slots >= 2 * wanted or slots > most_slots(problem):
         slots //= 2
     return slots

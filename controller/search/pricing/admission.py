@@ -10,12 +10,14 @@ import numpy as np
 
 from dafee.common.arrays import Floats, Ints
 from dafee.controller.model.channel import Model, link_gain, links_clash, rate_at
-from dafee.controller.runtime import HaltPoint, inlined, kernel
+from dafee.controller.runtime import HaltPoint, inlined, kernel, side_by_side
 from dafee.controller.search.pricing.far_field import follows
 from dafee.controller.search.pricing.on_air import OnAir, Terms, power_of, set_level, utility, worth
 
 WORK_BETWEEN_HALTS = 10_000_000
 """Moves × the transmissions of a lane, between two looks at the clock."""
+SHARES, WORK_TO_SHARE = 4, 200_000
+"""Past that work, the moves are admitted in this many shares side by side, whatever the cores."""
 
 
 class Moves(NamedTuple):
@@ -42,12 +44,32 @@ def admit(
     Unless `exact`, all are applied. Where two need the same radio, the higher promise wins.
     """
     moves = moves if exact else Moves._make(part[::-1].copy() for part in moves)
-    changes = _Changes(*np.zeros((3, 3 * air.link.shape[1] + 4), int))
-    step = WORK_BETWEEN_HALTS // (int(air.size.max()) + 100)
-    for first in range(0, len(moves.lane), step):
-        may_halt()
-        some = Moves._make(part[first : first + step] for part in moves)
-        (_admit if exact else _apply)(model, air, terms, some, changes)
+
+    def in_turn(share: tuple[OnAir, Ints]) -> None:
+        own, chosen = share
+        changes = _Changes(*np.zeros((3, 3 * air.link.shape[1] + 4), int))
+        step = WORK_BETWEEN_HALTS // (largest + 100)
+        for first in range(0, len(chosen), step):
+            may_halt()
+            some = Moves._make(part[chosen[first : first + step]] for part in moves)
+            (_admit if exact else _apply)(model, own, terms, some, changes)
+
+    largest = int(air.size.max()) + len(moves.lane) // len(air.size) // 4  # the lanes may fill up
+    shares = SHARES if exact and len(moves.lane) * largest > WORK_TO_SHARE else 1
+    for turn in _turns(air, moves, shares):
+        airs = [air._replace(gained=air.gained.copy()) for _ in turn]
+        side_by_side(in_turn, [*zip(airs, turn, strict=True)], may_halt)
+        air.gained[:] += sum(own.gained - air.gained for own in airs)
+
+
+def _turns(air: OnAir, moves: Moves, shares: int) -> list[list[Ints]]:
+    """The moves of each turn and share. Within a turn, no two shares have a group or a link in
+    common. So a share misses only what the others' interference does to its links' prices."""
+    share = air.group[moves.lane] * shares // len(air.tuned)
+    turn = (moves.link + share) % shares
+    return [
+        [np.flatnonzero((turn == i) & (share == j)) for j in range(shares)] for i in range(shares)
+    ]
 
 
 @kernel

@@ -8,11 +8,9 @@ from numpy.typing import NDArray
 from dafee.common.arrays import Floats, Ints
 from dafee.controller.model import Network
 from dafee.controller.model.gains import Gains, gain_between
-from dafee.controller.runtime import HaltPoint, inlined, kernel
+from dafee.controller.runtime import HaltPoint, in_pieces, inlined, kernel
 from dafee.controller.transport.agents import Agents
 
-NODES_BETWEEN_HALTS = 500
-"""Between two looks at the clock."""
 FEW_NODES = 1500
 """Up to this many, admission weighs every pair exactly, which it can still afford."""
 FAINT = 3.0
@@ -56,15 +54,17 @@ def far_side(agents: Agents, mean: Floats, may_halt: HaltPoint, *, inward: bool)
     places, nodes = agents.receivers if inward else agents.senders, mean.shape[1]
     side = FarSide(np.zeros((nodes, (nodes + 7) // 8), np.uint8), np.zeros(mean.shape))
     others = np.flatnonzero(mean.any(axis=0))
-    for first in range(0, len(places), NODES_BETWEEN_HALTS):
-        may_halt()
-        some = places[first : first + NODES_BETWEEN_HALTS]
+
+    def fill(first: int, end: int) -> None:
+        some = places[first:end]
         near = np.zeros((len(some), nodes), bool)
         for row, place in zip(near, some, strict=True):
             row[place.talkers if inward else place.hearers] = True
         these = np.array([place.node for place in some])
         side.near[these] = np.packbits(near, axis=1, bitorder="little")
         _add_up(agents.network.gains, these, others, mean, inward, side)
+
+    in_pieces(fill, len(places), len(places) * nodes * len(mean), may_halt)
     return side
 
 

@@ -1,5 +1,6 @@
 """What is on the air in a batch of lanes, kept exact while transmissions come and go."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.physics import rate
 from dafee.controller.model import Patterns, Problem
 from dafee.controller.model.channel import Model, link_gain, rate_at
-from dafee.controller.runtime import HaltPoint, inlined, kernel
+from dafee.controller.runtime import HaltPoint, in_pieces, inlined, kernel, never_halt
 from dafee.controller.search.pricing.far_field import FarField, follows
 
 
@@ -90,10 +91,15 @@ def listed(air: OnAir) -> tuple[Ints, Ints]:
     return lane, np.arange(len(lane)) - np.repeat(np.cumsum(air.size) - air.size, air.size)
 
 
-@kernel
 def weigh_harm(model: Model, air: OnAir, slope: Floats) -> None:
     """`slope` is [lane, i]: what each transmission loses for a unit of interference."""
-    for lane in range(len(air.size)):
+    weigh = partial(_weigh_harm, model, air, slope)
+    in_pieces(weigh, len(air.size), int(air.size @ air.size), never_halt)
+
+
+@kernel
+def _weigh_harm(model: Model, air: OnAir, slope: Floats, first: int, end: int) -> None:
+    for lane in range(first, end):
         for i in range(air.size[lane]):
             link = air.link[lane, i]
             tx, power = model.tx[link], power_of(model, air, lane, link)

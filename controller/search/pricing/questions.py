@@ -1,6 +1,6 @@
 """Turn duals and reports into each transmitter's question, and the answers into moves."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +11,16 @@ from dafee.common.physics import rate
 from dafee.controller.model import Problem
 from dafee.controller.model.channel import Model, link_gain, rate_at
 from dafee.controller.model.gains import gain_between
-from dafee.controller.runtime import inlined, kernel
+from dafee.controller.runtime import inlined, kernel, never_halt, side_by_side
 from dafee.controller.search.pricing.admission import Moves
 from dafee.controller.search.pricing.far_field import FarField
 from dafee.controller.search.pricing.on_air import OnAir, Terms, listed, power_of, weigh_harm, worth
-from dafee.controller.transport.agents import Agents, on_duty
+from dafee.controller.transport.agents import Agents, Neighbourhood, on_duty
 
 DEPTH = 4
 """How many transmissions of a lane a sender hears about one by one. It gets the sum of the rest."""
+AT_ONCE = 100
+"""Senders whose questions one thread prepares together, in little memory."""
 
 
 class Facts(NamedTuple):
@@ -77,42 +79,54 @@ def facts_of(problem: Problem, air: OnAir, terms: Terms, reports: Floats, far: F
     return Facts(start, lane, link, price, paid, signal, interference, price * mbps - paid, slope)
 
 
+def _senders_of(places: Sequence[Neighbourhood]) -> _Senders:
+    links, hearers = [p.links_out for p in places], [p.hearers for p in places]
+    return _Senders(
+        np.array([place.node for place in places]),
+        np.cumsum([0, *map(len, links)]), np.concatenate(links),
+        np.cumsum([0, *map(len, hearers)]), np.concatenate(hearers),
+    )  # fmt: skip
+
+
 class Questions:
     def __init__(self, problem: Problem, agents: Agents, channel: Ints) -> None:
         self._problem, self._places, self._channels = problem, agents.senders, pack(channel, INDEX)
-        links, hearers = [p.links_out for p in self._places], [p.hearers for p in self._places]
-        self._senders = _Senders(
-            np.array([place.node for place in self._places]),
-            np.cumsum([0, *map(len, links)]), np.concatenate(links),
-            np.cumsum([0, *map(len, hearers)]), np.concatenate(hearers),
-        )  # fmt: skip
+        self._senders = _senders_of(self._places)
+        groups = (self._places[i : i + AT_ONCE] for i in range(0, len(self._places), AT_ONCE))
+        self._groups = [(places, _senders_of(places)) for places in groups]
 
     def ask(
         self, air: OnAir, terms: Terms, reports: Floats, facts: Facts, far: FarField, turn: int
     ) -> dict[str, Propose]:
         """One question for each sender."""
-        senders, count, lanes = self._senders, len(self._places), len(air.size)
-        sheets = _Sheets(
-            own=np.zeros((len(senders.links), 4 + RIVALS, lanes), FLOAT),
-            others=np.zeros((count, DEPTH, 4, lanes), FLOAT),
-            hearers=np.zeros((count, DEPTH, lanes), INDEX),
-            harm=np.ascontiguousarray(far.harm.rest.T[senders.node][:, air.kind], FLOAT),
-            filled=np.zeros((count, lanes), np.int8),
-        )
-        radio_price = self._radio_prices(air, facts)
-        _fill(self._problem.model, air, terms, reports, facts, far, radio_price, senders, sheets)
-        depths, first = sheets.filled.max(axis=1).clip(1).tolist(), senders.first_link.tolist()
-        return {
-            on_duty(place, turn): Propose(
-                self._channels,
-                terms.energy_weight,
-                sheets.own[first[s] : first[s + 1]].tobytes(),
-                sheets.others[s, : depths[s]].tobytes(),
-                sheets.hearers[s, : depths[s]].tobytes(),
-                sheets.harm[s].tobytes(),
+        known = (self._problem.model, air, terms, reports, facts, far)
+        radio_price, lanes = self._radio_prices(air, facts), len(air.size)
+
+        def ask(group: tuple[list[Neighbourhood], _Senders]) -> dict[str, Propose]:
+            places, senders = group
+            sheets = _Sheets(
+                own=np.zeros((len(senders.links), 4 + RIVALS, lanes), FLOAT),
+                others=np.zeros((len(places), DEPTH, 4, lanes), FLOAT),
+                hearers=np.zeros((len(places), DEPTH, lanes), INDEX),
+                harm=np.ascontiguousarray(far.harm.rest.T[senders.node][:, air.kind], FLOAT),
+                filled=np.zeros((len(places), lanes), np.int8),
             )
-            for s, place in enumerate(self._places)
-        }
+            _fill(*known, radio_price, senders, sheets)
+            depths, first = sheets.filled.max(axis=1).clip(1).tolist(), senders.first_link.tolist()
+            return {
+                on_duty(place, turn): Propose(
+                    self._channels,
+                    terms.energy_weight,
+                    sheets.own[first[s] : first[s + 1]].tobytes(),
+                    sheets.others[s, : depths[s]].tobytes(),
+                    sheets.hearers[s, : depths[s]].tobytes(),
+                    sheets.harm[s].tobytes(),
+                )
+                for s, place in enumerate(places)
+            }
+
+        asked = side_by_side(ask, self._groups, never_halt)
+        return {radio: question for some in asked for radio, question in some.items()}
 
     def moves(self, replies: Mapping[str, Reply], turn: int) -> Moves:
         """The proposals that promise a gain, best first."""
@@ -192,13 +206,15 @@ def _fill_others(
     node, first = senders.node[sender], senders.first_hearer[sender]
     others, filled = sheets.others[sender], sheets.filled[sender]
     for index in range(senders.first_hearer[sender + 1] - first):
-        hearer = senders.hearers[first + index]
+        hearer, kind, gain = senders.hearers[first + index], -1, 0.0
         for j in range(facts.start[hearer], facts.start[hearer + 1]):
             lane, row = facts.lane[j], filled[facts.lane[j]]
             if model.tx[facts.link[j]] == node:
                 continue
             if row == len(others):
-                gain = gain_between(model.gains, air.kind[lane], node, hearer)
+                if air.kind[lane] != kind:
+                    kind = air.kind[lane]
+                    gain = gain_between(model.gains, kind, node, hearer)
                 sheets.harm[sender, lane] += min(gain * facts.slope[j], 1e30)
                 continue
             sheets.hearers[sender, row, lane] = index
@@ -208,6 +224,6 @@ def _fill_others(
             if row < RIVALS:
                 rival = facts.link[j]
                 for k in range(senders.first_link[sender], senders.first_link[sender + 1]):
-                    gain = link_gain(model, air.kind[lane], rival, senders.links[k])
+                    heard = link_gain(model, air.kind[lane], rival, senders.links[k])
                     if model.rx[rival] != model.rx[senders.links[k]]:
-                        sheets.own[k, 4 + row, lane] = gain * power_of(model, air, lane, rival)
+                        sheets.own[k, 4 + row, lane] = heard * power_of(model, air, lane, rival)
