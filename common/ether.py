@@ -2,17 +2,16 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from dafee.common.arrays import Floats
 from dafee.common.scenario import PowerDraw, Scenario
 from dafee.common.schedule import Slot, Transmission
 
 
-@dataclass(frozen=True)
-class Reception:
+class Reception(Struct, frozen=True):
     """How one transmission fares in its slot."""
 
     sinr: float
@@ -34,6 +33,7 @@ class Ether:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.nodes = {node.id: node for node in scenario.nodes}
+        self.positions_m = {node.id: node.position_m for node in scenario.nodes}
         self.measured: dict[tuple[str, int | None], dict[str, float]] = defaultdict(dict)
         """The listed gains from a node on a channel, or on all, by receiver."""
         for row in scenario.gains:
@@ -45,7 +45,7 @@ class Ether:
         """For each power level. The draw is that of both ends, while a packet is on the air."""
 
     def metres(self, a: str, b: str) -> float:
-        return math.dist(self.nodes[a].position_m, self.nodes[b].position_m)
+        return math.dist(self.positions_m[a], self.positions_m[b])
 
     def has_link(self, a: str, b: str) -> bool:
         if a == b or not {a, b} <= self.nodes.keys():
@@ -55,7 +55,7 @@ class Ether:
 
     def is_usable(self, sent: Transmission) -> bool:
         """A TSCH cell hops over all channels, so the forecast judges it."""
-        if self.scenario.tsch:
+        if self.scenario.tsch or not self.usable:
             return True
         anywhere = self.usable.get((*sent.pair, None), True)
         return self.usable.get((*sent.pair, sent.channel), anywhere)
@@ -64,11 +64,11 @@ class Ether:
         """[source, target], as a ratio of powers. No node is named twice in either list."""
         gain = np.zeros((len(sources), len(targets)))
         if law := self.scenario.path_loss:
-            a, b = (np.array([self.nodes[n].position_m for n in ns]) for ns in (sources, targets))
+            a, b = (np.array([self.positions_m[n] for n in ns]) for ns in (sources, targets))
             metres = np.sqrt(sum((a[:, None, axis] - b[:, axis]) ** 2 for axis in range(3)))
             gain = 10 ** (-law.reference_db / 10) / np.maximum(metres, 1) ** law.exponent
         column, duplex = {target: j for j, target in enumerate(targets)}, self.scenario.full_duplex
-        for i, source in enumerate(sources):
+        for i, source in enumerate(sources if self.pairs or duplex else ()):
             itself = {source: duplex.self_interference_db} if duplex else {}
             for listed in (self.measured[source, None], self.measured[source, channel], itself):
                 for target in listed.keys() & column.keys():
@@ -83,7 +83,7 @@ class Ether:
         arriving_w *= np.array([self.radiated_w[sent.power_level] for sent in sharing])[:, None]
         signal_w = arriving_w.diagonal().copy()
         np.fill_diagonal(arriving_w, 0)
-        return [float(sinr) for sinr in signal_w / (self.noise_w + arriving_w.sum(axis=0))]
+        return list((signal_w / (self.noise_w + arriving_w.sum(axis=0))).tolist())
 
     def air_mbps(self, sinr: float) -> float:
         if self.scenario.tsch and self.scenario.rates:  # it has one rate, and retries

@@ -114,26 +114,25 @@ def _slot_fault(ether: Ether, slot: Slot) -> str | None:
         count = min(slot.duration_s / timing.slot_s, 1e300)
         if abs(count - round(count)) > TOLERANCE:
             return f"it lasts {count:.7g} slots of {timing.slot_ms:g} ms, which is no whole number"
-    roles: dict[str, list[str]] = defaultdict(list)
-    tuned_to: dict[str, int] = {}
+    roles: set[tuple[str, int, str]] = set()
+    tuned_to: dict[tuple[str, int], int] = {}
     radio_on: dict[tuple[str, int], int] = {}
     for sent in slot.transmissions:
         if not ether.is_usable(sent):
             return f"{sent.arrow} is not usable on channel {sent.channel}"
-        ends = (("send", sent.source, sent.from_radio), ("receive", sent.target, sent.to_radio))
-        for role, node, radio in ends:
-            name = radio_name(node, radio)
+        for node, radio, role, opposite in (
+            (sent.source, sent.from_radio, "send", "receive"),
+            (sent.target, sent.to_radio, "receive", "send"),
+        ):
             if radio_on.setdefault((node, sent.channel), radio) != radio:
                 return f"{quoted(node)} has two radios on channel {sent.channel}"
-            roles[name].append(role)
-            sends, receives = roles[name].count("send"), roles[name].count("receive")
             if (
-                tuned_to.setdefault(name, sent.channel) != sent.channel
-                or sends > 1
-                or (receives > 1 and not scenario.multi_receive)
-                or (sends and receives and not scenario.full_duplex)
+                tuned_to.setdefault((node, radio), sent.channel) != sent.channel
+                or ((node, radio, role) in roles and (role == "send" or not scenario.multi_receive))
+                or ((node, radio, opposite) in roles and not scenario.full_duplex)
             ):
-                return f"radio {quoted(name)} is used twice"
+                return f"radio {quoted(radio_name(node, radio))} is used twice"
+            roles.add((node, radio, role))
     return None
 
 

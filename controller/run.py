@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import msgspec
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from dafee.common.errors import ClusterError, InputError, InternalError, InvalidSchedule
 from dafee.common.records import Event, Progress
@@ -175,7 +176,8 @@ class Run:
             self.folder.begin(self.scenario, self.settings, self._problem.network.pairs)
         if lost := sorted(({*gone} & {*self.scenario.radio_names()}) - {*self.state.lost_radios}):
             self._go_on_without(lost)
-        with self.clock.catching_interrupts(), while_compiling(self._compiling):
+        one_thread = threadpool_limits(1, "blas")  # or the last digits would depend on the cores
+        with one_thread, self.clock.catching_interrupts(), while_compiling(self._compiling):
             while True:
                 if self.state.lost_radios:
                     lost, aim = self.state.lost_radios, self.settings.objective

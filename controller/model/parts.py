@@ -15,9 +15,9 @@ from dafee.controller.model.gains import MAX_TABLE, listed_pairs
 from dafee.controller.model.network import Network
 from dafee.controller.model.patterns import Patterns
 
-FAINT = 0.005
+FAINT = (0.005, 0.1)
 """In multiples of the noise: the most that a node of another part may be heard at full power. Many
-such nodes add up. At ten times this, a part with little spare airtime can miss its deadline."""
+such nodes add up, so the second holds only if the first leaves the network whole."""
 LARGEST_SHARE = 0.8
 """If one part has more of the links than this, splitting gains too little."""
 CELLS = 4
@@ -26,13 +26,17 @@ CELLS = 4
 
 def parts_of(network: Network) -> list[Ints]:
     """The nodes of each part that has links. There are none if splitting does not pay."""
-    nodes, table = len(network.radios), len(network.phy.thresholds) > 0
+    table = len(network.phy.thresholds) > 0
     if table and (rate(network.phy, network.snr / (1 + 1e-6)) < network.fastest_mbps).any():
         return []  # a link that lies exactly on a threshold hears everybody
-    busy = np.union1d(network.tx, network.rx)
+    return next(filter(None, (_split(network, faint) for faint in FAINT)), [])
+
+
+def _split(network: Network, faint: float) -> list[Ints]:
+    nodes, busy = len(network.radios), np.union1d(network.tx, network.rx)
     a, b = listed_pairs(network.gains)
-    loud = (network.best_gain(a, b) > FAINT) & np.isin(a, busy) & np.isin(b, busy)
-    edges = np.hstack([[network.tx, network.rx], [a[loud], b[loud]], _near(network, busy)])
+    loud = (network.best_gain(a, b) > faint) & np.isin(a, busy) & np.isin(b, busy)
+    edges = np.hstack([[network.tx, network.rx], [a[loud], b[loud]], _near(network, busy, faint)])
     graph = sparse.coo_array((np.ones(edges.shape[1]), tuple(edges)), shape=(nodes, nodes))
     label = sparse.csgraph.connected_components(graph, directed=False)[1]
     parts = [busy[label[busy] == one] for one in np.unique(label[busy])]
@@ -41,14 +45,14 @@ def parts_of(network: Network) -> list[Ints]:
     return [] if too_large or lopsided else parts
 
 
-def _near(network: Network, nodes: Ints) -> Ints:
+def _near(network: Network, nodes: Ints, faint: float) -> Ints:
     """[2, pair]: pairs that join all who hear each other by the path loss, up to rounding."""
     from scipy.spatial import KDTree  # slow to load, and only large networks need it
 
     gains = network.gains
-    if gains.at_one_metre <= FAINT:
+    if gains.at_one_metre <= faint:
         return np.zeros((2, 0), int)
-    cell_m = 10 ** min(np.log10(gains.at_one_metre / FAINT) / max(gains.exponent, 1e-9), 12) / CELLS
+    cell_m = 10 ** min(np.log10(gains.at_one_metre / faint) / max(gains.exponent, 1e-9), 12) / CELLS
     cells = np.round(gains.position_m[nodes] / cell_m)
     cells, first, cell = np.unique(cells, axis=0, return_index=True, return_inverse=True)
     pairs = KDTree(cells).query_pairs(CELLS, output_type="ndarray")

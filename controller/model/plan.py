@@ -81,6 +81,10 @@ class Plan:
         return self.energy_j if self.meets(aim_s) else -self.airtime_s
 
     def rank(self, aim_s: float) -> tuple[bool, float]:
-        """Lower is better: energy within `aim_s`, and airtime past it."""
-        timely = self.meets(aim_s)
-        return (not timely, self.energy_j if timely else self.airtime_s)
+        return rank(self.airtime_s, self.energy_j, aim_s)
+
+
+def rank(airtime_s: float, energy_j: float, aim_s: float) -> tuple[bool, float]:
+    """Lower is better: energy within `aim_s`, and airtime past it."""
+    late = bool(airtime_s > aim_s * (1 + SLACK))
+    return late, airtime_s if late else energy_j

@@ -18,6 +18,7 @@ from dafee.controller.plans.trimming import plan_of
 from dafee.controller.proof.blocks import Blocks
 from dafee.controller.proof.bound import Bound, Outcome
 from dafee.controller.proof.knot import Knot
+from dafee.controller.proof.lone_links import LoneLinks
 from dafee.controller.search.frame import prices
 from dafee.controller.search.frame.prices import Service
 from dafee.controller.search.frame.routing import likely_prices, shifted
@@ -92,6 +93,8 @@ class Frame:
         if self._plan and search.duals:
             proof.aim(in_joules=search.in_joules)
             if proof.blocks is Outcome.OPEN:
+                if search.in_joules and not proof.block_size:
+                    yield LoneLinks(self.problem)
                 yield Blocks(self.problem, search.best, search.duals.prices)
 
     def done(self) -> bool:

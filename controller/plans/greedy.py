@@ -6,23 +6,29 @@ air keep their rates. A link takes what is cheapest if a second on the air also 
     price · (its share of the full power)^a / (the interference that it can bear)^b
 
 so a higher price buys room for sharing with energy. The price is bisected to meet the deadline.
+Each link's price has a little noise, or else links that are alike would all change at once.
 """
 
 import itertools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from dafee.common.arrays import Bools, Floats, Ints
 from dafee.controller.model import Patterns, Plan, Problem, Routes
 from dafee.controller.model.channel import Model, link_gain
+from dafee.controller.model.plan import rank
 from dafee.controller.plans.trimming import plan_of
 from dafee.controller.runtime import HaltPoint, inlined, kernel
 
+Rule = tuple[float, float]
 RULES = ((0.25, 0.25), (0.0, 0.5))
 """(a, b). The first mostly takes less energy, and the second less time."""
-PRICES, BISECTIONS = 0.01 * 3.0 ** np.arange(8), 5
+PRICES, BISECTIONS = 0.01 * 3.0 ** np.arange(8), 4
 """The prices are multiples of the full draw."""
+NOISE, LAST_TRIES = 0.1, 16
+"""The best rule is then tried again near its price, since the noise is sometimes lucky."""
 MAX_STEPS = 1000
 """With more links than this, several end in one step, and fewer prices are tried."""
 
@@ -51,17 +57,23 @@ class _Air(NamedTuple):
 class _Packing(NamedTuple):
     patterns: Patterns
     seconds: Floats
+    energy_j: float
+    price: float
+    rule: Rule
 
 
 def greedy_plan(problem: Problem, may_halt: HaltPoint) -> Plan:
     """The one of least energy within the aim, or else the shortest."""
     routes = Routes.cheapest(problem, problem.solo_price)
     mbit, found = routes.loads(problem) * problem.enough, list[_Packing]()
-    thorough = np.count_nonzero(mbit) <= MAX_STEPS
+    thorough, rng = np.count_nonzero(mbit) <= MAX_STEPS, np.random.default_rng(0)
 
-    def in_time(price: float, rule: tuple[float, float]) -> bool:
-        found.append(_packed(problem, mbit, price, rule, may_halt))
+    def in_time(price: float, rule: Rule) -> bool:
+        found.append(_packed(problem, mbit, price, rule, rng, may_halt))
         return bool(found[-1].seconds.sum() <= problem.aim_s)
+
+    def best() -> _Packing:
+        return min(found, key=lambda one: rank(one.seconds.sum(), one.energy_j, problem.aim_s))
 
     for rule in RULES[: 1 + thorough]:
         prices = PRICES if thorough else PRICES[1::2]
@@ -70,22 +82,34 @@ def greedy_plan(problem: Problem, may_halt: HaltPoint) -> Plan:
         for _ in range((BISECTIONS if thorough else 2) if first else 0):
             middle = float(np.sqrt(low * high))
             low, high = (low, middle) if in_time(middle, rule) else (middle, high)
+    *_, price, rule = best()
+    for _ in range(LAST_TRIES if thorough and PRICES[0] < price < PRICES[-1] else 0):
+        price *= 1 + NOISE / 5 * (-1 if in_time(price, rule) else 1)
+    found += [] if problem.slot_s else _best_mixture(found, problem.aim_s)
+    return plan_of(problem, *best()[:2], routes, may_halt)
 
-    def rank(one: _Packing) -> tuple[bool, float]:
-        energy_j = (
-            problem.network.phy.draw_w[one.patterns.level] @ one.seconds[one.patterns.pattern]
-        )
-        late = bool(one.seconds.sum() > problem.aim_s)
-        return late, float(one.seconds.sum() if late else energy_j)
 
-    return plan_of(problem, *min(found, key=rank), routes, may_halt)
+def _best_mixture(found: list[_Packing], aim_s: float) -> list[_Packing]:
+    """Of one that is early and one that is late, if there are such. It ends just at the aim."""
+    spare_s = np.array([aim_s - one.seconds.sum() for one in found])
+    energy_j = np.array([one.energy_j for one in found])
+    early, late = np.nonzero((spare_s[:, None] > 0) & (spare_s < 0))
+    if not len(early):
+        return []
+    share = spare_s[early] / (spare_s[early] - spare_s[late])
+    mixed_j = (1 - share) * energy_j[early] + share * energy_j[late]
+    i = mixed_j.argmin()
+    a, b = found[early[i]], found[late[i]]
+    seconds = np.append((1 - share[i]) * a.seconds, share[i] * b.seconds)
+    return [_Packing(a.patterns.followed_by(b.patterns), seconds, mixed_j[i], a.price, a.rule)]
 
 
 def _packed(
-    problem: Problem, mbit: Floats, price: float, rule: tuple[float, float], may_halt: HaltPoint
+    problem: Problem, mbit: Floats, price: float, rule: Rule, rng: Generator, may_halt: HaltPoint
 ) -> _Packing:
     network, link = problem.network, np.flatnonzero(mbit)
-    level, room, left = _choices(problem, link, mbit[link], price, rule)
+    prices = price * rng.lognormal(0, NOISE, len(link))
+    level, room, left = _choices(problem, link, mbit[link], prices, rule)
     links, count = _Links(link, network.phy.power[level], room), len(link)
     air = _Air(
         np.full(count, -1), np.zeros(count), np.zeros((problem.channels, count), int),
@@ -105,11 +129,12 @@ def _packed(
         on_air.append(np.c_[np.full(len(on), len(on_air)), air.channel[on], link[on], level[on]])
     pattern, channel, link, level = np.concatenate(on_air).T
     patterns = Patterns(len(seconds), pattern, channel, link, level.astype(np.uint8)).sorted()
-    return _Packing(patterns, np.array(seconds))
+    energy_j = network.phy.draw_w[level] @ np.array(seconds)[pattern]
+    return _Packing(patterns, np.array(seconds), float(energy_j), price, rule)
 
 
 def _choices(
-    problem: Problem, link: Ints, mbit: Floats, price: float, rule: tuple[float, float]
+    problem: Problem, link: Ints, mbit: Floats, price: Floats, rule: Rule
 ) -> tuple[Ints, Floats, Floats]:
     """Each link's level, `_Links.room`, and its seconds on the air."""
     network, phy = problem.network, problem.network.phy
