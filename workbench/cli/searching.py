@@ -44,9 +44,9 @@ def run(options: SearchOptions, watch: Watching = False, keep: Keep = KEEP) -> N
 def solve(options: SearchOptions, workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Find the same schedule as `run`, with no process for each radio.
 
-    If the network has parts that hardly hear each other, workers solve them side by side.
+    A large network uses all cores: its parts, or else its agents, are shared among workers.
     """
-    conduct(options, "all in this process", None, workers=workers, scheduler=scheduler)
+    conduct(options, "with no process for each", None, workers=workers, scheduler=scheduler)
 
 
 @with_search_options

@@ -1,6 +1,7 @@
 """Knots and the greedy packing, against closed forms and the program over every pattern."""
 
 import math
+import random
 
 import pytest
 from brute_force import optimum
@@ -9,11 +10,14 @@ from networks import random_network, slotted_network, traffic, wifi_chain, write
 from processes import dafee
 from stages import frame_only
 
-from dafee import load_schedule, solve, verify
+from dafee import load_scenario, load_schedule, solve, verify
+from dafee.common.settings import Settings
 from dafee.controller.model.problem import pose
 from dafee.controller.plans.greedy import greedy_plan
 from dafee.controller.plans.naming import schedule_of
-from dafee.controller.runtime import never_halt
+from dafee.controller.proof.bound import Proof
+from dafee.controller.proof.lone_links import LoneLinks
+from dafee.controller.runtime import Clock, Context, Counters, never_halt
 
 
 def crowd_in_a_row():
@@ -55,3 +59,41 @@ def test_a_greedy_plan_is_valid_and_no_frame_ends_worse(monkeypatch, seed):
     )
     greedy_j = plan.energy_j if plan.meets(scenario.deadline_s) else math.inf
     assert solve(scenario, max_rounds=1).energy_j <= greedy_j * 1.005
+
+
+def on_thresholds(seed, channels):
+    """Two links that crowd each other, and two far ones that lie exactly on a threshold."""
+    rng, data = random.Random(seed), wifi_chain(flows=None, timing=None, channels=channels)
+    places = {"k": (0, 0), "l": (0, 3), "m": (3000, 0), "n": (0, 4000)}
+    data["nodes"] = [
+        {"id": name + end, "x_m": x + 20 * i, "y_m": y}
+        for name, (x, y) in places.items()
+        for i, end in enumerate("st")
+    ]
+    edge_db = data["noise_dbm"] + 10 - data["max_power_dbm"]
+    data["gains"] = [{"from": f"{n}s", "to": f"{n}t", "gain_db": edge_db} for n in "mn"]
+    sizes = {name: rng.uniform(20, 40) if name in "kl" else rng.uniform(2, 5) for name in places}
+    data["demands"] = traffic(*((f"{n}s", f"{n}t", size) for n, size in sizes.items()))
+    return load_scenario(data | {"power_levels": 3, "deadline_s": 100})
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_links_on_a_threshold_are_bounded_and_packed_near_the_optimum(seed):
+    scenario = on_thresholds(seed, channels=1)
+    scenario = replace(scenario, deadline_s=(1.05 + seed / 40) * optimum(scenario, "airtime"))
+    problem, proof, least_j = pose(scenario), Proof(), optimum(scenario)
+    LoneLinks(problem).attempt(proof, Context(Settings(), Clock(), Counters()))
+    dearer_j = least_j - problem.traffic.closed_form_j
+    assert least_j - dearer_j / 4 < proof.energy_j <= least_j
+    plan = greedy_plan(problem, never_halt)
+    assert plan.airtime_s == pytest.approx(scenario.deadline_s)
+    assert least_j * (1 - 1e-6) <= plan.energy_j < least_j * 1.05
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_that_bound_holds_on_two_channels(seed):
+    scenario = on_thresholds(seed, channels=2)
+    scenario = replace(scenario, deadline_s=1.02 * optimum(scenario, "airtime"))
+    problem, proof = pose(scenario), Proof()
+    LoneLinks(problem).attempt(proof, Context(Settings(), Clock(), Counters()))
+    assert problem.traffic.closed_form_j < proof.energy_j <= optimum(scenario)

@@ -2,6 +2,9 @@
 
 import json
 import random
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +20,9 @@ from dafee.controller.model.parts import parts_of, scenarios_of
 from dafee.controller.model.problem import pose
 from dafee.controller.plans import overlaying
 from dafee.controller.runtime import never_halt
+from dafee.deploy.plans import Plans
+from dafee.deploy.watch import Voice, Watch
+from dafee.workbench.emulation.testbeds import InProcess
 
 FAR = villages(square(radios=1, deadline_s=0.2), 28, apart_m=50_000)
 
@@ -43,6 +49,7 @@ def searched(monkeypatch):
         return do_job(job, *others)
 
     monkeypatch.setattr("dafee.deploy.in_process.do_job", noting)
+    monkeypatch.setattr(run, "do_job", noting)
     return names
 
 
@@ -68,9 +75,10 @@ def test_the_optimum_is_the_sum_of_the_parts(far):
     ("village", "apart_m"),
     [
         (square(radios=1, deadline_s=0.25), 6000),
+        (square(radios=1, deadline_s=0.25), 2500),
         (wifi_chain(deadline_s=0.15), 5000),
     ],
-    ids=["faintly heard", "flows in whole slots"],
+    ids=["faintly heard", "less faintly", "flows in whole slots"],
 )
 def test_other_kinds_of_village(village, apart_m, searched):
     data = villages(village, 28, apart_m=apart_m)
@@ -121,6 +129,15 @@ def test_a_resumed_run_keeps_the_parts_that_were_done(far, tmp_path, searched):
     assert len(searched) == 28
 
 
+def test_a_stored_run_with_parts_resumes(tmp_path):
+    stored = Path(__file__).parents[2] / "stored/0.5.0-parts/half-run"
+    copy = shutil.copytree(stored, tmp_path / "run")
+    scenario, bounds = load_scenario(copy / "scenario.json"), []
+    note = {"on_progress": lambda line: bounds.append(line.lower_bound_j)}
+    assert solve(scenario, out=copy, resume=True, workers=1, **note).status == "optimal"
+    assert bounds[0] > 1.001 * pose(scenario).traffic.closed_form_j
+
+
 def test_after_a_change_only_its_part_is_searched_again(far, searched):
     scenario = load_scenario(FAR)
     less = [replace(one, megabits=one.megabits / 3) for one in scenario.demands[:4]]
@@ -129,6 +146,23 @@ def test_after_a_change_only_its_part_is_searched_again(far, searched):
     assert searched == ["0a"]
     assert schedule.status == "optimal"
     assert schedule.lower_bound_j <= sum(map(optimum, parts(changed))) <= schedule.energy_j
+
+
+def test_a_watch_searches_only_the_part_that_changed(tmp_path, searched):
+    scenario = load_scenario(FAR)
+    source = SimpleNamespace(scenario=scenario, fault="", look=lambda: False)
+    with Plans(tmp_path, None, resume=False, overwrite=False) as plans:
+        watch = Watch(source, plans, None, {}, Voice(print, print, print))
+        watch.attach(InProcess(scenario, tmp_path), lambda: 0.0)
+        while watch.attend():
+            pass
+        more = replace(scenario.demands[0], megabits=scenario.demands[0].megabits * 1.05)
+        source.scenario = replace(scenario, demands=(more, *scenario.demands[1:]))
+        while watch.attend():
+            pass
+        assert plans.in_force == 2
+        verify(source.scenario, plans.stored()[1])
+    assert (len(set(searched[:28])), searched[28:]) == (28, ["0a"])
 
 
 @pytest.mark.parametrize("limit", [0, 10**9], ids=["shared slots", "cut at every end"])
