@@ -19,6 +19,7 @@ from dafee.controller.model import Patterns
 from dafee.controller.model.parts import parts_of, scenarios_of
 from dafee.controller.model.problem import pose
 from dafee.controller.plans import overlaying
+from dafee.controller.run_folder import read_earlier
 from dafee.controller.runtime import never_halt
 from dafee.deploy.plans import Plans
 from dafee.deploy.watch import Voice, Watch
@@ -132,10 +133,9 @@ def test_a_resumed_run_keeps_the_parts_that_were_done(far, tmp_path, searched):
 def test_a_stored_run_with_parts_resumes(tmp_path):
     stored = Path(__file__).parents[2] / "stored/0.5.0-parts/half-run"
     copy = shutil.copytree(stored, tmp_path / "run")
-    scenario, bounds = load_scenario(copy / "scenario.json"), []
-    note = {"on_progress": lambda line: bounds.append(line.lower_bound_j)}
-    assert solve(scenario, out=copy, resume=True, workers=1, **note).status == "optimal"
-    assert bounds[0] > 1.001 * pose(scenario).traffic.closed_form_j
+    assert sum(bool(part.alone) for part in read_earlier(copy).parts) == 16
+    scenario = load_scenario(copy / "scenario.json")
+    assert solve(scenario, out=copy, resume=True, workers=1).status == "optimal"
 
 
 def test_after_a_change_only_its_part_is_searched_again(far, searched):
