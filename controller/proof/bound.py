@@ -46,7 +46,8 @@ class Proof:
             vars(self).update(vars(fresh), knot=self.knot, knot_s=self.knot_s)
 
     def take(self, *, energy_j: float = 0.0, airtime_s: float = 0.0) -> None:
-        self.energy_j, self.airtime_s = max(self.energy_j, energy_j), max(self.airtime_s, airtime_s)
+        self.energy_j = max(self.energy_j, float(energy_j))
+        self.airtime_s = max(self.airtime_s, float(airtime_s))
 
     def take_knot(self, nodes: list[int], airtime_s: float) -> None:
         if airtime_s > self.knot_s:

@@ -15,6 +15,7 @@ from dafee.common.settings import Settings
 from dafee.controller.model.problem import pose
 from dafee.controller.plans.greedy import greedy_plan
 from dafee.controller.plans.naming import schedule_of
+from dafee.controller.proof.blocks import Blocks
 from dafee.controller.proof.bound import Proof
 from dafee.controller.proof.lone_links import LoneLinks
 from dafee.controller.runtime import Clock, Context, Counters, never_halt
@@ -88,6 +89,16 @@ def test_links_on_a_threshold_are_bounded_and_packed_near_the_optimum(seed):
     plan = greedy_plan(problem, never_halt)
     assert plan.airtime_s == pytest.approx(scenario.deadline_s)
     assert least_j * (1 - 1e-6) <= plan.energy_j < least_j * 1.05
+
+
+def test_a_frame_saves_that_bound(monkeypatch, tmp_path):
+    frame_only(monkeypatch)
+    monkeypatch.setattr(Blocks, "attempt", lambda *_: None)
+    scenario = on_thresholds(0, channels=1)
+    scenario = replace(scenario, deadline_s=1.05 * optimum(scenario, "airtime"))
+    solve(scenario, out=tmp_path, max_rounds=40)
+    saved = load_schedule(tmp_path / "schedule.json")
+    assert saved.lower_bound_j > 1.01 * pose(scenario).traffic.closed_form_j
 
 
 @pytest.mark.parametrize("seed", range(4))
