@@ -11,6 +11,7 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import prod
 
 import numpy as np
 from scipy import sparse
@@ -275,5 +276,9 @@ def empty_pool(width: int, links: int) -> Pool:
 
 
 def _keys(levels: Levels, channel: Ints) -> list[bytes]:
-    rows = zip(channel.tolist(), levels, strict=True)
-    return [bytes([c]) + hashlib.sha256(row.tobytes()).digest() for c, row in rows]
+    """Long patterns are hashed, to save memory."""
+    rows = np.column_stack(
+        [channel.astype(np.uint8), levels.reshape(len(levels), prod(levels.shape[1:]))]
+    )
+    keys: list[bytes] = rows.view(f"V{rows.shape[1]}").ravel().tolist()
+    return keys if rows.shape[1] < 500 else [hashlib.sha256(key).digest() for key in keys]

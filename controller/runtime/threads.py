@@ -29,6 +29,9 @@ def _helpers(count: int, process: int) -> ThreadPoolExecutor:
 
 def side_by_side(do: Callable[[T], R], pieces: Sequence[T], may_halt: HaltPoint) -> list[R]:
     """This thread works too. Each takes the next piece that is left."""
+    if len(pieces) == 1:
+        may_halt()
+        return [do(pieces[0])]
     left, done = iter(range(len(pieces))), dict[int, R]()
 
     def work() -> None:
@@ -49,6 +52,7 @@ def side_by_side(do: Callable[[T], R], pieces: Sequence[T], may_halt: HaltPoint)
 
 def in_pieces(do: Callable[[int, int], None], count: int, steps: int, may_halt: HaltPoint) -> None:
     """`do(first, end)` for stretches of `range(count)`, which take about `steps` in all."""
-    pieces = max(min(steps // SMALL_PIECE, 2 * threads()), steps // LARGE_PIECE + 1)
+    worthwhile = steps // SMALL_PIECE
+    pieces = max(worthwhile and min(worthwhile, 2 * threads()), steps // LARGE_PIECE + 1)
     cuts = sorted({count * i // pieces for i in range(pieces + 1)})
     side_by_side(lambda stretch: do(*stretch), [*pairwise(cuts)], may_halt)
