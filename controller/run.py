@@ -16,6 +16,7 @@ from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule, Unserved
 from dafee.common.settings import Settings, settings_from
+from dafee.common.tolerance import TOLERANCE
 from dafee.common.verifier import verify_as_stated
 from dafee.controller.best_of import beats, best_of
 from dafee.controller.checkpoint import encode_state
@@ -38,6 +39,8 @@ SAVE_EVERY_S = 1.0
 """About the most work that a crash loses."""
 SAVING_SHARE = 0.05
 """A large run saves less often, so as to spend no more of its time on that and its check."""
+CHECK_S = 1e-5
+"""About what the check takes for a transmission. A late plan is not saved before that pays."""
 MAX_EVENTS = 10_000
 """A flood of refused messages must not fill the disk."""
 
@@ -254,7 +257,10 @@ class Run:
             self._log_events()
         if self._on_progress:
             self._on_progress(progress)
-        if self.folder and self.clock.elapsed_s > self._next_save_s and not self.clock.halted:
+        late = progress.airtime_s > self._problem.deadline_s * (1 + TOLERANCE)
+        worth_it_s = late * len(loop.search.best.patterns.link) * CHECK_S / SAVING_SHARE
+        due = self.clock.elapsed_s > max(self._next_save_s, worth_it_s)
+        if self.folder and due and not self.clock.halted:
             self._save(loop)
 
     def _log_events(self) -> None:

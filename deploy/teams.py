@@ -1,5 +1,6 @@
 """The agents of `dafee solve`. Those of a large network are shared out, one team for each core."""
 
+import math
 import os
 import subprocess
 import sys
@@ -21,6 +22,8 @@ from dafee.radio_agent.own_learners import Source
 M = TypeVar("M", Setup, Round)
 RADIOS_FOR_A_TEAM = 200
 """With fewer, a round is over before another process has its messages."""
+OWN_SHARE = 1.15
+"""The team in this process has this many times the nodes of another, since it unpacks nothing."""
 IN_ONE_PARCEL = 16
 """Messages. So few stay in the processor's cache while they are copied."""
 
@@ -50,7 +53,8 @@ class Teams:
         nodes: dict[str, int] = {}
         for radio in news:  # a node's radios take turns, so they share a team
             turn = nodes.setdefault(radio.rpartition("/")[0], len(nodes))
-            self._team_of.setdefault(radio, turn % (1 + len(self._others)))
+            place = turn * 0.618034 % 1 * (OWN_SHARE + len(self._others)) - OWN_SHARE
+            self._team_of.setdefault(radio, max(math.ceil(place), 0))
         self._here.configure(self._handed_out(news))
         self._replies()
         self._setups = setups

@@ -35,10 +35,10 @@ def propose(view: View, air: Air) -> tuple[Floats, Ints, Ints]:
     now = mine[level_now, link_now, lane] + together[level_now, 0, lane]
 
     # Or take a rival's place: what it has left is lost, and its interference goes.
-    for rival in range(min(air.from_rivals.shape[1], theirs.shape[1])):
-        noise = np.maximum(air.interference - air.from_rivals[:, rival], 0) + 1
-        alone = air.price * rate(phy, gain / noise * power[1:]) - cost[1:]
-        np.maximum(mine[1:], alone - theirs[1:, rival, None], out=mine[1:])
+    rivals = min(air.from_rivals.shape[1], theirs.shape[1])
+    noise = np.maximum(air.interference - air.from_rivals.swapaxes(0, 1)[:rivals], 0) + 1
+    alone = air.price * rate(phy, gain / noise * power[1:, None]) - cost[1:, None]
+    np.maximum(mine[1:], (alone - theirs[1:, :rivals, None]).max(axis=1), out=mine[1:])
 
     total = (mine + together).reshape(-1, lanes)
     level, link = np.divmod(total.argmax(axis=0), len(air.price))
