@@ -1,6 +1,7 @@
 """The failures that a user is told about, each with its exit status."""
 
 import json
+from typing import Self
 
 
 class DafeeError(Exception):
@@ -19,6 +20,11 @@ class InputError(DafeeError, ValueError):
     """A file, an option or an argument cannot be used."""
 
     exit_status = 2
+
+    def at(self, place: object, joint: str = ": ") -> Self:
+        """The same error, with a file or a place in front of its message."""
+        self.args = (f"{place}{joint}{self.args[0]}",)
+        return self
 
 
 class LearnerError(InputError):

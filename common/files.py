@@ -27,6 +27,16 @@ _MARKS = (
 )
 
 
+class NotUnicode(InputError):
+    @property
+    def cause(self) -> str:
+        return str(self.args[0])
+
+    def __str__(self) -> str:
+        remedy = "save the file as UTF-8, or name its code page with --encoding (such as cp1252)"
+        return f"{self.cause}; {remedy}"
+
+
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     """The content of a file, unpacked if it is gzipped."""
     try:
@@ -48,7 +58,7 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -
     try:
         return decoded(data, encoding)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise error.at(path) from None
 
 
 def decoded(data: bytes, encoding: str | None) -> str:
@@ -65,10 +75,8 @@ def decoded(data: bytes, encoding: str | None) -> str:
         raise InputError(f"{encoding!r} is not a text encoding; try cp1252 or utf-8") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"line {line}: byte 0x{data[error.start]:02x} is not {encoding} text; save the file as "
-            "UTF-8, or name its code page with --encoding (such as cp1252)"
-        ) from None
+        cause = f"line {line}: byte 0x{data[error.start]:02x} is not {encoding} text"
+        raise NotUnicode(cause) from None
     if "\0" in text:
         raise InputError("this is not a text file")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")

@@ -14,7 +14,7 @@ from types import ModuleType
 
 from dafee.common.documents import Record
 from dafee.common.errors import InputError, LearnerError, quoted
-from dafee.common.files import read_text
+from dafee.common.files import NotUnicode, read_text
 from dafee.radio_agent import learners
 from dafee.radio_agent.guard import guarded
 
@@ -46,14 +46,21 @@ def read(name: str) -> Source:
     """A file, or a module that Python or the working folder has."""
     if name.endswith(".py") or os.sep in name:
         path = Path(name).expanduser()
-        return Source(path=str(path.absolute()), text=read_text(path, None, MAX_BYTES))
+        return Source(path=str(path.absolute()), text=_text_of(path))
     module = f"{learners.__name__}.{name}" if name in learners.names() else name
     if not (origin := _origin(module)):
         raise InputError(
             f"unknown learner {quoted(name)}; choose from {', '.join(learners.names())}, or name "
             "your own FILE.py or package.module"
         )
-    return Source(path=origin, text=read_text(Path(origin), None, MAX_BYTES), module=module)
+    return Source(path=origin, text=_text_of(Path(origin)), module=module)
+
+
+def _text_of(path: Path) -> str:
+    try:
+        return read_text(path, None, MAX_BYTES)
+    except NotUnicode as error:
+        raise InputError(f"{error.cause}; save the file as UTF-8") from None
 
 
 def _origin(module: str) -> str | None:

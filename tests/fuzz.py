@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 import warnings
+import zipfile
 import zlib
 from collections import Counter
 from functools import cache
@@ -30,14 +31,19 @@ from dafee.deploy.node_reports import parse_report, with_reports
 from dafee.radio_agent.process import Listener
 from dafee.radio_agent.team import Team
 from dafee.workbench.importers import import_file
+from dafee.workbench.importers.recognition import FORMATS
 from dafee.workbench.importers.survey import Choices
 
 HERE, RADIO = Path(__file__).parent, "b/1"
 INPUTS = HERE / "workbench/importers/inputs"
+BINARY = (".xlsx", ".xls", ".ods", ".npy", ".mat")
+GPX = """<gpx><wpt lat="47.1" lon="8.2"><ele>400</ele><name>Mill</name></wpt>
+<wpt lat="47.1005" lon="8.2"><name>Barn</name></wpt></gpx>"""
 WORDS = [
     *("", " ", ",", ";", "\t", "\n", '"', "#", "-", "0", "-0", "1", "7", "1e999", "-1e308", "nan"),
     *("inf", "NA", "1,5", "1.2.3", "9" * 400, "²", "٣", "é", "\0", "{", "}", "[", "]", "<", ">"),
     *("null", "true", "[]", "{}", '"a"', "[[1]]", "x", "lat", "gain", "pdr", "unit", "kB", "(m)"),
+    *("|", "---", "  ", "°", "N", "'", "127", "-128", "Mean", "RX", "^all", "(ft)", "4.9E-324"),
 ]
 
 
@@ -120,15 +126,39 @@ def mangled(rng, text):
 
 
 def imports(rng, folder):
-    name = rng.choice(sorted(INPUTS.iterdir()))
-    (folder / "file").write_text(mangled(rng, name.read_text()))
+    name = rng.choice(sorted(path for path in INPUTS.iterdir() if path.suffix not in BINARY))
+    text = rng.choice([name.read_text()] * 60 + [GPX])
+    (folder / "file").write_text(mangled(rng, text))
     options = [{"sinks": ("a",)}, {"island": 1}, {"columns": {"1": "x"}}, {"preset": "tsch"}]
     options += [{"format": kind} for kind in ("links", "matrix", "k7", "geojson", "netjson")]
+    options += [{"format": rng.choice(FORMATS)}]
     chosen = Choices(**rng.choice(options)) if rng.random() < 0.3 else Choices()
-    if name.read_text().startswith("from,to"):
+    if re.match("from,to,(meg|tra|si|val)", text):
         import_file(INPUTS / "abc.csv", Choices(), demands=folder / "file")
     else:
         import_file(folder / "file", chosen)
+
+
+def containers(rng, folder):
+    """Damage to a workbook, an array or a KMZ: to its bytes, or to a part that it packs."""
+    name = rng.choice(sorted(path for path in INPUTS.iterdir() if path.suffix in (*BINARY, ".kml")))
+    data, parts = bytearray(name.read_bytes()), {}
+    if name.suffix == ".kml":
+        parts = {"doc.kml": name.read_bytes()}
+    elif zipfile.is_zipfile(name):
+        with zipfile.ZipFile(name) as archive:
+            parts = {part: archive.read(part) for part in archive.namelist()}
+    if parts and rng.random() < 0.8:
+        part = rng.choice([part for part in parts if re.search("sheet|content.xml|kml", part)])
+        parts[part] = mangled(rng, parts[part].decode())
+        with zipfile.ZipFile(folder / "file", "w") as archive:
+            for part, content in parts.items():
+                archive.writestr(part, content)
+    else:
+        for _ in range(rng.randint(1, 4)):
+            data[rng.randrange(len(data))] = rng.randrange(256)
+        (folder / "file").write_bytes(data)
+    import_file(folder / "file", Choices())
 
 
 def scenarios(rng, folder):
@@ -189,7 +219,7 @@ def checkpoints(rng, folder):
     solve(load_scenario(run / "scenario.json"), out=run, resume=True, max_rounds=0, certify=False)
 
 
-TARGETS = (imports, scenarios, tsch_plans, messages, reports, checkpoints)
+TARGETS = (imports, containers, scenarios, tsch_plans, messages, reports, checkpoints)
 
 
 def refuses(target, seed, folder):

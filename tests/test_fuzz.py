@@ -3,6 +3,7 @@ import pytest
 
 CASES = {
     "imports": 1500,
+    "containers": 40,
     "scenarios": 400,
     "messages": 600,
     "reports": 600,

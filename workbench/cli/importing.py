@@ -58,6 +58,10 @@ def import_(
     radios: Annotated[int | None, Option(help="For each node that gives none.")] = None,
     max_power_dbm: Annotated[float | None, Option(help="[default: the preset's]")] = None,
     exponent: Annotated[float | None, Option(help="Of the path loss. [default: 3]")] = None,
+    range_m: Annotated[
+        float | None,
+        Option(help="With positions alone: the longest link. [default: any that works]"),
+    ] = None,
     rssi_power_dbm: Annotated[
         float | None, Option(help="The transmit power behind RSSIs, where a row gives none.")
     ] = None,
@@ -74,9 +78,7 @@ def import_(
             metavar="NAME=MEANING", help="Such as dBm=rssi, 1=x or snr=ignore. May be repeated."
         ),
     ] = None,
-    sheet: Annotated[
-        str | None, Option(help="Of a workbook. [default: the first that fits]")
-    ] = None,
+    sheet: Annotated[str | None, Option(help="Of a workbook. [default: all that fit]")] = None,
     units: Annotated[str | None, Option(help="Of positions: metres, latlon or lonlat.")] = None,
     decimal: Annotated[str | None, Option(help="point or comma, if a table leaves doubt.")] = None,
     both_ways: Annotated[
@@ -113,9 +115,10 @@ def import_(
         "link_types": link_types.lower().replace(",", " ").split(), "island": island,
         "rssi_power_dbm": rssi_power_dbm, "slot_ms": slot_ms, "margin_db": margin_db,
         "period_s": period_s, "delivery": delivery, "chip": chip, "packet_bytes": packet_bytes,
+        "range_m": range_m, "encoding": encoding,
     }  # fmt: skip
     chosen = convert(given, Choices)
-    scenario, survey = import_file(file, chosen, encoding, demands=demands, positions=positions)
+    scenario, survey = import_file(file, chosen, demands=demands, positions=positions)
     write_new(out, serialise(scenario, out), overwrite)
     print(survey.report())
     sizes = (len(scenario.nodes), len(scenario.demands), len(scenario.flows))

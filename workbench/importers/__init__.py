@@ -1,21 +1,35 @@
-"""Scenarios from other people's files, and from networkx graphs."""
+"""Scenarios from other people's files, and from networkx graphs.
 
-from collections.abc import Callable
+A file's bytes become text or grids of cells (`containers`). A reader for its format (`readers`)
+finds plain tables in those. `columns` understands any table, `positions` and `links` enter it into
+a survey, and `assembly` makes that a scenario.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from msgspec.structs import replace
+import msgspec
 
 from dafee.common.documents import convert, located
 from dafee.common.errors import InputError
 from dafee.common.scenario import Scenario
+from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.assembly import assemble
+from dafee.workbench.importers.containers import content_of
+from dafee.workbench.importers.positions import place_linked_nodes
 from dafee.workbench.importers.readers.graphs import read_networkx
-from dafee.workbench.importers.recognition import read_grids, read_network
-from dafee.workbench.importers.survey import Choices, Survey, listed
+from dafee.workbench.importers.readers.workbook import demands_among
+from dafee.workbench.importers.recognition import grids_in, read_network
+from dafee.workbench.importers.survey import Choices, Survey
 from dafee.workbench.importers.traffic import read_traffic
 
 __all__ = ["from_networkx"]
+
+TRIED_BYTES = 2**18
+"""With files up to this size, a refusal gives only the advice that it has seen to work."""
 
 
 def from_networkx(graph: Any, *, tell: Callable[[str], object] = print, **choices: Any) -> Scenario:
@@ -32,37 +46,65 @@ def from_networkx(graph: Any, *, tell: Callable[[str], object] = print, **choice
 
 
 def import_file(
-    path: Path,
-    chosen: Choices,
-    encoding: str | None = None,
-    *,
-    demands: Path | None = None,
-    positions: Path | None = None,
+    path: Path, chosen: Choices, *, demands: Path | None = None, positions: Path | None = None
 ) -> tuple[Scenario, Survey]:
-    survey = Survey(chosen)
-    read_network(path, encoding, survey)
+    def attempt(chosen: Choices) -> tuple[Scenario, Survey]:
+        return _imported(path, chosen, demands, positions)
+
+    try:
+        return attempt(chosen)
+    except Refusal as refusal:
+        files = [file for file in (path, demands, positions) if file]
+        if all(file.is_file() and file.stat().st_size <= TRIED_BYTES for file in files):
+            refusal.advice = _what_works(refusal, attempt, chosen)
+        raise
+
+
+def _what_works(
+    refusal: Refusal, attempt: Callable[[Choices], object], chosen: Choices
+) -> list[Advice]:
+    """The advice that ends in a scenario or in the next question. If the file has another fault
+    too, it is the advice that gets as far as that."""
+    good, further = list[Advice](), list[Advice]()
+    for advice in refusal.advice:
+        try:
+            attempt(msgspec.structs.replace(advice.added_to(chosen), deadline_factor=None))
+            good.append(advice)
+        except InputError as error:
+            if error.args != refusal.args:
+                (good if isinstance(error, Refusal) and error.advice else further).append(advice)
+    return good or further
+
+
+def _imported(
+    path: Path, chosen: Choices, demands: Path | None, positions: Path | None
+) -> tuple[Scenario, Survey]:
+    survey = Survey(chosen, has_other_traffic=bool(demands))
+    read_network(path, survey)
     if positions:
-        _add_positions(positions, encoding, survey)
+        with _beside(survey) as choices:
+            other = Survey(choices, survey.notes, has_other_traffic=True)
+            read_network(positions, other)
+        with located(positions):
+            place_linked_nodes(survey, other)
     if demands:
-        grids = read_grids(demands, encoding)
-        with located(demands):
-            read_traffic(grids, survey)
+        with _beside(survey) as choices:
+            content, other = content_of(demands, chosen.encoding), replace(survey, chosen=choices)
+            with located(demands):
+                sheets = content if isinstance(content, str) else demands_among(content, other)
+                read_traffic(grids_in(sheets), other)
+        survey.traffic = other.traffic
     with located(path):
         return assemble(survey, path.name.partition(".")[0]), survey
 
 
-def _add_positions(path: Path, encoding: str | None, survey: Survey) -> None:
-    """Where all links are measured, a pair that was not heard stays silent, however near."""
-    named = {key: meaning for key, meaning in survey.chosen.columns.items() if not key.isdecimal()}
-    other = Survey(replace(survey.chosen, format=None, sheet=None, columns=named), survey.notes)
-    read_network(path, encoding, other)
-    placed = {name: node for name, node in other.nodes.items() if "x_m" in node}
-    if not placed.keys() & survey.nodes.keys():
-        raise InputError(
-            f"{path}: places none of the nodes, which are named like {listed(survey.nodes, 3)}"
-        )
-    survey.notes.leave_out(len(placed.keys() - survey.nodes), "placed nodes that are in no link")
-    survey.nodes = {name: placed.get(name, {}) for name in survey.nodes}
-    if not survey.links and not survey.chosen.exponent:
-        survey.positions_are_for_show = True
-        survey.notes.assumed.append("positions only draw the map; with --exponent, all interfere")
+@contextmanager
+def _beside(survey: Survey) -> Iterator[Choices]:
+    """The choices for a second file. The format, the sheet and numbered columns are not for it."""
+    met, columns = survey.notes.columns_met, survey.chosen.columns.items()
+    left = {key: meaning for key, meaning in columns if not (key.isdecimal() and key in met)}
+    try:
+        yield msgspec.structs.replace(survey.chosen, format=None, sheet=None, columns=left)
+    except Refusal as refusal:
+        refusal.advice = [one for one in refusal.advice if not {"format", "sheet"} & {*one.options}]
+        raise

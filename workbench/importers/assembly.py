@@ -14,11 +14,12 @@ from dafee.deploy import solve
 from dafee.workbench.channels import leakage_warnings
 from dafee.workbench.display import rounded_up
 from dafee.workbench.importers import tsch
+from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.presets import PRESETS, Preset
 from dafee.workbench.importers.propagation import Propagation, best_usable_db, propagation_of
-from dafee.workbench.importers.reach import Reach
+from dafee.workbench.importers.reach import MAX_PAIRS, Reach
 from dafee.workbench.importers.survey import Survey, listed
-from dafee.workbench.importers.traffic import hub_traffic, random_traffic
+from dafee.workbench.importers.traffic import hub_traffic, random_traffic, ways_to_more_links
 
 AIRTIME_ROUNDS = 240
 """Of the search behind `deadline_factor`. Rounds, not seconds, so that an import repeats."""
@@ -169,7 +170,8 @@ def _island(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Propagatio
             whole.keys | {"gains": gains}, Reach(list(kept), links, reach.place, reach.range_m)
         )
     if len(parts) > 1:
-        survey.notes.warnings.append(whole.reach.parts_in_words())
+        remedies = "--island 1 keeps the largest part; --max-power-dbm may join them"
+        survey.notes.warnings.append(f"{whole.reach.parts_in_words()}. {remedies}")
     return whole
 
 
@@ -188,8 +190,16 @@ def _traffic(survey: Survey, usual_mbit: float, reach: Reach) -> dict[str, Any]:
     pairs = [(row["from"], row["to"]) for row in routed if row["megabits"]]
     for (a, b), has_path in zip(pairs, reach.has_path(pairs), strict=True):
         if not has_path:
-            why = reach.parts_in_words((a, b))
-            raise InputError(f"no path leads from {quoted(a)} to {quoted(b)}: {why}")
+            raise Refusal(
+                f"no path leads from {quoted(a)} to {quoted(b)}: {reach.parts_in_words((a, b))}",
+                *[Advice("to keep the largest part", island=1)] * (len(reach.parts) > 1),
+                *ways_to_more_links(survey),
+            )
+    if (routed or flows) and reach.range_for(MAX_PAIRS) < reach.range_m:
+        raise Refusal(
+            f"within {reach.range_m:g} m, the flows could use over {MAX_PAIRS:,} links",
+            Advice("to leave out the long ones", range_m=reach.range_for(MAX_PAIRS // 10)),
+        )
     if routed and not all_routed:
         survey.notes.assumed.append(f"demands with no direct link ({len(routed)}) become flows")
     return {"demands": demands, "flows": routed + flows}

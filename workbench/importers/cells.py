@@ -1,19 +1,18 @@
-"""Text as rows of cells, and cells as numbers. What could be read in two ways is refused."""
+"""Rows of cells, and cells as numbers. What could be read in two ways is refused."""
 
-import csv
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
 
 from dafee.common.errors import InputError, quoted
+from dafee.workbench.importers.advice import Advice, Refusal
 
-MAX_LINES = 5_000_000
-MAX_LINE_LENGTH = 100_000
+ALIGNED = "  "
+"""The separator of a table whose cells are known by where they stand."""
 _NUMBER = re.compile(r"[+\-−–]?(\d[\d.,'’\xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?°?")
-_WITH_UNIT = re.compile(r"(.*[\d.,])\s*([A-Za-z%°/]+)")
+_WITH_UNIT = re.compile(r"(.*[\d.,])\s*([A-Za-z%°/\"″]+(?: [A-Za-z]+)?)")
 _ADDRESS = re.compile(r"\d+(\.\d+){3}")
 _AS_FLOAT = re.compile(r"\d+[.,](0|0{4,})|\d(\.\d+)?[eE]\+0\d")
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
@@ -32,6 +31,11 @@ class Grid:
     """Those that hold anything, without their trailing empty cells."""
     separator: str = ""
     sheet: str = ""
+    hidden: bool = False
+
+
+class Exact(str):
+    """A cell that its file stores as a number, so that no decimal mark is in doubt."""
 
 
 def place(where: int | str) -> str:
@@ -52,11 +56,14 @@ def as_id(cell: str) -> str:
 
 def as_cell(value: object) -> str:
     """A value of JSON, a graph or a workbook."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Exact(value)
     return "" if value is None else str(value).strip()
 
 
 def trimmed(cells: Iterable[str]) -> list[str]:
-    kept = [cell.strip() if cell.isascii() else _narrowed(cell.strip()) for cell in cells]
+    kept = [cell if type(cell) is Exact else cell.strip() for cell in cells]
+    kept = [cell if cell.isascii() else _narrowed(cell) for cell in kept]
     while kept and not kept[-1]:
         kept.pop()
     return kept
@@ -66,31 +73,8 @@ def _narrowed(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell) if _FULL_WIDTH.fullmatch(cell) else cell
 
 
-def grids_of(text: str) -> list[Grid]:
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"has more than the limit of {MAX_LINES:,} lines")
-    present = [mark for mark in "\t;|," if mark in text[:MAX_LINE_LENGTH]]
-    return [Grid(partial(_rows, text, mark), mark) for mark in (*present, " ")]
-
-
-def _lines(text: str) -> Iterator[str]:
-    for number, match in enumerate(re.finditer(r".*\n|.+", text), 1):
-        if match.end() - match.start() > MAX_LINE_LENGTH:
-            raise InputError(f"line {number}: longer than {MAX_LINE_LENGTH:,} characters")
-        yield match[0]
-
-
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    lines = _lines(text)
-    if separator == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    try:
-        for raw in reader:
-            if cells := trimmed(raw):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}; is a quote left open?") from None
+def is_remark(cells: list[str]) -> bool:
+    return cells[0] in ("#", "%") or cells[0].startswith(("# ", "##", "% ", "//", "```"))
 
 
 @dataclass(frozen=True)
@@ -108,7 +92,7 @@ class Notation:
             return cls("." if decimal == "point" else ",")
         usual, doubt = "," if separator == ";" else ".", None
         for where, cells in rows:
-            for cell in cells:
+            for cell in (cell for cell in cells if type(cell) is not Exact):
                 if marks := is_number(_split_unit(cell)[0]) and re.findall("[.,]", cell):
                     last = marks[-1]
                     if marks.count(last) > 1:
@@ -117,9 +101,11 @@ class Notation:
                         return cls(last, where)
                     if last != usual:
                         doubt = doubt or f"{place(where)}: {quoted(cell)}"
-        if doubt and separator:
-            raise InputError(
-                f"{doubt} could have decimals or thousands; add --decimal point or --decimal comma"
+        if doubt:
+            raise Refusal(
+                f"{doubt} could have decimals or thousands",
+                Advice("if a half is 0.5", decimal="point"),
+                Advice("if it is 0,5", decimal="comma"),
             )
         return cls(usual)
 
@@ -129,6 +115,8 @@ class Notation:
             return float(cell), ""
         if cell.lower().lstrip("+-−") in ("inf", "infinity", "∞"):
             return math.inf, ""
+        if type(cell) is Exact:
+            return float(cell), ""
         number, unit = _split_unit(cell)
         whole, _, fraction = re.sub("[−–]", "-", number).partition(self.mark)
         grouped = re.fullmatch(_GROUPED % r"[.,'’\s]", whole)

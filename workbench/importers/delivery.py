@@ -52,7 +52,8 @@ class Deliveries:
     def _mark_the_lossy(self, survey: Survey, least: float, needed: float) -> None:
         lossy = {key for key, (total, count) in self._by_link.items() if total < needed * count}
         survey.lossy |= lossy
-        if count := sum(key in survey.gains or not survey.gains for key in lossy):
+        links = set() if survey.gains else set(survey.links)
+        if count := sum(key in survey.gains or key[:2] in links for key in lossy):
             survey.notes.assumed.append(
                 f"link-channels that deliver under {least:g} on average (--min-pdr) interfere, "
                 f"but carry no traffic: {count:,}"

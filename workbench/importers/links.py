@@ -4,22 +4,28 @@ import math
 import statistics
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Mapping
 from typing import Any
 
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import MAX_NODES
+from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.cells import place
 from dafee.workbench.importers.columns import Columns
 from dafee.workbench.importers.delivery import Deliveries
+from dafee.workbench.importers.levels import measurement, settle_the_level, unused_levels
 from dafee.workbench.importers.presets import PRESETS
 from dafee.workbench.importers.survey import LinkChannel, Survey, listed
 from dafee.workbench.importers.tables import Table
-from dafee.workbench.importers.vocabulary import MISSING
+from dafee.workbench.importers.vocabulary import (
+    LEVELS,
+    MISSING,
+    ends_among,
+    is_broadcast,
+    meaning_of,
+)
 
 MAX_LINKS = 2_000_000
 """Counted for each direction and channel."""
-LEVELS = ("gain", "loss", "rssi")
 ROLES = ("from", "to", "direction", "symmetric", "channel", *LEVELS, "txpower", "pdr", "megabits")
 _DIRECTED = {"true": True, "yes": True, "1": True, "directed": True, "oneway": True}
 _DIRECTED |= dict.fromkeys(("false", "no", "0", "undirected", "both", "bidirectional"), False)
@@ -28,7 +34,6 @@ _DIRECTED |= dict.fromkeys(("false", "no", "0", "undirected", "both", "bidirecti
 def add_links(
     survey: Survey,
     table: Table,
-    fixed: Mapping[str, int] = {},
     *,
     directed: bool = True,
     sent_dbm: float | None = None,
@@ -40,21 +45,52 @@ def add_links(
     In a graph, an edge with no measurement is still a link. In a table, it was not heard. If
     `every_burst` went to all nodes, a link with fewer rows than its sender's others lost the rest.
     """
-    columns = Columns(table, (*ROLES, "unit"), survey, fixed)
+    columns = Columns(table, (*ROLES, "unit"), survey)
+    _find_the_ends(columns)
     _check_the_rest(columns)
-    measured = bool(columns.of.keys() & LEVELS)
     if survey.chosen.rssi_power_dbm is not None:
         sent_dbm = survey.chosen.rssi_power_dbm
-    bursts = _Bursts(survey, columns, sent_dbm, bare_links=is_graph or not measured)
+    bursts = _Bursts(survey, columns, sent_dbm, is_graph)
     both_ways = survey.chosen.both_ways or not directed
+    sender, in_blocks = "", not every_burst and _has_senders_in_blocks(columns)
     for where, record in columns.records():
+        if in_blocks:
+            sender = record.setdefault("from", sender)
         try:
             bursts.add(record, both_ways)
         except InputError as error:
-            raise InputError(f"{place(where)}: {error}") from None
+            raise error.at(place(where)) from None
     if every_burst and survey.chosen.preset == "tsch":
         bursts.deliveries.count_the_unheard()
     bursts.sum_up()
+
+
+def _find_the_ends(columns: Columns) -> None:
+    """They may have names such as node and neighbour."""
+    others = {m.role: c for c in reversed(columns.unread) if (m := meaning_of(c.name))}
+    ends = ends_among([*columns.of, *others])
+    for end, role in ends.items():
+        if end not in columns.of:
+            columns.take(end, others[role])
+    if not {"from", "to"} <= columns.of.keys():
+        raise InputError("a table of links needs the columns from and to")
+    if set(ends.values()) != {"from", "to"}:
+        sender, receiver = columns.of["from"], columns.of["to"]
+        turned = Advice(columns={sender.key: "to", receiver.key: "from"})
+        columns.survey.notes.warnings.append(
+            f"{quoted(sender.name)} is taken to send, and {quoted(receiver.name)} to receive; for "
+            f"the reverse, add {turned}"
+        )
+
+
+def _has_senders_in_blocks(columns: Columns) -> bool:
+    """Whether each is written only in its first row, as where cells were merged."""
+    senders, receivers = (columns.values(columns.of[end]) for end in ("from", "to"))
+    named = [*filter(None, senders)]
+    in_blocks = columns.table.typed and len(senders) > len(named) == len(set(named))
+    if in_blocks := in_blocks and bool(senders[0]) and all(receivers):
+        columns.survey.notes.warnings.append("a row with no sender has that of the row above")
+    return in_blocks
 
 
 def _check_the_rest(columns: Columns) -> None:
@@ -64,31 +100,25 @@ def _check_the_rest(columns: Columns) -> None:
             {"directed", "undirected"},
         ):
             columns.take("direction", column)
-    if not columns.of.keys() & LEVELS:
-        levels = columns.like(
-            "dbm?|si?nr|.*rssi?.*|rsrp|signal|.*gain|.*loss|atten.*|.*power|level"
-        )
-        negative = [
-            c
-            for c in columns.like("weight|value|w")
-            if "-" in "".join(v[:1] for v in columns.values(c))
-        ]
-        columns.stop_at(levels + negative, "a measurement", "gain, loss or rssi")
-    elif "channel" not in columns.of:
-        columns.stop_at(columns.like("freq.*|.*channel.*|band"), "a channel", "channel")
+    settle_the_level(columns)
+    if columns.of.keys() & LEVELS and "channel" not in columns.of:
+        by_channel = {"channel": "if each of its values is one channel"}
+        columns.stop_at(columns.like("freq.*|.*channel.*|band"), "a channel", by_channel)
     if "rssi" in columns.of and "txpower" not in columns.of:
-        columns.stop_at(columns.like("(tx)?po?we?r|txp"), "a transmit power", "txpower")
+        sent = {"txpower": "if it is the sender's, in dBm"}
+        columns.stop_at(columns.like("(tx)?po?we?r|txp"), "a transmit power", sent)
     quality = "cost|etx|n?lq|lqi|tq|per|quality|weight|metric|dist.*|crc|[kmg]?bps|rate|load"
-    columns.note_the_rest(columns.like(quality))
+    columns.note_the_rest([*dict.fromkeys(columns.like(quality) + unused_levels(columns))])
 
 
 class _Bursts:
     """The rows of a table, gathered by link and channel."""
 
     def __init__(
-        self, survey: Survey, columns: Columns, sent_dbm: float | None, bare_links: bool
+        self, survey: Survey, columns: Columns, sent_dbm: float | None, is_graph: bool
     ) -> None:
-        self.survey, self.columns, self.bare_links = survey, columns, bare_links
+        self.survey, self.columns, self.is_graph = survey, columns, is_graph
+        self.bare_links = is_graph or not columns.of.keys() & LEVELS
         self.sent_dbm, self.strongest_dbm = sent_dbm, -math.inf
         self.gains: dict[LinkChannel, array[float]] = defaultdict(lambda: array("d"))
         self.unpowered: dict[LinkChannel, array[float]] = defaultdict(lambda: array("d"))
@@ -99,6 +129,9 @@ class _Bursts:
         a, b, nodes = record.get("from", ""), record.get("to", ""), self.survey.nodes
         if any(end.lower() in MISSING and end not in nodes for end in (a, b)):
             self.gaps["with no sender or no receiver"] += 1
+            return
+        if b not in nodes and is_broadcast(b):
+            self.gaps[f"to {quoted(b)}, which is everybody and no node"] += 1
             return
         if a == b:
             self.gaps["from a node to itself"] += 1
@@ -114,14 +147,15 @@ class _Bursts:
                         f"{name} is {quoted(record[role])}; write directed or undirected"
                     )
                 both_ways = self.survey.chosen.both_ways or said != one_way
+        exists = self.is_graph or (self.bare_links and record.get("pdr") != 0)
         for key in ((a, b, channel), (b, a, channel))[: 1 + both_ways]:
             if "pdr" in record:
                 self.deliveries.add(key, record["pdr"], record.get("rssi") if level else None)
             if level:
                 level[0][key].append(level[1])
-            elif self.bare_links:
+            elif exists:
                 self.survey.links.append(key[:2])
-        if not level and not self.bare_links:
+        if not (level or exists):
             self.gaps["in which nothing was heard"] += 1
         if len(self.gains) + len(self.unpowered) + len(self.survey.links) > MAX_LINKS:
             raise InputError(f"past the limit of {MAX_LINKS:,} links")
@@ -176,7 +210,10 @@ class _Bursts:
             survey.preset = "802.15.4"
         survey.channels = list(survey.chosen.channels or heard)
         if not self.bare_links and (unheard := set(survey.channels) - found):
-            raise InputError(f"nothing was measured on channel {min(unheard)}; choose from {heard}")
+            raise Refusal(
+                f"nothing was measured on channel {min(unheard)}",
+                Advice("or some of those, in place of yours", channels=tuple(heard)),
+            )
         survey.notes.leave_out(len(found - {*survey.channels}), "channels not in --channels")
 
     def _assume_a_power(self) -> None:
@@ -205,22 +242,9 @@ def _warn_of_oddities(survey: Survey) -> None:
         )
 
 
-def measurement(record: dict[str, Any], columns: Columns) -> tuple[str, float] | None:
-    """A row's role among LEVELS, and its RSSI or its gain. Tools write 0 or -999 for none."""
-    role = next((role for role in LEVELS if role in record), None)
-    if role is None or not 0 < abs(value := record[role]) < 999 or record.get("pdr") == 0:
-        return None
-    if (role == "loss" and abs(value) <= 1) or (role != "loss" and value > 0):
-        name = columns.of[role].name
-        option = quoted(f"{name.removeprefix('column ')}=loss")
-        remedy = f"; if it is a path loss, add --column {option}" * (value > 1)
-        raise InputError(f"{name} is {value:g}, which is no {role} in decibels{remedy}")
-    return role, -abs(value)
-
-
 def channel_of(record: dict[str, Any]) -> int | None:
     """Some tools write -1 for all channels."""
     channel = record.get("channel", -1.0)
     if not (channel.is_integer() and -1 <= channel <= 1e9):
-        raise InputError(f"{channel:g} is no channel's number; see --column")
+        raise InputError(f"{channel:g} is no channel's number")
     return None if channel < 0 else int(channel)

@@ -50,7 +50,9 @@ def propagation_of(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Pro
         if not survey.gains and not survey.links:
             range_m = math.floor(10 ** (budget_db / (10 * exponent) + 1)) / 10
             range_m = min(range_m, survey.range_m or range_m)
-            survey.notes.assumed.append(f"links reach {range_m:g} m, where the lowest rate ends")
+            why = ", where the lowest rate ends" * (range_m <= (survey.chosen.range_m or range_m))
+            range_m = min(range_m, survey.chosen.range_m or range_m)
+            survey.notes.assumed.append(f"links reach {range_m:g} m{why} (--range-m)")
         keys["path_loss"] = {"exponent": exponent, "reference_db": preset.reference_db}
         keys["range_m"] = max(range_m, LISTED_ONLY_M)
         metres = [max(math.dist(place[a], place[b]), 1) for a, b in unmeasured]

@@ -81,7 +81,7 @@ class Reach:
     def parts_in_words(self, about: Collection[str] = ()) -> str:
         """Of the second largest part, or of a smaller one that has a node of `about`."""
         if len(parts := self.parts) == 1:
-            return "some links work in one direction only (--both-ways, --min-pdr, --max-power-dbm)"
+            return "some links work in one direction only"
         part = next((part for part in parts[1:] if set(part) & set(about)), parts[1])
         words = f"the network has {len(parts):,} parts, the largest with {len(parts[0]):,} nodes; "
         words += f"one has {listed(part)}"
@@ -95,7 +95,17 @@ class Reach:
                 f", and {quoted(part[i])} is {gaps_m[i]:,.0f} m from the nearest node outside, "
             )
             words += quoted(others[nearest[i]])
-        return words + ". --island 1 keeps the largest part; --max-power-dbm may join them"
+        return words
+
+    def range_for(self, links: int) -> float:
+        """A round one, up to the present, within which there are at most that many links."""
+        range_m = self.range_m
+        while (
+            range_m > 0.02
+            and self._tree.count_neighbors(self._tree, range_m) > links + self._tree.n
+        ):
+            range_m = float(f"{0.8 * range_m:.2g}")
+        return range_m
 
     def has_path(self, pairs: list[Pair]) -> list[bool]:
         label = sparse.csgraph.connected_components(self._graph, connection="strong")[1]

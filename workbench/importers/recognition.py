@@ -8,87 +8,94 @@ from typing import Any
 
 from dafee.common.documents import located, parse_json
 from dafee.common.errors import InputError, quoted
-from dafee.common.files import decoded, read_bytes
-from dafee.workbench.importers.cells import Grid, grids_of
+from dafee.workbench.importers.advice import NoTable
+from dafee.workbench.importers.cells import Grid
 from dafee.workbench.importers.columns import stated_meaning
+from dafee.workbench.importers.containers import content_of
+from dafee.workbench.importers.containers.text import grids_of
 from dafee.workbench.importers.readers import (
     cooja,
+    eel,
     geojson,
     graphml,
     k7,
+    maps,
     meshviewer,
     node_link,
+    simulators,
     table,
     tossim,
+    tsch_sim,
     workbook,
+    zigbee2mqtt,
 )
 from dafee.workbench.importers.survey import Survey
 from dafee.workbench.importers.tables import table_of
 
 READS = (
-    "dafee reads tables of positions or links (text, .xlsx or JSON), matrices, K7, TOSSIM, "
-    "GraphML, GeoJSON, NetJSON, node-link JSON, meshviewer.json and Cooja"
+    "dafee reads tables and matrices (text, workbooks, JSON, .npy or .mat), graphs, maps, K7 "
+    "traces and the files of several simulators; docs/importing.md lists them"
 )
 _TEXT: dict[str, Callable[[str, Survey], None]] = {
     "k7": k7.read,
     "tossim": tossim.read,
     "graphml": graphml.read,
     "cooja": cooja.read,
+    "kml": maps.read_kml,
+    "gpx": maps.read_gpx,
+    "eel": eel.read,
+    "ns-2": simulators.read_ns_2,
+    "omnet": simulators.read_omnet,
+    "core": simulators.read_core,
 }
 _JSON: dict[str, Callable[[Any, Survey], None]] = {
     "geojson": geojson.read,
     "meshviewer": meshviewer.read,
     "netjson": node_link.read,
     "node-link": node_link.read,
+    "tsch-sim": tsch_sim.read,
+    "zigbee2mqtt": zigbee2mqtt.read,
 }
 FORMATS = ("positions", "links", "matrix", *_TEXT, *_JSON)
 
-_ROOTS = {"graphml": "graphml", "simconf": "cooja"}
+_ROOTS = {"graphml": "graphml", "simconf": "cooja", "kml": "kml", "gpx": "gpx", "scenario": "core"}
+_MARKS = {
+    "tossim": re.compile(r"(?im)^\"?gain\"?[\s,;|]+\"?\d"),
+    "eel": re.compile(r"(?im)^[ \t]*-?(inf|[\d.]+)[ \t]+nem:\d+[ \t]+[a-z]"),
+    "ns-2": simulators.NS_2,
+    "omnet": re.compile(r"(?im)^\[(General|Config \w+)\][^,\n]*$|\.mobility\.initial[XY][ \t]*="),
+}
 _FOREIGN = {
     r"^Table: (Topology|Links|Neighbors)": "an OLSR table; olsrd also gives NetJSON",
     r"^ *(strict\s+)?(di)?graph\b[^\n]*\s*\{": "a Graphviz graph; convert it to GraphML",
     r"^ *graph\s*\[": "a GML graph; convert it to GraphML",
     r"^\*[Vv]ertices": "a Pajek graph; convert it to GraphML",
     r"^\d+>\d+:[\d.]+,": "a path-loss map of Castalia; list it as from, to and loss",
-    r"^\$(node_|ns_)": "a script for ns-2",
+    r"^\$(node_|ns_)": "a script for ns-2; export the positions as a table of id, x and y",
+    r"^ *(pos-shift:|-? *pos: *\[)": "a topology of OTNS, whose positions are pixels; export a "
+    "table of id, x and y in metres",
     r"^ *(bandwidth_mhz|power_levels|power_table)\s*=": "a scenario, which needs no import",
 }
-_BINARY = {
-    b"PK\x03\x04": "an archive or an OpenDocument file; unpack it, or save it as .xlsx or CSV",
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx or CSV",
-    b"%PDF": "a PDF",
-    b"\x89PNG": "a picture",
-    b"SQLite f": "a database, or a GeoPackage; export it as CSV or GeoJSON",
-    b"\x00\x00\x27\x0a": "a shapefile; export it as GeoJSON",
-    b"MATLAB": "a MATLAB file; export it as CSV",
-    b"\x93NUMPY": "a numpy array; save it with numpy.savetxt",
-}
 
 
-def read_network(path: Path, encoding: str | None, survey: Survey) -> None:
+def read_network(path: Path, survey: Survey) -> None:
     if (wanted := survey.chosen.format) and wanted not in FORMATS:
         raise InputError(f"--format: {quoted(wanted)} is none of {', '.join(FORMATS)}")
     for meaning in survey.chosen.columns.values():
         stated_meaning(meaning)
-    content = content_of(path, encoding, survey.chosen.sheet)
-    with located(path):
-        try:
+    try:
+        content = content_of(path, survey.chosen.encoding)
+        with located(path):
             if isinstance(content, str):
                 _read_text(content, survey)
             else:
-                table.read(content, survey)
-        except table.NoTable as error:
-            raise InputError(f"{error}. {READS}") from None
-
-
-def read_grids(path: Path, encoding: str | None) -> list[Grid]:
-    """Of a file that can only be a table."""
-    content = content_of(path, encoding, None)
-    with located(path):
-        return grids_in(content)
+                workbook.read(content, survey)
+    except NoTable as error:
+        raise NoTable(f"{error.cause}. {READS}") from None
 
 
 def grids_in(content: str | list[Grid]) -> list[Grid]:
+    """Of a file that can only be a table."""
     if not isinstance(content, str):
         return content
     if _is_json(content):
@@ -97,21 +104,8 @@ def grids_in(content: str | list[Grid]) -> list[Grid]:
     return grids_of(content)
 
 
-def content_of(path: Path, encoding: str | None, sheet: str | None) -> str | list[Grid]:
-    data = read_bytes(path)
-    with located(path):
-        if workbook.is_workbook(data):
-            return workbook.sheets_of(data, sheet)
-        for mark, what in _BINARY.items():
-            if data.startswith(mark):
-                raise _foreign(what)
-        if not (text := decoded(data, encoding)).strip():
-            raise InputError("the file is empty")
-        return text
-
-
-def _foreign(what: str) -> InputError:
-    return InputError(f"this seems to be {what}. {READS}")
+def _foreign(what: str) -> NoTable:
+    return NoTable(f"this seems to be {what}")
 
 
 def _read_text(text: str, survey: Survey) -> None:
@@ -131,11 +125,12 @@ def text_format(start: str) -> str | None:
             raise _foreign(f"XML of the kind {quoted(root[1].upper())}")
         return _ROOTS[root[1]]
     if re.search(r"(?im)^(?=.{0,300}\bsrc\b)[^\n{\[:]{0,300}mean[_ -]?rssi", start) or (
-        start[0] == "{" and re.match(r"[^\n]*\}[,;\t ]*\n\s*\"?\w[^\n]*(?i:rssi)", start)
+        start[:1] == "{" and re.match(r"[^\n]*\}[,;\t ]*\n\s*\"?\w[^\n]*(?i:rssi)", start)
     ):
         return "k7"
-    if re.search(r"(?im)^\"?gain\"?[\s,;|]+\"?\d", start):
-        return "tossim"
+    for kind, mark in _MARKS.items():
+        if mark.search(start):
+            return kind
     for pattern, what in _FOREIGN.items():
         if re.search(pattern, start[:5000], re.MULTILINE):
             raise _foreign(what)
@@ -159,7 +154,7 @@ def _read_json(data: Any, survey: Survey) -> None:
     elif isinstance(data, list) and all(isinstance(row, list) for row in data):
         table.read(grids_of("\n".join(json.dumps(row)[1:-1] for row in data)), survey)
     else:
-        table.read_labelled(table_of(_records(data)), survey)
+        table.read_records(table_of(_records(data)), survey)
 
 
 def _json_format(data: Any) -> str | None:
@@ -171,12 +166,18 @@ def _json_format(data: Any) -> str | None:
         "type" in data and {"geometry", "geometries", "coordinates"} & {*data}
     ):
         return "geojson"
-    nodes = data.get("nodes")
-    if "collection" in data or (isinstance(nodes, list) and {"links", "edges"} & data.keys()):
-        first = nodes[0] if isinstance(nodes, list) and nodes else None
-        is_map = isinstance(first, dict) and "node_id" in first and "links" in data
-        return "meshviewer" if is_map else "node-link"
+    if {"NODE_TYPES", "POSITIONING_LAYOUT", "SIMULATION_DURATION_SEC"} & data.keys():
+        return "tsch-sim"
+    if "ieeeAddr" in _first_node(zigbee2mqtt.unwrapped(data)):
+        return "zigbee2mqtt"
+    if "collection" in data or (type(data.get("nodes")) is list and {"links", "edges"} & {*data}):
+        return "meshviewer" if "node_id" in _first_node(data) and "links" in data else "node-link"
     return None
+
+
+def _first_node(data: dict[str, Any]) -> dict[str, Any]:
+    nodes = data.get("nodes")
+    return nodes[0] if isinstance(nodes, list) and nodes and isinstance(nodes[0], dict) else {}
 
 
 def _records(data: Any) -> list[tuple[str, list[object], dict[str, Any]]]:
@@ -188,5 +189,5 @@ def _records(data: Any) -> list[tuple[str, list[object], dict[str, Any]]]:
         elif all(isinstance(value, dict) for value in data.values()):
             data = [{"id": key} | value for key, value in data.items()]
     if not (isinstance(data, list) and data and all(isinstance(row, dict) for row in data)):
-        raise table.NoTable("this JSON holds no graph, and no single list of records")
+        raise NoTable("this JSON holds no graph, and no single list of records")
     return [(f"record {i}", [], row) for i, row in enumerate(data, 1)]

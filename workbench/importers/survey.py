@@ -24,6 +24,7 @@ class Choices(Record, kw_only=True, frozen=True):
     radios: Radios | None = None
     max_power_dbm: Annotated[float, Meta(ge=-100, le=100)] | None = None
     exponent: Annotated[float, Meta(ge=1, le=10)] | None = None
+    range_m: Annotated[float, Meta(ge=0.01, le=1e9)] | None = None
     rssi_power_dbm: Annotated[float, Meta(ge=-100, le=100)] | None = None
     min_pdr: Annotated[float, Meta(ge=0, le=1)] | None = None
     slot_ms: Annotated[float, Meta(ge=1e-6, le=1e9)] | None = None
@@ -44,6 +45,7 @@ class Choices(Record, kw_only=True, frozen=True):
     seed: Annotated[int, Meta(ge=0)] = 0
 
     format: str | None = None
+    encoding: str | None = None
     columns: dict[str, str] = {}  # noqa: RUF012  (msgspec copies it)
     sheet: str | None = None
     units: Literal["metres", "latlon", "lonlat"] | None = None
@@ -83,6 +85,8 @@ class Survey:
     ratios: dict[LinkChannel, float] = field(default_factory=dict)
     """Measured delivery ratios. Only the preset tsch reads them."""
     traffic: list[dict[str, Any]] = field(default_factory=list)
+    has_other_traffic: bool = False
+    """Whether another file gives the demands."""
     positions_are_for_show: bool = False
     preset: str = "802.11g"
     channels: list[int] | None = None

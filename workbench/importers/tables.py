@@ -1,16 +1,19 @@
 """A table among titles, comments and notes, as people and spreadsheets save it."""
 
+import re
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import islice, takewhile
 from typing import Any
 
 from dafee.common.errors import InputError, quoted
-from dafee.workbench.importers.cells import Grid, Row, as_cell, is_number, place
-from dafee.workbench.importers.survey import Survey, listed
-from dafee.workbench.importers.vocabulary import is_unit_of, meaning_of, plain
+from dafee.workbench.importers.cells import Grid, Row, as_cell, is_number, is_remark, place
+from dafee.workbench.importers.survey import Survey
+from dafee.workbench.importers.vocabulary import is_summary, is_unit_of, meaning_of, plain
 
 MAX_KEYS = 1000
+_MAYBE_A_SUM = re.compile(r"(min|max|sd|std|count)[.:]?", re.IGNORECASE)
 _POINTS = ("pos", "position", "coordinates", "coords", "xy", "xyz")
 
 
@@ -20,6 +23,13 @@ class Table:
     """Empty without a header."""
     rows: Callable[[], Iterator[Row]]
     separator: str = ""
+    fixed: Mapping[str, int] = field(default_factory=dict)
+    """The columns whose meaning the format settles."""
+    keys: Mapping[int, str] = field(default_factory=dict)
+    units: Mapping[int, str] = field(default_factory=dict)
+    """For some of those: what `--column` calls them, and their units."""
+    typed: bool = False
+    """Whether a person may have added rows of sums or means."""
 
     def sample(self) -> list[list[str]]:
         return [cells for _, cells in islice(self.rows(), 2000)]
@@ -28,7 +38,7 @@ class Table:
 def table_of(
     records: Iterable[tuple[str, Sequence[object], Mapping[Any, Any]]], *first: str
 ) -> Table:
-    """From each record's place, its values for the `first` columns, and its other attributes."""
+    """From each record's place, its values for the `first` meanings, and its other attributes."""
     column: dict[str, int] = {}
     rows: list[Row] = []
     for where, leading, attributes in records:
@@ -38,7 +48,7 @@ def table_of(
         if len(column) > MAX_KEYS:
             raise InputError(f"{where}: past the limit of {MAX_KEYS:,} different attributes")
         rows.append((where, [*map(as_cell, leading), *(as_cell(flat.get(n)) for n in column)]))
-    return Table([*first, *column], lambda: iter(rows))
+    return Table([*first, *column], rows.__iter__, fixed={role: i for i, role in enumerate(first)})
 
 
 def _flattened(attributes: Mapping[Any, Any], depth: int = 0) -> Iterator[tuple[str, object]]:
@@ -72,7 +82,8 @@ def labelled_table(
                 survey.notes.leave_out(titles, "title rows")
                 with_units = _with_units(names, [cells for _, cells in head[titles + 1 :]])
                 start = titles + 1 + (with_units != names)
-                return _body(grid, grids, start, with_units, survey)
+                above = [cells for _, cells in head[:titles]]
+                return _body(grid, start, with_units, survey, _under(above, with_units, survey))
     return None
 
 
@@ -86,9 +97,25 @@ def _with_units(names: list[str], below: list[list[str]]) -> list[str]:
     return names
 
 
+def _under(titles: list[list[str]], names: list[str], survey: Survey) -> list[str]:
+    """A caption such as "Position (ft)" gives its unit to the columns under it that have none."""
+    names = names.copy()
+    for cells in reversed(titles):
+        unit = ""
+        for i, name in enumerate(names):
+            if i < len(cells) and cells[i]:
+                said = re.search(r"[(\[](?:in )?([^()\[\]]+)[)\]]|\bin (\w+)\W*$", cells[i][:200])
+                unit = said[1] or said[2] if said else ""
+            if unit and is_unit_of(name, unit) and not any(m.unit for m in [meaning_of(name)] if m):
+                names[i] = f"{name} ({unit})"
+                survey.notes.assumed.append(f"{quoted(name)} is in {unit}, as its caption says")
+    return names
+
+
 def most_numeric(grids: list[Grid]) -> Grid:
     def score(grid: Grid) -> tuple[float, int]:
-        rows = [cells[:50] for _, cells in islice(grid.rows(), 200) if len(cells) > 1]
+        some = (cells for _, cells in islice(grid.rows(), 200) if len(cells) > 1)
+        rows = [[*filter(None, cells)][:50] for cells in some]
         return sum(sum(map(is_number, cells)) / len(cells) for cells in rows), len(rows)
 
     return max(grids, key=score)
@@ -106,17 +133,15 @@ def bare_table(grids: list[Grid], survey: Survey) -> Table:
             break
         titles += 1
     survey.notes.leave_out(titles, "title rows")
-    table = _body(grid, grids, titles, [], survey)
+    table = _body(grid, titles, [], survey)
     margin = min((next(i for i, c in enumerate(row) if c) for row in table.sample()), default=0)
-    return Table([], lambda: ((n, cells[margin:]) for n, cells in table.rows()), grid.separator)
+    return replace(table, rows=lambda: ((n, cells[margin:]) for n, cells in table.rows()))
 
 
-def _body(grid: Grid, grids: list[Grid], start: int, names: list[str], survey: Survey) -> Table:
-    if others := [other.sheet for other in grids if other.sheet != grid.sheet]:
-        survey.notes.warnings.append(
-            f"read the sheet {quoted(grid.sheet)}, and not {listed(others)} (--sheet)"
-        )
-    skipped = _not_data(islice(grid.rows(), start, None), names, survey)
+def _body(
+    grid: Grid, start: int, names: list[str], survey: Survey, with_units: list[str] | None = None
+) -> Table:
+    skipped = _not_data(lambda: islice(grid.rows(), start, None), names, survey)
 
     def rows() -> Iterator[Row]:
         for where, cells in islice(grid.rows(), start, None):
@@ -129,14 +154,17 @@ def _body(grid: Grid, grids: list[Grid], start: int, names: list[str], survey: S
                 )
             yield where, cells
 
-    return Table(names, rows, grid.separator)
+    if grid.separator == " " and (short := [n for n, cells in rows() if len(cells) < len(names)]):
+        survey.notes.warnings.append(
+            f"rows with fewer cells than the header ({len(short):,}, from {place(short[0])}) are "
+            "taken to lack the last; if another is blank, write NA there"
+        )
+    return Table(with_units or names, rows, grid.separator, typed=True)
 
 
-def is_remark(cells: list[str]) -> bool:
-    return cells[0] in ("#", "%") or cells[0].startswith(("# ", "##", "% ", "//", "```"))
-
-
-def _not_data(rows: Iterable[Row], names: list[str], survey: Survey) -> set[int | str]:
+def _not_data(
+    rows: Callable[[], Iterator[Row]], names: list[str], survey: Survey
+) -> set[int | str]:
     """Comments, repeats of the header, and notes or sums at the end.
 
     A node may be named "#1". Such rows are data if most rows are like them, or the node is known.
@@ -146,7 +174,8 @@ def _not_data(rows: Iterable[Row], names: list[str], survey: Survey) -> set[int 
     hashed: list[Row] = []
     tail: list[Row] = []
     data, width, last = 0, len(names), None
-    for row in rows:
+    ending: deque[Row] = deque(maxlen=5)
+    for row in rows():
         where, cells = row
         if cells == names or is_remark(cells) or (cells[0][:1] == "#" and len(cells) == 1):
             silent.add(where)
@@ -158,7 +187,9 @@ def _not_data(rows: Iterable[Row], names: list[str], survey: Survey) -> set[int 
             tail.append(row)
         else:
             data, width, tail = data + 1, width or len(cells), []
+            ending.append(row)
         last = where + 1 if isinstance(where, int) else None
+    tail += _last_extremes([*reversed(ending)], rows, bool(tail))
     if len(hashed) <= data:
         remarks += hashed
     elif data:
@@ -170,10 +201,22 @@ def _not_data(rows: Iterable[Row], names: list[str], survey: Survey) -> set[int 
     return silent | {where for where, _ in remarks + tail}
 
 
-def is_sum(cells: list[str]) -> bool:
-    return cells[0].lower().rstrip(":") in ("total", "totals", "sum", "grand total")
+def _last_extremes(ending: list[Row], rows: Callable[[], Iterator[Row]], sums: bool) -> list[Row]:
+    """Max can be a name too. It is a summary beside others, or if its numbers are other rows'."""
+    found = list(takewhile(lambda row: _MAYBE_A_SUM.fullmatch(_label(row[1])), ending))
+    beside = sums or any(is_summary(_label(cells)) for _, cells in ending[len(found) :][:1])
+    if len(found) == 1 and not beside:
+        where, last = found[0]
+        own = {(i, cell) for i, cell in enumerate(last) if is_number(cell)}
+        seen = {one for n, cells in rows() if n != where for one in enumerate(cells) if one in own}
+        return found if seen == own else []
+    return found
+
+
+def _label(cells: list[str]) -> str:
+    return next(filter(None, cells))
 
 
 def _is_footer(cells: list[str], width: int, set_apart: bool) -> bool:
     is_prose = set_apart and len(cells) != width and sum(map(is_number, cells)) < 2
-    return len(cells) == 1 or is_prose or is_sum(cells)
+    return len(cells) == 1 or is_prose or is_summary(_label(cells))

@@ -15,12 +15,15 @@ from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario
 from dafee.workbench.importers.cells import Grid, place
 from dafee.workbench.importers.columns import Columns
+from dafee.workbench.importers.containers import content_of
 from dafee.workbench.importers.delivery import Deliveries
-from dafee.workbench.importers.links import LEVELS, channel_of, measurement
+from dafee.workbench.importers.levels import measurement
+from dafee.workbench.importers.links import channel_of
 from dafee.workbench.importers.readers import k7
-from dafee.workbench.importers.recognition import content_of, grids_in, text_format
+from dafee.workbench.importers.recognition import grids_in, text_format
 from dafee.workbench.importers.survey import Choices, LinkChannel, Notes, Survey
 from dafee.workbench.importers.tables import labelled_table
+from dafee.workbench.importers.vocabulary import LEVELS
 
 _TIMES = {"time", "datetime"}
 _ROLES = ("from", "to", "channel", *LEVELS, "txpower", "pdr", *_TIMES)
@@ -41,7 +44,7 @@ class Trace:
 def read_trace(path: Path, encoding: str | None, scenario: Scenario) -> Trace:
     """Rows of other channels are passed over. So are those of other nodes in a K7 file, which
     covers a whole testbed."""
-    content, sent_dbm = content_of(path, encoding, None), scenario.full_power_dbm
+    content, sent_dbm = content_of(path, encoding), scenario.full_power_dbm
     with located(path):
         is_k7 = False
         if isinstance(content, str) and text_format(content[:100_000].lstrip()) == "k7":

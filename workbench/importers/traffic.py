@@ -1,5 +1,6 @@
 """Traffic: from a table of demands, to sinks and from gateways, or at random."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ import numpy as np
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import MAX_DEMANDS
 from dafee.workbench.generate import random_demands
+from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.cells import Grid, as_id, is_number, place
 from dafee.workbench.importers.columns import Columns
+from dafee.workbench.importers.presets import PRESETS
 from dafee.workbench.importers.reach import Reach
 from dafee.workbench.importers.survey import Survey, listed
 from dafee.workbench.importers.tables import bare_table, labelled_table
@@ -51,18 +54,31 @@ def _columns(grids: list[Grid], survey: Survey) -> Columns:
     if table := labelled_table(grids, survey, lambda roles: {"from", "to"} <= roles):
         columns = Columns(table, (*_ROLES, "unit"), survey)
         if "megabits" not in columns.of:
-            columns.stop_at(columns.unread[-1:], "the size", "megabits, kB, MB or another unit")
+            sizes = {unit: f"if it is in {unit}" for unit in ("Mbit", "kB", "MB")}
+            columns.stop_at(columns.unread[-1:], "the size", sizes)
             raise InputError("the demands need a column of megabits")
-        columns.stop_at(
-            columns.like("direction|(bi)?directional|.*units?"), "part of a demand", "unit"
-        )
+        parts = columns.like("direction|(bi)?directional|.*units?")
+        columns.stop_at(parts, "part of a demand", {"unit": "if it is the size's unit"})
         columns.note_the_rest(columns.like("count|packets|times|repeats?|period|interval|duration"))
         return columns
     table = bare_table(grids, survey)
     first = rows[0] if (rows := table.sample()) else []
     if max(map(len, rows), default=0) != 3 or not is_number(first[-1].split(" ")[0]):
         raise InputError(f"expected the columns from, to and megabits, not {quoted(first)}")
-    return Columns(table, (), survey, {role: i for i, role in enumerate(_ROLES)})
+    return Columns(replace(table, fixed={role: i for i, role in enumerate(_ROLES)}), (), survey)
+
+
+def ways_to_more_links(survey: Survey) -> list[Advice]:
+    chosen, usual_dbm = survey.chosen, survey.max_power_dbm or PRESETS[survey.radio].max_power_dbm
+    louder = min(round((chosen.max_power_dbm or usual_dbm) + 20), 100)
+    ways = [Advice("if the radios or their antennas are that strong", max_power_dbm=louder)]
+    if survey.lossy:
+        ways.append(Advice("to use links that lose many packets", min_pdr=0))
+    if (survey.gains or survey.links) and not chosen.both_ways:
+        ways.append(Advice("if each link works backwards too", both_ways=True))
+    elif not (survey.gains or survey.links or chosen.exponent == 2):
+        ways.append(Advice("if the nodes see each other", exponent=2))
+    return ways
 
 
 def hub_traffic(survey: Survey, reach: Reach, megabits: float) -> list[dict[str, Any]]:
@@ -76,7 +92,8 @@ def hub_traffic(survey: Survey, reach: Reach, megabits: float) -> list[dict[str,
             raise InputError(f"--{noun}: there is no node {listed(unknown)}; they are like {known}")
         nearest = reach.nearest(hubs, towards=noun == "sink")
         if not nearest:
-            raise InputError(f"no node has a path to or from a {noun}; {reach.parts_in_words()}")
+            cause = f"no node has a path to or from a {noun}: {reach.parts_in_words()}"
+            raise Refusal(cause, *ways_to_more_links(survey))
         if cut_off := [name for name in survey.nodes if name not in nearest and name not in hubs]:
             survey.notes.warnings.append(
                 f"no traffic for {listed(cut_off)}, which cannot reach a {noun}"
@@ -92,10 +109,7 @@ def hub_traffic(survey: Survey, reach: Reach, megabits: float) -> list[dict[str,
 
 def random_traffic(survey: Survey, reach: Reach, megabits: float) -> list[dict[str, Any]]:
     if not (links := reach.short_links()):
-        remedy = "--min-pdr" if survey.lossy else "--exponent"
-        raise InputError(
-            f"no two nodes are in reach; check the units, or try --max-power-dbm or {remedy}"
-        )
+        raise Refusal("no two nodes are in reach, so check the units", *ways_to_more_links(survey))
     count = survey.chosen.random_demands or min(USUAL_DEMANDS, len(links))
     survey.notes.assumed.append(
         f"{count} random demands of about {megabits:g} Mbit (--sink, --gateway, --demands or "

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import TSCH_DEFAULTS, Scenario, Timing, Tsch
 from dafee.controller.queries import stranded_rows
+from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.presets import PRESETS
 from dafee.workbench.importers.survey import Choices, Survey, listed
 
@@ -37,7 +38,9 @@ def radio_of(survey: Survey) -> dict[str, Any]:
     usual, measured = preset.channels, survey.channels or preset.channels
     hopping = list(chosen.channels or (usual if {*usual} <= {*measured} else measured))
     if wrong := [channel for channel in hopping if not 11 <= channel <= 26]:
-        raise InputError(f"TSCH hops over channels 11 to 26, not {wrong[0]}; see --channels")
+        raise Refusal(
+            f"TSCH hops over channels 11 to 26, not {wrong[0]}", Advice(channels=tuple(usual))
+        )
     most_dbm = math.inf if chosen.max_power_dbm is None else chosen.max_power_dbm
     if not (steps := {dbm: ma for dbm, ma in SEND_MA[chip].items() if dbm <= most_dbm}):
         raise InputError(f"--max-power-dbm: the {chip} goes down to {min(SEND_MA[chip])} dBm")

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from functools import cache
 from typing import NamedTuple
 
@@ -13,12 +14,15 @@ NAMES = {
     "deviceid stationid siteid apid nodenumber",
     "x": "x easting east",
     "y": "y northing north",
-    "z": "z height altitude alt elevation",
+    "z": "z height altitude alt agl",
+    "ground": "elevation elev ele ground groundelevation groundlevel terrain",
     "latitude": "lat latitude",
     "longitude": "lon lng long longitude",
     "radios": "radios radiocount numradios nradios numberofradios interfaces",
     "from": "from source src sender tx transmitter origin node1 nodea",
     "to": "to target dst dest destination receiver rx node2 nodeb",
+    "neighbour": "neighbour neighbor peer nbr",
+    "gateway": "gateway gw anchor",
     "direction": "directed direction",
     "symmetric": "bidirectional symmetric undirected",
     "channel": "channel chan ch",
@@ -33,13 +37,22 @@ NAMES = {
     "datetime": "datetime timestamp",
 }
 """The names of each meaning, the best first."""
-_BEFORE = "(?:mean|avg|average|median|measured|gps|node|link|position|pos|location|loc|coord)?"
+_BEFORE = (
+    "(?:mean|avg|average|median|measured|gps|node|link|position|pos|location|loc|coord|antenna"
+    "|mast)?"
+)
 _AFTER = "(?:mean|avg|average|median|coordinate|coord|position|pos|location|loc|value|axis)?"
+_DATUM = "agl|asl|amsl|msl|hae"
 _AFTER_AN_END = "(?:node|mote)?(?:id|name|address|addr|mac|ip)?"
 
 _METRES = {"m": 1, "metre": 1, "meter": 1, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048}
-_METRES |= {"kilometre": 1e3, "kilometer": 1e3, "feet": 0.3048}
+_METRES |= {"kilometre": 1e3, "kilometer": 1e3, "feet": 0.3048, "foot": 0.3048, "yd": 0.9144}
+_METRES |= dict.fromkeys(("in", "inch", "inche", '"', "″"), 0.0254) | {"mile": 1609.344}
 _DEGREES = {"deg": 1, "degree": 1, "°": 1, "dd": 1, "wgs84": 1, "rad": 180 / math.pi}
+SCALED_DEGREES = {"e7": 1e-7, "e6": 1e-6, "e5": 1e-5, "ddmm": 1}
+"""The last is NMEA's: 4706.5 is 47 degrees and 6.5 minutes."""
+_NORTH, _EAST = {"n": 1, "north": 1, "s": -1, "south": -1}, {"e": 1, "east": 1, "w": -1, "west": -1}
+_HEMISPHERES = {"latitude": _NORTH, "y": _NORTH, "longitude": _EAST, "x": _EAST}
 _PREFIXES = {"": 1, "k": 1e3, "kilo": 1e3, "m": 1e6, "mega": 1e6, "g": 1e9, "giga": 1e9}
 _PREFIXES |= {"ki": 2**10, "mi": 2**20, "gi": 2**30}
 _MEGABITS = {
@@ -52,10 +65,11 @@ _UNITS: dict[str, dict[str, float]] = {
     "x": _METRES | _DEGREES,
     "y": _METRES | _DEGREES,
     "z": {**_METRES},
-    "latitude": _DEGREES,
-    "longitude": _DEGREES,
-    "gain": {"db": 1, "dbm": 1},
-    "loss": {"db": 1},
+    "ground": {**_METRES},
+    "latitude": _DEGREES | SCALED_DEGREES | {"i": 1e-7, "dm": 1},
+    "longitude": _DEGREES | SCALED_DEGREES | {"i": 1e-7, "dm": 1},
+    "gain": {"db": 1, "dbm": 1, "linear": 1},
+    "loss": {"db": 1, "linear": 1},
     "rssi": {**_LEVELS},
     "txpower": {**_LEVELS},
     "pdr": {"%": 0.01, "percent": 0.01, "pct": 0.01},
@@ -68,6 +82,22 @@ NUMBERS = frozenset(_UNITS)
 """The meanings that are numbers. Each is read in metres, degrees, dB, dBm, Mbit, s or as is."""
 MISSING = frozenset(
     ("", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nil")
+)
+LEVELS = ("gain", "loss", "rssi")
+NO_HEIGHT = (-9999, -999, -32768)
+"""What GIS tools write for a height that they lack."""
+NO_READING = (99, 100, 110, 127, 128, 255, -128)
+"""What radios and survey tools write for a signal that they did not hear, besides 0 and ±999."""
+_SUMMARY = re.compile(
+    r"((grand|sub|row|column|col|overall) ?)?(totals?|sum|summe|gesamt|means?|averages?|avg|median"
+    r"|mittelwert|moyenne|minimum|maximum|std\.? ?dev\.?|standard deviation|variance|centroid)"
+    r"( (of )?(all|rssi|gain|loss|signal|values?|position))?( ?\(.*\))?:?",
+    re.IGNORECASE,
+)
+_EVERYBODY = re.compile(
+    r"\^?all|\*|broadcast|bcast|(0x|!)?f{4,16}|ff([:.-]ff)+|65535|4294967295|255(\.255){1,3}"
+    r"|ff02::1a?",
+    re.IGNORECASE,
 )
 
 
@@ -88,7 +118,9 @@ def meaning_of(name: str) -> Meaning | None:
     """A unit in brackets is kept even if it is unknown, so that it is refused and not dropped."""
     name = re.sub(r"(?i)(bit|byte|b)s?[\W_]+(per[\W_]*)?s(ec)?\b", r"\1ps", name[:200])
     bracketed = re.fullmatch(r"([^(\[]+)[(\[]([^()\[\]]+)[)\]]\s*", name)
-    for text in (name, *(bracketed.groups()[:1] if bracketed else ())):
+    bracketed = bracketed or re.fullmatch(r"(?i)(l\w+?)[\s_]+(°?\s?[NSEW])", name)
+    texts = [name, *(bracketed.groups()[:1] if bracketed else ())]
+    for text in texts[bool(bracketed and _known("latitude", bracketed[2]) == "s") :]:  # no plural
         word = plain(text)
         for role, names in NAMES.items():
             if found := _pattern(role).fullmatch(word):
@@ -103,17 +135,47 @@ def meaning_of(name: str) -> Meaning | None:
 
 @cache
 def _pattern(role: str) -> re.Pattern[str]:
-    after = _AFTER_AN_END if role in ("from", "to") else _AFTER
+    after = _AFTER_AN_END if role in ("from", "to", "neighbour", "gateway") else _AFTER
+    datum = f"(?:{_DATUM})?" if role in ("z", "ground") else ""
     names, units = NAMES[role].replace(" ", "|"), "|".join(_UNITS.get(role, ())) or "$^"
     return re.compile(
-        f"(?P<before>{_BEFORE}?)(?P<name>{names})(?P<after>{after})(?:(?:in)?(?P<unit>(?:{units})s?))?",
+        f"(?P<before>{_BEFORE}?)(?P<name>{names})(?P<after>{after}){datum}"
+        f"(?:(?:in)?(?P<unit>(?:{units})s?))?{datum}",
         re.IGNORECASE | re.ASCII,
     )
 
 
+@cache
 def _known(role: str, unit: str) -> str | None:
-    word = unit.lower().strip()
+    """The unit's key. Words such as "decimal" or "above ground" do not change it."""
+    word = re.sub(rf"\b({_DATUM}|a\.[gs]\.l|above .*|decimal|dec)\b|[.,]", "", unit.lower())
+    word = re.sub(r"^[x×*]? ?(1e|10\^)-?0?(\d)( ?deg\w*)?$", r"e\2", word.strip())
+    word = word or ("m" if role in ("z", "ground") else "deg")
+    side = re.sub(r"^(°|deg(ree)?s?(?=[\s_]))[\s_]*", "", word)
+    if side in _HEMISPHERES.get(role, ()):
+        return side
     return next((key for key in (word, word.removesuffix("s")) if key in _UNITS[role]), None)
+
+
+def is_summary(name: str) -> bool:
+    """Whether this, in a node's place, marks a row or a column of sums or means."""
+    return bool(_SUMMARY.fullmatch(name))
+
+
+def is_broadcast(name: str) -> bool:
+    return bool(_EVERYBODY.fullmatch(name))
+
+
+def ends_among(roles: Collection[str]) -> dict[str, str]:
+    """The meanings that name a link's sender and receiver. A node measures what it hears."""
+    if {"from", "to"} <= {*roles}:
+        return {"from": "from", "to": "to"}
+    if {*roles}.isdisjoint((*LEVELS, "pdr")) or {*roles} & {"x", "latitude"}:
+        return {}
+    senders = [role for role in ("from", "neighbour", "id") if role in roles]
+    receivers = [role for role in ("to", "gateway", "neighbour", "id") if role in roles]
+    pairs = ({"from": a, "to": b} for a in senders for b in receivers if a != b)
+    return next(pairs, {})
 
 
 def is_unit_of(name: str, unit: str) -> bool:
@@ -122,7 +184,7 @@ def is_unit_of(name: str, unit: str) -> bool:
 
 
 def is_degrees(unit: str) -> bool:
-    return _known("latitude", unit) is not None
+    return any(_known(role, unit) in (*_DEGREES, *_HEMISPHERES[role]) for role in "xy")
 
 
 def converted(value: float, role: str, unit: str) -> float:
@@ -130,11 +192,13 @@ def converted(value: float, role: str, unit: str) -> float:
         rate = role == "megabits" and re.search("(?i)ps|/", unit)
         advice = "; a demand is a volume, so multiply by its duration" if rate else ""
         raise InputError(f"{quoted(unit)} is no unit of {role} that dafee knows{advice}")
-    value *= _UNITS[role][key]
+    value *= _UNITS[role].get(key) or _HEMISPHERES[role][key]
+    if key == "ddmm" and math.isfinite(value):
+        return math.copysign(abs(value) // 100 + abs(value) % 100 / 60, value)
     if role == "megabits" and key.endswith("b"):
         if unit.islower() and "i" not in key:
             raise InputError(f"{quoted(unit)} could be bits or bytes; write Mbit or MB")
         return value * 8 if "B" in unit or "i" in key else value
-    if key in ("mw", "w"):
+    if key in ("mw", "w", "linear") and role not in _HEMISPHERES:
         return 10 * math.log10(value) if value > 0 else -math.inf
     return value

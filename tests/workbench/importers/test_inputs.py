@@ -12,15 +12,6 @@ from dafee.deploy import solve
 INPUTS = Path(__file__).with_name("inputs")
 
 
-@pytest.fixture
-def read(imported):
-    def by_name(name, demands=None, **choices):
-        table = (INPUTS / demands).read_bytes() if demands else None
-        return imported((INPUTS / name).read_bytes(), table, **choices)
-
-    return by_name
-
-
 def both_ways(gains):
     return gains | {pair[::-1]: db for pair, db in gains.items()}
 

@@ -51,7 +51,7 @@ def read(data: Any, survey: Survey) -> None:
         (at, [*ends[0][:2]], rest | ({"z": ends[0][2]} if any(ends[0][2:]) else {}))
         for at, ends, rest in points
     )
-    add_nodes(survey, table_of(records, *axes), {axes[0]: 0, axes[1]: 1})
+    add_nodes(survey, table_of(records, *axes))
     if lines:
         add_edges(survey, _edges(lines, [ends[0] for _, ends, _ in points], metric, survey))
 

@@ -19,15 +19,15 @@ Edge = tuple[object, object, bool, Attributes]
 
 def add_graph(survey: Survey, nodes: Iterable[Node], edges: Iterable[Edge]) -> None:
     described = ((f"node {quoted(name)}", [name], rest) for name, rest in nodes)
-    add_nodes(survey, table_of(described, "id"), {"id": 0})
+    add_nodes(survey, table_of(described, "id"))
     add_edges(survey, edges)
 
 
 def add_edges(survey: Survey, edges: Iterable[Edge]) -> None:
     edges = _of_radio_types(list(edges), survey)
     rows = [(f"edge {quoted([a, b])}", [a, b, one_way], rest) for a, b, one_way, rest in edges]
-    table = table_of(rows, "from", "to", "directed")
-    add_links(survey, table, {"from": 0, "to": 1, "direction": 2}, is_graph=True)
+    table = table_of(rows, "from", "to", "direction")
+    add_links(survey, table, is_graph=True)
     if not all(leading[2] for _, leading, _ in rows):
         survey.notes.assumed.append(
             "an undirected edge is a link both ways; its traffic runs from its first node"

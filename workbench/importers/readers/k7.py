@@ -4,7 +4,7 @@ from typing import Any
 
 from dafee.common.documents import located, parse_document
 from dafee.common.errors import InputError, quoted
-from dafee.workbench.importers.cells import grids_of
+from dafee.workbench.importers.containers.text import grids_of
 from dafee.workbench.importers.links import add_links
 from dafee.workbench.importers.survey import Survey
 from dafee.workbench.importers.tables import labelled_table

@@ -1,137 +1,137 @@
-"""A square matrix of gains or losses, from the node of each row to that of each column."""
+"""A matrix of gains, losses or delivery ratios, as a table with a row for each of its cells."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
 
-from dafee.common.errors import InputError
-from dafee.workbench.importers.cells import Grid, Row, as_id, is_number, place
+from dafee.common.errors import InputError, quoted
+from dafee.workbench.importers.advice import Advice, Refusal
+from dafee.workbench.importers.cells import Row, is_number, place
 from dafee.workbench.importers.columns import stated_meaning
-from dafee.workbench.importers.links import LEVELS, add_links
-from dafee.workbench.importers.survey import Survey
-from dafee.workbench.importers.tables import Table, is_remark, is_sum
-from dafee.workbench.importers.vocabulary import MISSING, meaning_of
+from dafee.workbench.importers.matrices import Matrix, is_faint
+from dafee.workbench.importers.survey import Survey, listed
+from dafee.workbench.importers.tables import Table
+from dafee.workbench.importers.vocabulary import LEVELS, Meaning, is_unit_of, meaning_of
 
-MAX_NODES = 1400
-CELLS = "cells"
-"""What `--column` calls the matrix's values."""
-
-
-@dataclass(frozen=True)
-class Square:
-    ids: list[str]
-    rows: list[Row]
-    """Without their labels."""
-    captions: list[str]
-    """The corner, and any titles."""
-    has_header: bool
-    separator: str
-
-    @property
-    def is_hollow(self) -> bool:
-        """Whether it is empty on its diagonal, and only there has values near 0."""
-        cells = [
-            (i == j, c) for i, (_, row) in enumerate(self.rows[:50]) for j, c in enumerate(row)
-        ]
-        small = [own for own, cell in cells if _is_small(cell)]
-        negative = all(cell[0] in "-−" for own, cell in cells if not own and not _is_small(cell))
-        hollow = sum(small) == sum(own for own, _ in cells) and len(small) < len(cells)
-        return hollow and len(self.rows) > 2 and (negative or all(small))
+CELLS, ROWS = "cells", "rows"
+"""What `--column` calls the matrix's values, and the nodes of its rows."""
+_END = re.compile(
+    r"(?P<from_>\b(tx|send|transmit|src|source|from\b))|(?P<to>\b(rx|recei(?!ved)|dst|dest|target|to\b))",
+    re.IGNORECASE,
+)
 
 
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in MISSING or cell.lower().lstrip("+-") == "inf"
+def has_captions(matrix: Matrix, sheet: str) -> bool:
+    """Whether they say that it is about links."""
+    ends = _ends_in(" ".join([matrix.corner, *matrix.above, *matrix.beside]))
+    return bool(ends or _captioned_meaning(matrix, sheet))
 
 
-def _is_small(cell: str) -> bool:
-    return not is_number(cell) or not cell.strip("+-−0.,eE") or cell in ("1", "1.0")
-
-
-def find(grid: Grid) -> Square | None:
-    head = [cells for _, cells in islice(grid.rows(), 20)]
-    most = max(map(len, head), default=0) + 12  # titles and notes included
-    rows = list(islice(grid.rows(), min(most, MAX_NODES + 12) + 1))
-    if most > MAX_NODES + 13 and len(rows) > MAX_NODES:
-        raise InputError(f"a matrix has at most {MAX_NODES:,} nodes; give a table of links")
-    if len(rows) > most:
-        return None
-    rows = [row for row in rows if not is_remark(row[1])]
-    while rows and (is_sum(last := rows[-1][1]) or (len(last) == 1 and " " in last[0])):
-        rows.pop()
-    found: list[Square] = []
-    for start in range(min(10, len(rows) - 1)):
-        titles = [cell for _, cells in rows[:start] for cell in cells]
-        for read_as in (_with_header, _without_header):
-            found += filter(None, [read_as(rows[start:], titles, grid.separator)])
-    return max(found, key=lambda square: (square.has_header, square.is_hollow), default=None)
-
-
-def _with_header(rows: list[Row], titles: list[str], separator: str) -> Square | None:
-    """The header names the rows again, in any order. R leaves out its corner."""
-    (_, top), body = rows[0], rows[1:]
-    labels, names = [as_id(cells[0]) for _, cells in body], [*map(as_id, top)]
-    names = [""] * (len(names) == len(labels)) + names
-    if not (len(set(labels)) == len(labels) > 1 and set(labels) <= set(names[1:])):
-        return None
-    at = {name: i for i, name in enumerate(names)}
-    picked: list[Row] = [
-        (where, [cells[at[name]] if at[name] < len(cells) else "" for name in labels])
-        for where, cells in body
-    ]
-    square = Square(labels, picked, [*titles, names[0]], True, separator)
-    return square if square.is_hollow or not is_number(names[0]) else None
-
-
-def _without_header(rows: list[Row], titles: list[str], separator: str) -> Square | None:
-    """The ids are above the columns, before the rows, or nowhere."""
-    top, width = rows[0][1], max(len(cells) for _, cells in rows)
-    if len(top) == len(rows) - 1 > 2 and not any(map(_is_value, top)):
-        ids, rows = [*map(as_id, top)], rows[1:]
-    elif width == len(rows) + 1 or (width == len(rows) and not _is_value(top[0])):
-        ids = [as_id(cells[0]) for _, cells in rows]
-        rows = [(where, cells[1:]) for where, cells in rows]
-    elif width == len(rows):
-        ids = [str(i + 1) for i in range(width)]
-    else:
-        return None
-    fits = all(len(cells) <= len(ids) and all(map(_is_value, cells)) for _, cells in rows)
-    return Square(ids, rows, titles, False, separator) if fits else None
-
-
-def read(square: Square | None, survey: Survey) -> None:
-    if square is None:
-        raise InputError("a matrix needs as many rows as columns, with a number in each cell")
-    survey.kind = "a matrix of links"
-    survey.nodes = {name: {} for name in square.ids}
-    if len(survey.nodes) < len(square.ids):
+def as_table(matrix: Matrix, sheet: str, survey: Survey) -> Table:
+    notes, ids = survey.notes, [*matrix.row_ids, *matrix.column_ids]
+    if len(set(matrix.row_ids)) < len(matrix.row_ids):
         raise InputError("two rows of the matrix have the same id")
-    if not square.has_header and square.ids[0] == "1":
-        survey.notes.warnings.append("the nodes are numbered from 1, in the order of the rows")
-    survey.notes.assumed.append("a row is a sender, and a column a receiver; 0 is no link")
+    survey.nodes |= {name: {} for name in ids}
+    if matrix.numbered:
+        notes.warnings.append("the nodes are numbered from 1, in the order of the rows")
+    if matrix.sums:
+        notes.warnings.append(f"left out as a summary, and no node: {listed({*matrix.sums})}")
+    if matrix.unread:
+        notes.left_out.append(f"the columns {listed(matrix.unread)}, which are no nodes")
+    _check_short_rows(matrix)
+    meaning, turned = _meaning_of_cells(matrix, sheet, survey), _rows_receive(matrix, survey)
+    rows, columns = ("receiver", "sender") if turned else ("sender", "receiver")
+    other = f"--column {ROWS}={'from' if turned else 'to'}"
+    notes.assumed.append(f"a row is a {rows}, and a column a {columns} ({other}); 0 is no link")
 
-    def rows() -> Iterator[Row]:
-        for sender, (where, cells) in zip(square.ids, square.rows, strict=True):
-            for receiver, cell in zip(square.ids, cells, strict=False):
-                if sender != receiver and cell:
-                    yield place(where), [sender, receiver, cell]
+    def links() -> Iterator[Row]:
+        for a, (where, cells) in zip(matrix.row_ids, matrix.rows, strict=True):
+            for b, cell in zip(matrix.column_ids, cells, strict=False):
+                if a != b and cell:
+                    yield place(where), [b, a, cell] if turned else [a, b, cell]
 
-    table = Table(["from", "to", CELLS], rows, square.separator)
-    add_links(survey, table, {"from": 0, "to": 1} | _meaning_of_cells(square, survey))
+    fixed = {"from": 0, "to": 1, meaning.role: 2}
+    names = ["from", "to", CELLS]
+    return Table(names, links, matrix.separator, fixed, {2: CELLS}, {2: meaning.unit})
 
 
-def _meaning_of_cells(square: Square, survey: Survey) -> dict[str, int]:
-    if (stated := survey.chosen.columns.get(CELLS)) and stated_meaning(stated):
-        return {}
-    words = [word for caption in square.captions for word in (caption, *caption.split())]
-    for meaning in map(meaning_of, words):
-        if meaning and meaning.role in LEVELS:
-            return {meaning.role: 2}
-    if not any(
-        cell[:1] in ("-", "−") and is_number(cell) for _, row in square.rows for cell in row
-    ):
+def _check_short_rows(matrix: Matrix) -> None:
+    """Between plain spaces, nobody can tell which cell is blank. A triangle is clear enough."""
+    lengths, full = [len(cells) for _, cells in matrix.rows], len(matrix.column_ids)
+    is_triangle = any(lengths == [*range(i, i + len(lengths))] for i in (0, 1))
+    if matrix.separator == " " and min(lengths) < full and not is_triangle:
+        where, cells = matrix.rows[lengths.index(min(lengths))]
         raise InputError(
-            f"the matrix could hold losses, distances or traffic; for path losses in dB, add "
-            f"--column {CELLS}=loss, or --format positions if this is no matrix"
+            f"{place(where)}: has {len(cells)} values for {full} columns, which are not aligned; "
+            "write NA in the blank cells"
         )
-    survey.notes.warnings.append(f"the cells are taken to be gains in dB (--column {CELLS}=rssi)")
-    return {"gain": 2}
+
+
+def _ends_in(text: str) -> list[str]:
+    return [(found.lastgroup or "").strip("_") for found in _END.finditer(text.replace("_", " "))]
+
+
+def _rows_receive(matrix: Matrix, survey: Survey) -> bool:
+    """In a corner such as RX\\TX, the first word is for the rows."""
+    if stated := survey.chosen.columns.get(ROWS):
+        survey.notes.columns_met.add(ROWS)
+        if not (meaning := stated_meaning(stated)) or meaning.role not in ("from", "to"):
+            raise InputError(f"--column {ROWS}: write from or to, not {quoted(stated)}")
+        return meaning.role == "to"
+    corner, beside = _ends_in(matrix.corner), _ends_in(" ".join(matrix.beside))
+    above = _ends_in(" ".join(matrix.above))
+    if len(set(corner)) > 1 or len(beside) == 1:
+        return (corner if len(set(corner)) > 1 else beside)[0] == "to"
+    if len(above) == 1:
+        return above == ["from"]
+    if corner == ["to"] and not _is_symmetric(matrix):
+        raise Refusal(
+            f"the corner {quoted(matrix.corner)} could be about the rows or the columns",
+            Advice("if each row is a receiver", columns={ROWS: "to"}),
+            Advice("if it is a sender", columns={ROWS: "from"}),
+        )
+    return False
+
+
+def _is_symmetric(matrix: Matrix) -> bool:
+    cells = {
+        (a, b): cell
+        for a, (_, row) in zip(matrix.row_ids, matrix.rows, strict=True)
+        for b, cell in zip(matrix.column_ids, row, strict=False)
+        if cell
+    }
+    return all(cells.get((b, a)) == cell for (a, b), cell in cells.items())
+
+
+def _captioned_meaning(matrix: Matrix, sheet: str) -> Meaning | None:
+    """Loss alone may as well count packets, so the numbers have their say later."""
+    for caption in (*matrix.titles, matrix.corner, sheet):
+        if re.search(r"(?i)packet.?loss|loss.?(rate|ratio)|loss.*%", caption):
+            continue
+        units = re.findall(r"[(\[]([^()\[\]]+)[)\]]", caption[:200])
+        for word in (caption, *caption.split(), *re.split("[ _]", caption)):
+            if (meaning := meaning_of(word)) and meaning.role in (*LEVELS, "pdr"):
+                unit = next((unit for unit in units if is_unit_of(word, unit)), meaning.unit)
+                return meaning._replace(unit=unit * is_unit_of(word, unit))
+    return None
+
+
+def _meaning_of_cells(matrix: Matrix, sheet: str, survey: Survey) -> Meaning:
+    if stated := survey.chosen.columns.get(CELLS):
+        survey.notes.columns_met.add(CELLS)
+    meaning = stated_meaning(stated) if stated else _captioned_meaning(matrix, sheet)
+    if meaning and meaning.role not in ("from", "to"):
+        return meaning
+    cells = {cell for _, row in matrix.rows for cell in row if cell[:1] in "-−" or is_number(cell)}
+    numbers = [cell for cell in cells if cell.strip("+-−0.,eE") and any(map(str.isdigit, cell))]
+    fractions = [cell for cell in numbers if cell not in ("1", "1.0")]
+    if any(cell[0] in "-−" for cell in numbers) or (fractions and all(map(is_faint, fractions))):
+        survey.notes.warnings.append(f"the cells are taken to be gains (--column {CELLS}=rssi)")
+        return Meaning((0, 0), "gain", "")
+    cases = {"loss": "for path losses in dB", "pdr": "for delivery ratios"}
+    if all(re.match(r"0?[.,]|.*[eE]-", cell) for cell in fractions):
+        cases = {"pdr": cases["pdr"], "gain_linear": "for ratios of powers"}
+    raise Refusal(
+        "the matrix could hold losses, distances or traffic",
+        *(Advice(when, columns={CELLS: name}) for name, when in cases.items()),
+        Advice("if this is no matrix", format="positions"),
+    )

@@ -11,11 +11,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from dafee.common.documents import convert
-from dafee.common.errors import InputError, quoted
+from dafee.common.errors import quoted
+from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.cells import as_cell, as_id
 from dafee.workbench.importers.geography import in_space
-from dafee.workbench.importers.positions import put_in_place
+from dafee.workbench.importers.positions import add_nodes
 from dafee.workbench.importers.survey import Survey, listed
+from dafee.workbench.importers.tables import table_of
 
 MAX_LINK_KM = 50
 
@@ -58,9 +60,10 @@ def read(data: Any, survey: Survey) -> None:
     islands = sorted(map(sorted, nx.connected_components(graph)), key=lambda ids: (-len(ids), ids))
     island = 1 if survey.chosen.island is None else survey.chosen.island
     if max(island, 1) > len(islands):
-        raise InputError(
-            f"placed nodes and their links form {len(islands)} islands; the links have the types "
-            f"{listed(sorted({link.type for link in found.links}))} (--link-types)"
+        types = tuple(sorted({link.type for link in found.links}))
+        raise Refusal(
+            f"placed nodes and their links form {len(islands)} islands",
+            *([Advice("to count links of every type", link_types=types)] if types else []),
         )
     kept = islands[island - 1] if island else sorted(graph)
     notes.leave_out(len(places) - len(graph), "placed nodes with no usable link")
@@ -69,7 +72,8 @@ def read(data: Any, survey: Survey) -> None:
         f"nodes in {len(islands) - 1} other islands (--island 2 is the second largest, 0 is all)",
     )
     survey.chosen = replace(survey.chosen, island=0)  # the choice is made
-    put_in_place(survey, {n: {"latitude": places[n][0], "longitude": places[n][1]} for n in kept})
+    rows = ((f"node {quoted(name)}", [name, *places[name]], dict[str, str]()) for name in kept)
+    add_nodes(survey, table_of(rows, "id", "latitude", "longitude"))
     survey.links = sorted(graph.subgraph(kept).to_directed().edges)
     offline = {_id(node.node_id) for node in found.nodes if not node.is_online}.intersection(kept)
     notes.assumed.append(

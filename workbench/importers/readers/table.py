@@ -1,154 +1,124 @@
-"""Tables of positions or of links, and which of them a table is."""
+"""Whether a grid holds a table of positions, a table of links, or a matrix."""
 
-from itertools import pairwise
+from contextlib import suppress
+from typing import Literal
 
 from dafee.common.errors import InputError
-from dafee.workbench.importers.cells import Grid, as_id, is_number
-from dafee.workbench.importers.columns import stated_meaning
+from dafee.workbench.importers.advice import Advice, NoTable, Refusal
+from dafee.workbench.importers.cells import Grid, is_number
 from dafee.workbench.importers.links import add_links
+from dafee.workbench.importers.matrices import Matrix, rectangle_in, square_in
 from dafee.workbench.importers.positions import add_nodes, has_axes
-from dafee.workbench.importers.readers import matrix
+from dafee.workbench.importers.readers import bare, matrix
 from dafee.workbench.importers.survey import Survey, listed
 from dafee.workbench.importers.tables import Table, bare_table, labelled_table, most_numeric
-from dafee.workbench.importers.vocabulary import meaning_of
+from dafee.workbench.importers.vocabulary import LEVELS, ends_among, meaning_of
 
-
-class NoTable(InputError):
-    """Nothing in the file is like a table that dafee reads."""
+MANY_COLUMNS = 5
+"""With this many columns of negative numbers, a table is a matrix even without a caption."""
 
 
 def read(grids: list[Grid], survey: Survey) -> None:
-    wanted = survey.chosen.format
-    square = matrix.find(most_numeric(grids)) if wanted in (None, "matrix") else None
-    if wanted == "matrix" or (square and square.has_header):
-        matrix.read(square, survey)
-    elif table := labelled_table(grids, survey, lambda roles: bool(_kind(roles, wanted))):
-        read_labelled(table, survey)
-    elif square and square.is_hollow:
-        matrix.read(square, survey)
-    else:
-        _read_bare(bare_table(grids, survey), survey)
+    add(*find(grids, survey), survey)
 
 
-def _kind(roles: set[str], wanted: str | None) -> str | None:
-    kinds = ["links"] * ({"from", "to"} <= roles) + ["positions"] * has_axes(roles)
-    return next((kind for kind in kinds if wanted != ({"links", "positions"} - {kind}).pop()), None)
-
-
-def read_labelled(table: Table, survey: Survey) -> None:
-    names = [*table.names, *survey.chosen.columns.values()]
-    kind = _kind({m.role for name in names if (m := meaning_of(name))}, survey.chosen.format)
-    if kind is None:
+def read_records(table: Table, survey: Survey) -> None:
+    if not (kind := _kind(_roles(table, survey), survey.chosen.format)):
         raise NoTable(
             f"has {listed(table.names, 20)}, but neither x and y, lat and lon, nor from and to"
         )
-    _read_as(kind, table, {}, survey)
+    add(kind, table, survey)
 
 
-def _read_as(kind: str, table: Table, fixed: dict[str, int], survey: Survey) -> None:
-    survey.kind = f"a table of {kind}"
-    (add_links if kind == "links" else add_nodes)(survey, table, fixed)
-
-
-def _read_bare(table: Table, survey: Survey) -> None:
-    rows, wanted = table.sample(), survey.chosen.format
-    stated = {int(k) - 1: v for k, v in survey.chosen.columns.items() if k.isdecimal()}
-    width = max(map(len, rows), default=0)
-    if not stated and wanted != "links":
-        if len(rows) < 2 or width < 2:
-            raise NoTable("this is no table with at least two rows")
-        if width > 5 or not any(map(is_number, rows[0])):
-            raise NoTable(
-                f"cannot tell what {listed(rows[0], 20)} stands for; name the columns id, x and "
-                "y, or lat and lon, or from, to and gain or rssi: in a header, or with --column"
-            )
-    given = {meaning.role: i for i, v in stated.items() if (meaning := stated_meaning(v))}
-    kind = wanted or _kind_of_bare(rows, width, set(given), survey)
-    usual = _link_columns(rows) if kind == "links" else _position_columns(rows, width, stated)
-    free = [i for i in range(width) if i not in stated]
-    alike = [{"gain", "loss", "rssi"}, {"x", "latitude"}, {"y", "longitude"}]
-    taken = set(given).union(*(roles for roles in alike if roles & given.keys()))
-    fixed = dict(zip((role for role in usual if role not in taken), free, strict=False))
-    order = sorted(fixed | given, key=(fixed | given).__getitem__)
-    survey.notes.assumed.append(f"no header, so the columns are {', '.join(order)} (--column N=…)")
-    if unread := [i + 1 for i in free if i not in fixed.values()]:
-        survey.notes.warnings.append(f"the columns {listed(unread)} are not read")
-    if not (has_axes(set(order)) if kind == "positions" else {"from", "to"} <= set(order)):
-        raise InputError(f"the columns {', '.join(order)} make no table of {kind}")
-    names = [f"column {i + 1}" for i in range(width)] if stated else []
-    _read_as(kind, Table(names, table.rows, table.separator), fixed, survey)
-
-
-def _kind_of_bare(rows: list[list[str]], width: int, given: set[str], survey: Survey) -> str:
-    """In a table of links, the second column names nodes as the first does."""
-    if given - {"channel", "unit"}:
-        return "links" if given & {"from", "to", "gain", "loss", "rssi", "pdr"} else "positions"
-    full = [row for row in rows if len(row) == width]
-    first, second = ([as_id(row[i]) for row in full] for i in (0, 1))
-    if width < 3 or any(is_number(cell) and not cell.isdecimal() for cell in first + second):
-        return "positions"
-    named, shared = not any(map(is_number, second)), set(first) & set(second)
-    at = _level_column(full)
-    levels = [_float(row[at]) for row in full if row[0] != row[1]] or [0]
-    like_gains = sum(-200 <= level <= -10 for level in levels) >= 0.9 * len(levels)
-    if like_gains and shared:
-        survey.notes.warnings.append(
-            "each row is taken to be a link with its gain in dB; if that is an RSSI, add "
-            f"--column {at + 1}=rssi; for positions, --format positions"
-        )
-        return "links"
-    like_losses = len(shared) > 1 and set(second) <= set(first) and min(levels) > 30
-    repeated = like_gains and len(set(first)) < len(first)
-    if named or repeated or (like_losses and len(levels) == len(full)):
-        raise InputError(
-            "cannot tell what the rows are; add --format positions, or --format links for from, "
-            "to and gain or loss, or name the columns, as in --column 1=from"
-        )
-    return "positions"
-
-
-def _level_column(rows: list[list[str]]) -> int:
-    """The third, unless that holds channels."""
-    return 2 + all(
-        len(row) > 3 and as_id(row[2]).isdecimal() and _float(row[2]) < 30 for row in rows
+def add(kind: str, table: Table, survey: Survey) -> None:
+    survey.kind = (
+        "a matrix of links" if matrix.CELLS in table.keys.values() else f"a table of {kind}"
     )
+    (add_links if kind == "links" else add_nodes)(survey, table)
 
 
-def _float(cell: str) -> float:
-    try:
-        return float(cell.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return 0.0
+def find(grids: list[Grid], survey: Survey) -> tuple[str, Table]:
+    """Its kind, which is links or positions, and the table."""
+    found = _labelled(grids, survey)
+    if isinstance(found, Matrix):
+        return "links", matrix.as_table(found, grids[0].sheet, survey)
+    if found:
+        return _kind(_roles(found, survey), survey.chosen.format) or "positions", found
+    return bare.read(bare_table(grids, survey), survey)
 
 
-def _link_columns(rows: list[list[str]]) -> list[str]:
-    """Files write a loss with either sign."""
-    at = _level_column(rows)
-    level = "loss" if any(_float(row[at]) > 1 for row in rows if len(row) > at) else "gain"
-    return ["from", "to", *["channel"] * (at > 2), level]
+def kind_of(sheet: Grid, survey: Survey) -> Literal["links", "positions", "demands"] | None:
+    """Of a sheet that says what it holds."""
+    with suppress(InputError):
+        found = _labelled([sheet], Survey(survey.chosen))
+        if not isinstance(found, Table):
+            return "links" if found else None
+        roles = _roles(found, survey)
+        if _kind(roles, survey.chosen.format) != "links":
+            return "positions"
+        return "demands" if "megabits" in roles and roles.isdisjoint((*LEVELS, "pdr")) else "links"
+    return None
 
 
-def _position_columns(rows: list[list[str]], width: int, stated: dict[int, str]) -> list[str]:
-    if width == 2 or (0 in stated and stated[0].lower() not in ("id", "ignore")):
-        return ["x", "y", "z"]
-    if 0 not in stated and _could_be_coordinates(rows, width):
+def _labelled(grids: list[Grid], survey: Survey) -> Matrix | Table | None:
+    """What shows its kind by its header, its captions or its shape."""
+    wanted, grid = survey.chosen.format, most_numeric(grids)
+    may_be_matrix = wanted in (None, "matrix")
+    squares = [*filter(None, map(square_in, [grid, *grids] if may_be_matrix else ()))]
+    if named := next((square for square in squares if square.has_header), None):
+        return named
+    if wanted != "matrix" and (
+        table := labelled_table(grids, survey, lambda roles: bool(_kind(roles, wanted)))
+    ):
+        return table
+    if not may_be_matrix:
+        return None
+    square, rectangle = next(iter(squares), None), rectangle_in(grid)
+    if rectangle and (wanted or _is_of_links(rectangle, grid.sheet, survey)):
+        return rectangle
+    if square and (wanted or square.is_hollow or matrix.has_captions(square, grid.sheet)):
+        return square
+    if wanted:
         raise InputError(
-            "the first column could hold ids or coordinates; add --column 1=id or --column 1=x, "
-            "or --format links if each row is a link"
+            "a matrix needs a number or a blank in each cell, and names above its columns and "
+            "before its rows, unless it is square"
         )
-    return ["id", "x", "y", "z", "radios"][stated.get(0, "").lower() == "ignore" :]
+    return None
 
 
-def _could_be_coordinates(rows: list[list[str]], width: int) -> bool:
-    """Whole numbers are ids if they count up, or if the others cannot be y and a height."""
-    leading = [as_id(row[0]) for row in rows]
-    if not all(map(is_number, leading)):
+def _is_of_links(found: Matrix, sheet: str, survey: Survey) -> bool:
+    """Positions in the south-west are negative too, and a log has a time in each row."""
+    stated = survey.chosen.columns.keys()
+    if stated - {matrix.CELLS, matrix.ROWS} or (
+        (corner := meaning_of(found.corner)) and corner.role in ("time", "datetime")
+    ):
         return False
-    if not all(map(str.isdecimal, leading)) or (width == 3 and len(set(leading)) < len(leading)):
+    if stated or matrix.has_captions(found, sheet):
         return True
-    steps = sorted(b - a for a, b in pairwise(sorted(map(_float, leading))))
-    if width > 3 or steps[len(steps) // 2] <= 2:
+    numbers = [cell for _, row in found.rows[:200] for cell in row if is_number(cell)]
+    if any(map(is_number, found.column_ids)) or 2 * sum(c[0] in "-−" for c in numbers) <= len(
+        numbers
+    ):
         return False
-    second, third = ([_float(row[i]) for row in rows if len(row) > i] for i in (1, 2))
-    wide, high = max(second) - min(second), max(third) - min(third)
-    return not 0 < max(wide, high) < 0.5 and (high <= wide / 3 or "0" in leading)
+    if len(found.column_ids) < MANY_COLUMNS:
+        raise Refusal(
+            f"cannot tell whether {listed(found.column_ids)} are nodes or coordinates",
+            Advice(
+                "if each cell is the signal from its row's node to its column's", format="matrix"
+            ),
+            Advice(
+                "if the first two are those",
+                columns=dict(zip(found.column_ids, ("latitude", "longitude"), strict=False)),
+            ),
+        )
+    return True
+
+
+def _roles(table: Table, survey: Survey) -> set[str]:
+    names = [*table.names, *survey.chosen.columns.values()]
+    return {meaning.role for name in names if (meaning := meaning_of(name))}
+
+
+def _kind(roles: set[str], wanted: str | None) -> str | None:
+    kinds = ["links"] * bool(ends_among(roles)) + ["positions"] * has_axes(roles)
+    return next((kind for kind in kinds if wanted != ({"links", "positions"} - {kind}).pop()), None)

@@ -1,13 +1,15 @@
 """TOSSIM's topology: lines of `gain FROM TO DB`, and of `noise NODE DBM SPREAD`."""
 
 import statistics
+from dataclasses import replace
 
 from dafee.common.errors import InputError, quoted
-from dafee.workbench.importers.cells import Row, grids_of, place
+from dafee.workbench.importers.cells import Row, is_remark, place
 from dafee.workbench.importers.columns import Columns
+from dafee.workbench.importers.containers.text import grids_of
 from dafee.workbench.importers.links import add_links
 from dafee.workbench.importers.survey import Survey
-from dafee.workbench.importers.tables import Table, bare_table, is_remark, most_numeric
+from dafee.workbench.importers.tables import Table, bare_table, most_numeric
 
 
 def read(text: str, survey: Survey) -> None:
@@ -25,13 +27,15 @@ def read(text: str, survey: Survey) -> None:
                 f"{place(where)}: {quoted(cells)} should have three values after {kind}"
             )
     if not rows["gain"]:  # the older form, with three columns
-        add_links(survey, bare_table([grid], survey), {"from": 0, "to": 1, "gain": 2})
+        add_links(
+            survey, replace(bare_table([grid], survey), fixed={"from": 0, "to": 1, "gain": 2})
+        )
         return
     if others:
         survey.notes.warnings.append(f"lines with neither gain nor noise are left out: {others:,}")
     gains, noises = (Table([], some.__iter__, grid.separator) for some in rows.values())
-    add_links(survey, gains, {"from": 1, "to": 2, "gain": 3})
-    records = Columns(noises, (), survey, {"rssi": 2}).records()
+    add_links(survey, replace(gains, fixed={"from": 1, "to": 2, "gain": 3}))
+    records = Columns(replace(noises, fixed={"rssi": 2}), (), survey).records()
     if floors := [record["rssi"] for _, record in records if "rssi" in record]:
         survey.noise_dbm = round(statistics.median(floors), 2)
         survey.notes.assumed.append("all nodes have the median of their noise floors")

@@ -1,51 +1,111 @@
-"""Excel workbooks, through openpyxl."""
+"""The sheets of a workbook, or the arrays of a file: which to read, and how they go together."""
 
-import io
-import warnings
-import zipfile
+import re
+from collections.abc import Iterator
+from dataclasses import replace
 
-from dafee.common.errors import InputError
-from dafee.common.files import MAX_BYTES
-from dafee.workbench.importers.cells import Grid, Row, as_cell, trimmed
-from dafee.workbench.importers.survey import listed
+from dafee.common.documents import located
+from dafee.common.errors import InputError, quoted
+from dafee.workbench.importers.advice import Advice, Refusal
+from dafee.workbench.importers.cells import Grid, Row, is_number, place
+from dafee.workbench.importers.positions import place_linked_nodes
+from dafee.workbench.importers.readers import table
+from dafee.workbench.importers.survey import Survey, listed
+from dafee.workbench.importers.tables import Table
+from dafee.workbench.importers.traffic import read_traffic
 
-MAX_CELLS = 5_000_000
-
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data
-
-
-def sheets_of(data: bytes, wanted: str | None) -> list[Grid]:
-    """Those that hold anything. A formula counts with the value that was last saved."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions
-            sheets = _sheets(data, wanted)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise InputError(f"the workbook is damaged ({error}); save it again") from None
-    if not (grids := [Grid(rows.__iter__, sheet=name) for name, rows in sheets.items() if rows]):
-        raise InputError("the workbook is empty")
-    return grids
+_CHANNEL = re.compile(r"(?<![a-z])(?:ch|chan|channel|kanal)[\s_.-]*(\d{1,4})\b|^(1[1-9]|2[0-6])$")
 
 
-def _sheets(data: bytes, wanted: str | None) -> dict[str, list[Row]]:
-    import openpyxl  # slow to load
+def read(sheets: list[Grid], survey: Survey) -> None:
+    """One sheet each of links, positions and demands. The links may have one for each channel."""
+    sheets = _chosen(sheets, survey)
+    if len(sheets) == 1:
+        return table.read(sheets, survey)
+    kinds = [table.kind_of(sheet, survey) for sheet in sheets]
+    links, positions, demands = (
+        [sheet for sheet, kind in zip(sheets, kinds, strict=True) if kind == wanted]
+        for wanted in ("links", "positions", "demands")
+    )
+    if not (links or positions):
+        positions, demands = demands or [sheet for sheet in sheets if _has_numbers(sheet)], []
+    read = [*links, *positions, *demands] or sheets[:1]
+    if others := [sheet.sheet for sheet in sheets if sheet not in read]:
+        survey.notes.warnings.append(
+            f"read {listed(sheet.sheet for sheet in read)}, and not {listed(others)} (--sheet)"
+        )
+    if len(links) > 1 and (channels := _channels_of(links)):
+        _read_by_channel(links, channels, survey)
+    else:
+        _read_one(links or positions or read, survey)
+    if links and positions:
+        _read_one(positions, other := Survey(survey.chosen, survey.notes))
+        place_linked_nodes(survey, other)
+    if demands and not survey.has_other_traffic:
+        with located(f"sheet {quoted(_only(demands).sheet)}"):
+            read_traffic(demands, survey)
+    return None
 
-    if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).filelist) > MAX_BYTES:
-        raise InputError(f"unpacks to more than the limit of {MAX_BYTES >> 20} MiB")
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    if wanted and wanted not in book.sheetnames:
-        raise InputError(f"--sheet: the sheets are {listed(book.sheetnames)}")
-    sheets: dict[str, list[Row]] = {}
-    cells_left = MAX_CELLS
-    for sheet in [book[wanted]] if wanted else book.worksheets:
-        sheet.reset_dimensions()  # some programs state them wrongly
-        rows = sheets[sheet.title] = []
-        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            if (cells_left := cells_left - len(values) - 1) < 0:
-                raise InputError(f"has more than the limit of {MAX_CELLS:,} cells")
-            if cells := trimmed(map(as_cell, values)):
-                rows.append((number, cells))
-    return sheets
+
+def demands_among(sheets: list[Grid], survey: Survey) -> list[Grid]:
+    """For `--demands`."""
+    shown = [sheet for sheet in sheets if not sheet.hidden] or sheets
+    demands = [sheet for sheet in shown if table.kind_of(sheet, Survey(survey.chosen)) == "demands"]
+    return [_only(demands)] if demands else shown
+
+
+def _chosen(sheets: list[Grid], survey: Survey) -> list[Grid]:
+    if wanted := survey.chosen.sheet:
+        if not (named := [sheet for sheet in sheets if sheet.sheet == wanted]):
+            raise InputError(f"--sheet: the sheets are {listed(sheet.sheet for sheet in sheets)}")
+        return named
+    if not (shown := [sheet for sheet in sheets if not sheet.hidden]):
+        return sheets
+    if hidden := [sheet.sheet for sheet in sheets if sheet.hidden]:
+        survey.notes.left_out.append(f"the hidden sheets {listed(hidden)} (--sheet)")
+    return shown
+
+
+def _has_numbers(sheet: Grid) -> bool:
+    return sum(sum(map(is_number, cells)) > 1 for _, cells in sheet.rows()) > 1
+
+
+def _only(sheets: list[Grid]) -> Grid:
+    if len(sheets) > 1:
+        raise Refusal(
+            f"each of the sheets {listed(sheet.sheet for sheet in sheets)} could be meant",
+            *(Advice(sheet=sheet.sheet) for sheet in sheets[:8]),
+        )
+    return sheets[0]
+
+
+def _read_one(sheets: list[Grid], survey: Survey) -> None:
+    with located(f"sheet {quoted(_only(sheets).sheet)}"):
+        table.read(sheets, survey)
+
+
+def _channels_of(sheets: list[Grid]) -> list[str]:
+    """From their names, if each has one of its own."""
+    named = filter(None, (_CHANNEL.search(sheet.sheet.lower()) for sheet in sheets))
+    channels = [str(int(found[1] or found[2])) for found in named]
+    return channels if len(set(channels)) == len(sheets) else []
+
+
+def _read_by_channel(sheets: list[Grid], channels: list[str], survey: Survey) -> None:
+    tables: list[Table] = []
+    for sheet in sheets:
+        with located(f"sheet {quoted(sheet.sheet)}"):
+            tables.append(table.find([sheet], survey)[1])
+    first, width = tables[0], len(tables[0].names)
+    if any((one.names, one.fixed) != (first.names, first.fixed) for one in tables):
+        _only(sheets)
+
+    def rows() -> Iterator[Row]:
+        for sheet, one, channel in zip(sheets, tables, channels, strict=True):
+            for where, cells in one.rows():
+                padded = [*cells, *[""] * (width - len(cells)), channel]
+                yield f"sheet {quoted(sheet.sheet)}, {place(where)}", padded
+
+    survey.notes.assumed.append(f"each sheet holds the channel in its name: {', '.join(channels)}")
+    names, fixed = [*first.names, "sheet"], {**first.fixed, "channel": width}
+    table.add("links", replace(first, names=names, rows=rows, fixed=fixed), survey)

@@ -1,0 +1,55 @@
+"""Where the nodes of ns-2, OMNeT++ and CORE stand at the start."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+from dafee.common.errors import InputError, quoted
+from dafee.workbench.importers.readers.graphs import add_graph
+from dafee.workbench.importers.readers.markup import parse_xml
+from dafee.workbench.importers.survey import Survey
+
+NS_2 = re.compile(r"(?im)^[ \t]*\$node_\((\w+)\)[ \t]+set[ \t]+([XYZ])_[ \t]+([^\s;]+)")
+OMNET = re.compile(r"(?im)^[ \t]*([^\s#=]{1,200})\.mobility\.initial([XYZ])[ \t]*=([^#\n]*)")
+
+
+def read_ns_2(text: str, survey: Survey) -> None:
+    survey.kind = "a scenario of ns-2"
+    _add_places(NS_2.findall(text), survey)
+    survey.notes.leave_out(len(re.findall(r"(?i)\bsetdest\b", text)), "movements")
+
+
+def read_omnet(text: str, survey: Survey) -> None:
+    survey.kind = "an omnetpp.ini"
+    settings = [(name.lstrip("*."), axis, value) for name, axis, value in OMNET.findall(text)]
+    if patterns := [name for name, *_ in settings if re.search(r"\*|\.\.|^$", name)]:
+        survey.notes.warnings.append(
+            f"positions for many at once are left out: {quoted(patterns[0])}"
+        )
+    _add_places((setting for setting in settings if setting[0] not in patterns), survey)
+
+
+def _add_places(settings: Iterable[tuple[str, str, str]], survey: Survey) -> None:
+    nodes: dict[str, dict[str, str]] = defaultdict(dict)
+    for name, axis, value in settings:
+        if nodes[name].setdefault(f"{axis.lower()}_m", value.strip()) != value.strip():
+            raise InputError(f"{quoted(name)} is placed twice; keep one configuration or start")
+    if len(nodes) < 2:
+        raise InputError("it places fewer than two nodes by number; export a table of id, x and y")
+    add_graph(survey, nodes.items(), ())
+
+
+def read_core(text: str, survey: Survey) -> None:
+    """x and y are pixels, so the latitude and the longitude count."""
+    survey.kind, devices = "a CORE scenario", parse_xml(text, "CORE XML").findall("devices/device")
+    places = [(one.get("name") or one.get("id"), one.find("position")) for one in devices]
+    nodes = [
+        (name, {key: at.get(key) for key in ("lat", "lon", "alt")})
+        for name, at in places
+        if at is not None and at.get("lat")
+    ]
+    if not nodes:
+        raise InputError("no device of this CORE scenario has a lat; export id, x and y in metres")
+    survey.notes.leave_out(len(devices) - len(nodes), "devices with no position")
+    survey.notes.assumed.append("every device has a radio; CORE's links and range are not read")
+    add_graph(survey, nodes, ())
