@@ -65,6 +65,7 @@ class Columns:
     def __init__(self, table: Table, roles: Collection[str], survey: Survey) -> None:
         self.table, self.survey = table, survey
         self.of = {role: self._column(i) for role, i in table.fixed.items()}
+        self._numbers: dict[int, Counter[float]] = {}
         self.unread: list[Column] = []
         """Those that neither dafee nor the user has explained."""
         stated = {plain(key).lower(): key for key in survey.chosen.columns}
@@ -113,8 +114,10 @@ class Columns:
 
     def numbers(self, column: Column) -> Counter[float]:
         """Of all rows, as they are written. What is no number is passed over."""
+        if column.index in self._numbers:
+            return self._numbers[column.index]
         cells = Counter(row[column.index] for _, row in self.table.rows() if row[column.index :])
-        found = Counter[float]()
+        found = self._numbers[column.index] = Counter[float]()
         for cell, count in cells.items():
             with suppress(InputError):
                 if cell.lower() not in MISSING:

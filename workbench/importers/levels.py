@@ -25,7 +25,7 @@ def settle_the_level(columns: Columns) -> None:
         columns.unread.append(columns.of.pop("loss"))
     found = [role for role in LEVELS if role in columns.of]
     if not found:
-        return _look_for_one(columns)
+        _look_for_one(columns)
     stated = [role for role in found if columns.of[role].stated]
     for role in found if stated else ():
         if role not in stated:
@@ -39,7 +39,6 @@ def settle_the_level(columns: Columns) -> None:
         )
     if (loss := columns.of.get("loss")) and not (loss.stated or loss.unit):
         _doubt_a_bare_loss(columns, loss)
-    return None
 
 
 def unused_levels(columns: Columns) -> list[Column]:

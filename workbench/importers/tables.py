@@ -10,7 +10,13 @@ from typing import Any
 from dafee.common.errors import InputError, quoted
 from dafee.workbench.importers.cells import Grid, Row, as_cell, is_number, is_remark, place
 from dafee.workbench.importers.survey import Survey
-from dafee.workbench.importers.vocabulary import is_summary, is_unit_of, meaning_of, plain
+from dafee.workbench.importers.vocabulary import (
+    is_summary,
+    is_unit_of,
+    meaning_of,
+    plain,
+    takes_unit,
+)
 
 MAX_KEYS = 1000
 _MAYBE_A_SUM = re.compile(r"(min|max|sd|std|count)[.:]?", re.IGNORECASE)
@@ -106,9 +112,9 @@ def _under(titles: list[list[str]], names: list[str], survey: Survey) -> list[st
             if i < len(cells) and cells[i]:
                 said = re.search(r"[(\[](?:in )?([^()\[\]]+)[)\]]|\bin (\w+)\W*$", cells[i][:200])
                 unit = said[1] or said[2] if said else ""
-            if unit and is_unit_of(name, unit) and not any(m.unit for m in [meaning_of(name)] if m):
+            if unit and takes_unit(name, unit):
                 names[i] = f"{name} ({unit})"
-                survey.notes.assumed.append(f"{quoted(name)} is in {unit}, as its caption says")
+                survey.notes.warnings.append(f"{quoted(name)} is in {unit}, as its caption says")
     return names
 
 

@@ -14,8 +14,8 @@ NAMES = {
     "deviceid stationid siteid apid nodenumber",
     "x": "x easting east",
     "y": "y northing north",
-    "z": "z height altitude alt agl",
-    "ground": "elevation elev ele ground groundelevation groundlevel terrain",
+    "z": "z height altitude alt agl antennaheight mastheight",
+    "ground": "elevation elev ele ground groundelevation groundlevel",
     "latitude": "lat latitude",
     "longitude": "lon lng long longitude",
     "radios": "radios radiocount numradios nradios numberofradios interfaces",
@@ -37,20 +37,18 @@ NAMES = {
     "datetime": "datetime timestamp",
 }
 """The names of each meaning, the best first."""
-_BEFORE = (
-    "(?:mean|avg|average|median|measured|gps|node|link|position|pos|location|loc|coord|antenna"
-    "|mast)?"
-)
+_BEFORE = "(?:mean|avg|average|median|measured|gps|node|link|position|pos|location|loc|coord)?"
 _AFTER = "(?:mean|avg|average|median|coordinate|coord|position|pos|location|loc|value|axis)?"
 _DATUM = "agl|asl|amsl|msl|hae"
 _AFTER_AN_END = "(?:node|mote)?(?:id|name|address|addr|mac|ip)?"
 
 _METRES = {"m": 1, "metre": 1, "meter": 1, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048}
 _METRES |= {"kilometre": 1e3, "kilometer": 1e3, "feet": 0.3048, "foot": 0.3048, "yd": 0.9144}
-_METRES |= dict.fromkeys(("in", "inch", "inche", '"', "″"), 0.0254) | {"mile": 1609.344}
+_METRES |= dict.fromkeys(("in", "inch", "inches", '"', "″"), 0.0254) | {"mile": 1609.344}
 _DEGREES = {"deg": 1, "degree": 1, "°": 1, "dd": 1, "wgs84": 1, "rad": 180 / math.pi}
 SCALED_DEGREES = {"e7": 1e-7, "e6": 1e-6, "e5": 1e-5, "ddmm": 1}
 """The last is NMEA's: 4706.5 is 47 degrees and 6.5 minutes."""
+_ANGLES = _DEGREES | SCALED_DEGREES | {"dms": 1, "i": 1e-7}  # as in Meshtastic's latitudeI
 _NORTH, _EAST = {"n": 1, "north": 1, "s": -1, "south": -1}, {"e": 1, "east": 1, "w": -1, "west": -1}
 _HEMISPHERES = {"latitude": _NORTH, "y": _NORTH, "longitude": _EAST, "x": _EAST}
 _PREFIXES = {"": 1, "k": 1e3, "kilo": 1e3, "m": 1e6, "mega": 1e6, "g": 1e9, "giga": 1e9}
@@ -66,8 +64,8 @@ _UNITS: dict[str, dict[str, float]] = {
     "y": _METRES | _DEGREES,
     "z": {**_METRES},
     "ground": {**_METRES},
-    "latitude": _DEGREES | SCALED_DEGREES | {"i": 1e-7, "dm": 1},
-    "longitude": _DEGREES | SCALED_DEGREES | {"i": 1e-7, "dm": 1},
+    "latitude": _ANGLES,
+    "longitude": _ANGLES,
     "gain": {"db": 1, "dbm": 1, "linear": 1},
     "loss": {"db": 1, "linear": 1},
     "rssi": {**_LEVELS},
@@ -150,7 +148,7 @@ def _known(role: str, unit: str) -> str | None:
     """The unit's key. Words such as "decimal" or "above ground" do not change it."""
     word = re.sub(rf"\b({_DATUM}|a\.[gs]\.l|above .*|decimal|dec)\b|[.,]", "", unit.lower())
     word = re.sub(r"^[x×*]? ?(1e|10\^)-?0?(\d)( ?deg\w*)?$", r"e\2", word.strip())
-    word = word or ("m" if role in ("z", "ground") else "deg")
+    word = word or {"z": "m", "ground": "m", "latitude": "deg", "longitude": "deg"}.get(role, "")
     side = re.sub(r"^(°|deg(ree)?s?(?=[\s_]))[\s_]*", "", word)
     if side in _HEMISPHERES.get(role, ()):
         return side
@@ -181,6 +179,14 @@ def ends_among(roles: Collection[str]) -> dict[str, str]:
 def is_unit_of(name: str, unit: str) -> bool:
     meaning = meaning_of(name)
     return bool(meaning and meaning.role in NUMBERS and _known(meaning.role, unit))
+
+
+def takes_unit(name: str, unit: str) -> bool:
+    """Whether it is a length or a size that names no unit, and this is one for it."""
+    meaning = meaning_of(name)
+    if not meaning or meaning.unit or meaning.role not in ("x", "y", "z", "ground", "megabits"):
+        return False
+    return _known(meaning.role, unit) in (*_METRES, *_MEGABITS)
 
 
 def is_degrees(unit: str) -> bool:

@@ -76,6 +76,8 @@ PASTED = {
     "Min,0,-40\nMax,30.5,0\n",
     "a maximum alone": "id,x,y\nOld mill,0,0\nb,30.5,0\nc,0,-40\nmax,30.5,0\n",
     "a unit in the title": "Positions in cm\nid,x,y\nOld mill,0,0\nb,3050,0\nc,0,-4000\n",
+    "words that are no units": "Masts in Dec (N)\nid,x,y,ground\nOld mill,0,0,sand\nb,30.5,0,rock\n"
+    "c,0,-40,\n",
     "records of numpy": saved_by(np.save, np.array(PLACES, [("id", "U9"), ("x", "f"), ("y", "f")])),
     "vectors": saved_by(np.savez, id=["Old mill", "b", "c"], x=[0, 30.5, 0], y=[0, 0, -40]),
 }
@@ -104,6 +106,8 @@ MATRICES = {
     "senders in blocks": "from,to,gain\na,b,-60\nb,a,-61\n,c,-64\nc,a,-71\n,b,-65\n",
     "broadcasts": "from,to,gain\n" + "".join(f"{a},{b},{db}\n" for (a, b), db in GAINS.items())
     + "a,FF:FF:FF:FF:FF:FF,-50\nb,0xffff,-50\nc,255.255.255.255,-50\n",
+    "an antenna's gain": "from,to,antenna gain,gain\n"
+    + "".join(f"{a},{b},3,{db}\n" for (a, b), db in GAINS.items()),
     "lost packets in per cent": "from,to,gain,Loss (%)\n"
     + "".join(f"{a},{b},{db},30\n" for (a, b), db in GAINS.items()),
     "a loss and an RSSI that agree": "from,to,rssi,loss\n"

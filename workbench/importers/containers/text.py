@@ -14,7 +14,9 @@ MAX_LINES = 5_000_000
 MAX_LINE_LENGTH = 100_000
 _BARS = re.compile("[│┃║┆┊¦]")
 _BOX = r"\s|+:=\-\u2500-\u257f"
-_RULE = re.compile(rf"(?=.*(?:[-=\u2500-\u257f]{{3}}|\|:?-+:?\|))[{_BOX}]+|\|( *:?-+:? *\|)+\s*")
+_RULE = re.compile(
+    rf"(?=[{_BOX}]+$).*([-=\u2500-\u257f]{{3}}|\|:?-+:?\|).*\s*|\|( *:?-+:? *\|)+\s*"
+)
 _ROW_COUNT = re.compile(r"\s*[(\[]?\d[\d,]* (rows?|records?)\b[^|\t;]*", re.IGNORECASE)
 
 

@@ -21,7 +21,8 @@ def read(sheets: list[Grid], survey: Survey) -> None:
     """One sheet each of links, positions and demands. The links may have one for each channel."""
     sheets = _chosen(sheets, survey)
     if len(sheets) == 1:
-        return table.read(sheets, survey)
+        table.read(sheets, survey)
+        return
     kinds = [table.kind_of(sheet, survey) for sheet in sheets]
     links, positions, demands = (
         [sheet for sheet, kind in zip(sheets, kinds, strict=True) if kind == wanted]
@@ -44,7 +45,6 @@ def read(sheets: list[Grid], survey: Survey) -> None:
     if demands and not survey.has_other_traffic:
         with located(f"sheet {quoted(_only(demands).sheet)}"):
             read_traffic(demands, survey)
-    return None
 
 
 def demands_among(sheets: list[Grid], survey: Survey) -> list[Grid]:
