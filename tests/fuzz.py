@@ -23,6 +23,7 @@ import numpy as np
 from networks import square
 
 from dafee.common import InputError, InvalidSchedule, load_scenario, load_schedule, verify, wire
+from dafee.common.documents import to_json
 from dafee.common.messages import BadMessage, Hello
 from dafee.controller.transport.conversation import Conversation
 from dafee.deploy import solve
@@ -136,7 +137,7 @@ def imports(rng, folder):
     if re.match("from,to,(meg|tra|si|val)", text):
         import_file(INPUTS / "abc.csv", Choices(), demands=folder / "file")
     else:
-        import_file(folder / "file", chosen)
+        to_json(import_file(folder / "file", chosen)[0])
 
 
 def containers(rng, folder):
@@ -158,7 +159,7 @@ def containers(rng, folder):
         for _ in range(rng.randint(1, 4)):
             data[rng.randrange(len(data))] = rng.randrange(256)
         (folder / "file").write_bytes(data)
-    import_file(folder / "file", Choices())
+    to_json(import_file(folder / "file", Choices())[0])
 
 
 def scenarios(rng, folder):

@@ -51,7 +51,7 @@ def as_id(cell: str) -> str:
     if _AS_FLOAT.fullmatch(cell):
         whole = re.split("[.,]", cell)[0]
         return f"{float(cell):.10g}" if "+" in cell else whole
-    return unicodedata.normalize("NFC", cell)
+    return unicodedata.normalize("NFC", str(cell))
 
 
 def as_cell(value: object) -> str:
@@ -117,7 +117,7 @@ class Notation:
             return math.inf, ""
         if type(cell) is Exact:
             return float(cell), ""
-        number, unit = _split_unit(cell)
+        number, unit = _split_unit(re.sub(r"\s*(±|\+/-)\s*[\d.,]+", "", cell[:200]))
         whole, _, fraction = re.sub("[−–]", "-", number).partition(self.mark)
         grouped = re.fullmatch(_GROUPED % r"[.,'’\s]", whole)
         digits = re.sub(r"[.,'’\s]", "", whole) if grouped else whole

@@ -169,6 +169,8 @@ class Columns:
                 if role not in NUMBERS:
                     if cell:
                         record[role] = text(cell)
+                elif cell[:1] == "<" and role in ("gain", "rssi"):  # under the sensitivity
+                    record[role] = 0.0
                 elif cell.lower() not in MISSING:
                     try:
                         record[role] = value = _number(cell, role, column, record, notation)

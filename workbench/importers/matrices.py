@@ -1,5 +1,6 @@
 """A matrix among titles and captions: where it lies, and which nodes name its rows and columns."""
 
+import re
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -10,6 +11,8 @@ from dafee.workbench.importers.vocabulary import MISSING, is_summary, meaning_of
 
 MAX_SIDE = 1400
 _TITLES = 10
+_UNIT = re.compile(r"(?i)[(\[]?(dbm?|-)?[)\]]?")
+_NO_NODES = ("min", "max", "count", "best", "worst", "std", "sd")
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Matrix:
 
 
 def is_value(cell: str) -> bool:
-    bare = cell.lower().removesuffix("dbm").removesuffix("db").removesuffix("%").strip()
+    bare = re.sub(r"^<\s*|\s*(±.*|dbm?|%)$", "", cell[:100].lower())
     return is_number(bare) or cell.lower() in MISSING or bare.lstrip("+-") == "inf"
 
 
@@ -97,8 +100,20 @@ def rectangle_in(grid: Grid) -> Matrix | None:
     return next((one for one in fitting if not is_number(one.corner)), None)
 
 
+def unnamed_in(grid: Grid) -> Matrix | None:
+    """One of numbers alone, whose rows and columns are taken to be different nodes."""
+    rows = _without_notes(list(islice(grid.rows(), MAX_NODES)))
+    if not (rows and all(is_value(cell) for _, cells in rows[:20] for cell in cells)):
+        return None
+    width = max(len(cells) for _, cells in rows)
+    ids = ([f"{axis}{i + 1}" for i in range(n)] for axis, n in (("r", len(rows)), ("c", width)))
+    return Matrix(next(ids), next(ids), rows, grid.separator, [], numbered=True)
+
+
 def _without_notes(rows: list[Row]) -> list[Row]:
+    """And without a row of units."""
     rows = [row for row in rows if not is_remark(row[1])]
+    rows = [row for row in rows if row[1][0] or not all(map(_UNIT.fullmatch, row[1]))]
     while rows and len(last := rows[-1][1]) == 1 and " " in last[0]:
         rows.pop()
     return rows
@@ -107,6 +122,8 @@ def _without_notes(rows: list[Row]) -> list[Row]:
 def _with_header(rows: list[Row], start: int, separator: str) -> Matrix | None:
     """The header names the columns, in any order. R leaves out its corner."""
     top, body = rows[start][1], rows[start + 1 :]
+    captions = [cells[0] for _, cells in body[:1] if len(cells) == 1 and cells[0] not in top]
+    body = body[len(captions) :]  # pandas names the rows in a line of its own
     sums = [name for _, cells in body for name in cells[:4] if is_summary(name)]
     body = [row for row in body if not any(map(is_summary, row[1][:4]))]
     for at in range(4):
@@ -115,7 +132,9 @@ def _with_header(rows: list[Row], start: int, separator: str) -> Matrix | None:
             break
     else:
         return None
-    names, beside = [*map(as_id, top)], {cell for _, cells in body for cell in cells[:at] if cell}
+    spelt = {label.casefold(): label for label in labels} | {label: label for label in labels}
+    names = [spelt.get(name, spelt.get(name.casefold(), name)) for name in map(as_id, top)]
+    beside = {cell for _, cells in body for cell in cells[:at] if cell}
     width = max(len(cells) for _, cells in body)
     if not at and (len(names) == width - 1 or {*names} == {*labels}):
         names.insert(0, "")
@@ -133,7 +152,7 @@ def _with_header(rows: list[Row], start: int, separator: str) -> Matrix | None:
         labels, ids, [(n, [row[i] for i in kept if i < len(row)]) for n, row in values], separator,
         titles=[cell for cells in titles for cell in cells if cell], has_header=True, corner=corner,
         above=[cell for cells in titles for cell in cells[at + 1 :] if cell and not cells[at]],
-        beside=[*beside],
+        beside=[*beside, *captions],
         unread=[n for n in names if n and n not in ids and not is_summary(n)],
         sums=[*sums, *filter(is_summary, names)],
     )  # fmt: skip
@@ -141,7 +160,7 @@ def _with_header(rows: list[Row], start: int, separator: str) -> Matrix | None:
 
 def _is_node(name: str, column: int, values: list[Row]) -> bool:
     """Of a column that names no row."""
-    if not name or is_summary(name) or meaning_of(name) or name.lower() in ("min", "max", "count"):
+    if not name or is_summary(name) or meaning_of(name) or name.lower() in _NO_NODES:
         return False
     if is_number(name) and not name.isdecimal():
         return False

@@ -6,8 +6,9 @@ from typing import Any
 
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import MAX_NODES
+from dafee.workbench.importers.advice import Refusal
 from dafee.workbench.importers.cells import is_number, place
-from dafee.workbench.importers.columns import Column, Columns
+from dafee.workbench.importers.columns import IGNORE, Column, Columns
 from dafee.workbench.importers.placing import AXES, Measures, put_in_place, scale_degrees
 from dafee.workbench.importers.survey import Survey, listed
 from dafee.workbench.importers.tables import Table
@@ -73,9 +74,10 @@ def _measures(columns: Columns) -> Measures:
         _complete(record, columns, where)
         repeats, known = repeats + (name in measures), measures.setdefault(name, {})
         if any(known.get(key, value) != value for key, value in record.items()):
-            raise InputError(
+            raise Refusal(
                 f"{place(where)}: the id {quoted(name)} is on {place(placed_at[name])} too, with "
-                "other values; keep one row for each node"
+                "other values. Keep one row for each node",
+                *columns.of["id"].advice({IGNORE: "if each row is a node of its own"}),
             )
         if record.keys() - known.keys():
             placed_at[name] = where

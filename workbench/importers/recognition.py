@@ -63,7 +63,7 @@ _MARKS = {
     "tossim": re.compile(r"(?im)^\"?gain\"?[\s,;|]+\"?\d"),
     "eel": re.compile(r"(?im)^[ \t]*-?(inf|[\d.]+)[ \t]+nem:\d+[ \t]+[a-z]"),
     "ns-2": simulators.NS_2,
-    "omnet": re.compile(r"(?im)^\[(General|Config \w+)\][^,\n]*$|\.mobility\.initial[XY][ \t]*="),
+    "omnet": re.compile(r"(?im)^\[(General|Config \w+)\][^,\n]*$|\.initial[XY][ \t]*="),
 }
 _FOREIGN = {
     r"^Table: (Topology|Links|Neighbors)": "an OLSR table; olsrd also gives NetJSON",
@@ -115,7 +115,7 @@ def _read_text(text: str, survey: Survey) -> None:
     elif kind in _JSON or _is_json(text):
         _read_json(_json_of(text), survey)
     else:
-        table.read(grids_of(text), survey)
+        workbook.read_text(grids_of(text), survey)
 
 
 def text_format(start: str) -> str | None:

@@ -183,7 +183,9 @@ def _not_data(
     ending: deque[Row] = deque(maxlen=5)
     for row in rows():
         where, cells = row
-        if cells == names or is_remark(cells) or (cells[0][:1] == "#" and len(cells) == 1):
+        if all(cell in ("", "-") for cell in cells):
+            silent.add(where)
+        elif cells == names or is_remark(cells) or (cells[0][:1] == "#" and len(cells) == 1):
             silent.add(where)
             if cells != names and len(cells) >= width > 0 and sum(map(is_number, cells)) > 1:
                 remarks.append(row)

@@ -1,7 +1,10 @@
+import json
 from pathlib import Path
 
 import pytest
 
+from dafee.common import load_scenario
+from dafee.common.documents import to_json
 from dafee.workbench.importers import import_file
 from dafee.workbench.importers.survey import Choices
 
@@ -20,6 +23,7 @@ def imported(tmp_path):
             path.write_bytes(data if isinstance(data, bytes) else data.encode())
         scenario, survey = import_file(paths.pop("net"), Choices(**choices), **paths)
         read.notes, read.warnings = survey.report(), "\n".join(survey.notes.warnings)
+        assert load_scenario(json.loads(to_json(scenario))) == scenario
         return scenario
 
     return read

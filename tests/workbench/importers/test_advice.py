@@ -122,6 +122,9 @@ CASES = {
         "1.5 20 3\n40.5 2 3\n", {}, apart_m,
         {"--column 1=id": 18, "--column 1=x": 42.95},
     ),
+    "a placeholder for an id": (
+        "mac,x,y\nnotyet,0,0\nnotyet,30,0\n", {}, apart_m, {"--column mac=ignore": 30},
+    ),
     "out of reach": (
         "id,x,y\na,0,0\nb,3000,0\n", {}, lambda s: s.max_power_dbm, {"--max-power-dbm 40": 40},
     ),

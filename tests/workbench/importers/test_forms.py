@@ -71,6 +71,7 @@ PASTED = {
     "2         c   0.0 -40\n\n[3 rows x 3 columns]\n",
     "aligned, with a title and a blank": "Survey of May\nnode id   note     x (m)  y (m)\n"
     "Old mill  on roof  0      0\nb                  30.5   0\nc         new      0      -40\n",
+    "a row of dashes": "id,x,y\n,-,-\nOld mill,0,0\nb,30.5,0\nc,0,-40\n",
     "gaps that are not aligned": "id  x  y\nOld mill  0  0\nb  30.5  0\nc  0  -40\n",
     "summaries": "id,x,y\nOld mill,0,0\nb,30.5,0\nSubtotal,30.5,0\nc,0,-40\nMean,10,-13\n"
     "Min,0,-40\nMax,30.5,0\n",
@@ -92,6 +93,7 @@ def test_max_can_be_a_name(imported):
     assert len(imported("id,x,y\nAnn,0,0\nBob,30,0\nMax,12,7\n").nodes) == 3
 
 
+TURNED = ",a,b,c\na,,-61,-71\nb,-60,,-65\nc,,-64,\n"
 MATRICES = {
     "aligned, with no corner": "     a    b    c\na       -60\nb  -61       -64\nc  -71  -65\n",
     "Markdown": "| | a | b | c |\n|---|---|---|---|\n| a | | -60 | |\n| b | -61 | | -64 |\n"
@@ -103,6 +105,14 @@ MATRICES = {
     "units in the cells": ",a,b,c\na,,-60 dB,\nb,-61 dB,,-64 dB\nc,-71 dB,-65 dB,\n",
     "a code for silence": ",a,b,c\na,-128,-60,-128\nb,-61,-128,-64\nc,-71,-65,-128\n",
     "averages": ",a,b,c,Avg\na,,-60,,-60\nb,-61,,-64,-62\nc,-71,-65,,-68\nAverage,-66,-62,-64\n",
+    "a title about the rows": "Gain (rows: RX; columns: TX)\n" + TURNED,
+    "a title about the columns": "Columns are transmitters\n" + TURNED,
+    "a title with from and to": "Gain from column to row\n" + TURNED,
+    "a pivot of pandas": "to       a     b     c\nfrom\na      NaN -60.0   NaN\n"
+    "b    -61.0   NaN -64.0\nc    -71.0 -65.0   NaN\n",
+    "spreads and floors": ",a,b,c,Best\na,,-60 ± 2,<-95,-60\nb,-61 ± 1,,-64,-61\nc,-71,-65,,-65\n",
+    "R's names for the columns": "Gain,V1,V2,V3\na,0,-60,NA\nb,-61,0,-64\nc,-71,-65,0\n",
+    "capitals and units above": ",C,A,B\n,dB,dB,dB\na,,,-60\nb,-64,-61,\nc,,-71,-65\n",
     "senders in blocks": "from,to,gain\na,b,-60\nb,a,-61\n,c,-64\nc,a,-71\n,b,-65\n",
     "broadcasts": "from,to,gain\n" + "".join(f"{a},{b},{db}\n" for (a, b), db in GAINS.items())
     + "a,FF:FF:FF:FF:FF:FF,-50\nb,0xffff,-50\nc,255.255.255.255,-50\n",
@@ -122,6 +132,40 @@ def test_links(imported, form):
 
 def test_a_column_with_no_row_is_a_node_too(imported):
     assert gains(imported(",a,b,c\na,,-60,-70\nb,-61,,-64\n"))["b", "c"] == -64
+
+
+def test_tables_under_one_another(imported):
+    for one in (",a,b\na,,{0}\nb,{0},\n", "from,to,gain\na,b,{0}\nb,a,{0}\n"):
+        scenario = imported(f"Channel 11\n{one.format(-60)}\nChannel 26\n{one.format(-80)}")
+        assert {(gain.channel, gain.gain_db) for gain in scenario.gains} == {(11, -60), (26, -80)}
+    with pytest.raises(InputError, match="more than one matrix"):
+        imported("Monday\n,a,b\na,,-60\nb,-61,\n\nFriday\n,a,b\na,,-80\nb,-81,\n")
+
+
+@pytest.mark.parametrize("caption", ["SNR (dB)", "Distances (m)", "Packet loss (%)"])
+def test_a_matrix_of_something_else(imported, caption):
+    with pytest.raises(InputError, match="seems to hold"):
+        imported(f"{caption}\n{TURNED}")
+
+
+def test_a_rectangle_with_no_names(imported):
+    losses = saved_by(np.save, 60.5 + np.arange(14).reshape(2, 7))
+    with pytest.raises(InputError, match="--format matrix"):
+        imported(losses)
+    assert gains(imported(losses, columns={"cells": "loss"}))["r2", "c1"] == -67.5
+
+
+def test_numbered_columns_under_a_header_that_means_nothing(imported):
+    columns = {"1": "id", "2": "x", "3": "y"}
+    assert places(imported("$i$,$p$,$q$\nb,30.5,0\nc,0,-40\n", columns=columns)) == PLACES[1:]
+
+
+def test_simulators_as_people_use_them(imported):
+    script = "$node_(0) set X_ 0\n$node_(0) set Y_ 0\n$sink set X_ 20\n$sink set Y_ 5\n"
+    assert places(imported(script)) == [("0", 0, 0), ("sink", 20, 5)]
+    ini = "**.n[0].**.initialX = 1m\n**.n[1].**.initialX = 9m\n*.n[*].mobility.initialY = 30m\n"
+    assert places(imported(ini)) == [("n[0]", 1, 30), ("n[1]", 9, 30)]
+    assert gains(imported("0 nem:1 pathloss nem:2,0\n"))["1", "2"] == -20
 
 
 def test_a_lora_radio_really_hears_minus_128(imported):

@@ -1,6 +1,7 @@
 """From the bytes of a file to text, or to grids of cells. Nothing here knows what they mean."""
 
 import io
+import re
 import zipfile
 from pathlib import Path
 
@@ -47,7 +48,8 @@ def _text(data: bytes, encoding: str | None) -> str:
         raise Refusal(cause, Advice("if it is Western European", encoding="cp1252")) from None
     if not text.strip():
         raise InputError("the file is empty")
-    return text
+    fenced = re.fullmatch(r"(?s)\s*```\w*(\n.*\n)```\s*", text)  # as copied from Markdown
+    return fenced[1] if fenced and fenced[1].strip() else text
 
 
 def _unzipped(data: bytes, encoding: str | None) -> str | list[Grid]:

@@ -56,7 +56,7 @@ def _cuts(lines: Callable[[], Iterator[str]]) -> list[int]:
 def _are_two(left: list[str], right: list[str]) -> bool:
     """Whether a single space parts two columns, and not two words of one."""
     bodies = [[*filter(None, column[1:])] for column in (left, right)]
-    if not all(bodies) or meaning_of(f"{left[0]} {right[0]}"):
+    if not all(bodies) or (left[0] and right[0] and meaning_of(f"{left[0]} {right[0]}")):
         return False
     numeric = [all(map(is_number, body)) for body in bodies]
     named = (

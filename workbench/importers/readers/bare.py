@@ -1,7 +1,7 @@
 """A table with no header: what its columns most likely are."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from dafee.common.errors import InputError
 from dafee.workbench.importers.advice import Advice, NoTable, Refusal
@@ -20,11 +20,21 @@ def read(table: Table, survey: Survey) -> tuple[str, Table]:
     if not stated and wanted != "links":
         if len(rows) < 2 or width < 2:
             raise NoTable("this is no table with at least two rows")
+        if width > 5 and all(is_number(cell) for row in rows[:2] for cell in row if cell):
+            raise Refusal(
+                f"each row has {width} numbers, and nothing has a name. Positions need a row for "
+                "each node",
+                Advice("if each cell is a link from its row to its column", format="matrix"),
+            )
         if width > 5 or not any(map(is_number, rows[0])):
             raise NoTable(
                 f"cannot tell what {listed(rows[0], 20)} stands for; name the columns id, x and "
                 "y, or lat and lon, or from, to and gain or rssi: in a header, or with --column"
             )
+    if stated and rows[1:] and not any(map(is_number, rows[0])) and any(map(is_number, rows[1])):
+        survey.notes.leave_out(1, "header rows, since --column names the columns")
+        every = table.rows
+        rows, table = rows[1:], replace(table, rows=lambda: islice(every(), 1, None))
     given = {meaning.role: i for i, v in stated.items() if (meaning := stated_meaning(v))}
     kind = wanted or _kind_of_bare(rows, width, set(given), survey)
     usual = _link_columns(rows) if kind == "links" else _position_columns(rows, width, stated)
@@ -102,11 +112,13 @@ def _position_columns(rows: list[list[str]], width: int, stated: dict[int, str])
     if width == 2 or (0 in stated and stated[0].lower() not in ("id", "ignore")):
         return ["x", "y", "z"]
     if 0 not in stated and _could_be_coordinates(rows, width):
+        whole = [all(as_id(row[i]).isdecimal() for row in rows if row[i:]) for i in (0, 1)]
         raise Refusal(
             "the first column could hold ids or coordinates",
             Advice(columns={"1": "id"}),
             Advice(columns={"1": "x"}),
-            *[Advice("if each row is a link", format="links")] * as_id(rows[0][0]).isdecimal(),
+            *[Advice("if it is neither", columns={"1": "ignore"})] * whole[0],
+            *[Advice("if each row is a link", format="links")] * all(whole),
         )
     return ["id", "x", "y", "z", "radios"][stated.get(0, "").lower() == "ignore" :]
 

@@ -1,12 +1,14 @@
 """EMANE's event log: the path losses and the places of its modules (NEMs), as they are at first."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 
 from dafee.common.errors import InputError, quoted
 from dafee.workbench.importers.cells import Row
 from dafee.workbench.importers.containers.text import lines_of
+from dafee.workbench.importers.levels import LEAST_LOSS_DB
 from dafee.workbench.importers.links import add_links
 from dafee.workbench.importers.positions import add_nodes, place_linked_nodes
 from dafee.workbench.importers.survey import Survey
@@ -36,6 +38,12 @@ def read(text: str, survey: Survey) -> None:
         survey.notes.leave_out(count, f"events of the kind {quoted(event)}")
     survey.notes.leave_out(later, "later changes")
     places, losses = ([row for key, (_, row) in first.items() if len(key) == n] for n in (1, 2))
+    if lossless := [cells for _, cells in losses if re.fullmatch(r"0*([.]\d*)?|1[.]?0*", cells[2])]:
+        survey.notes.warnings.append(
+            f"links with no loss ({len(lossless):,}) get the least real one, {LEAST_LOSS_DB} dB"
+        )
+    for cells in lossless:
+        cells[2] = str(LEAST_LOSS_DB)
     placed = Survey(survey.chosen, survey.notes) if losses else survey
     add_nodes(placed, Table(["id", "latitude", "longitude", "altitude"], places.__iter__))
     if losses:

@@ -21,7 +21,9 @@ def read(text: str, survey: Survey) -> None:
     if not survey.gains:
         raise InputError("no row has a source, a destination and an RSSI")
     default = ", the measuring tool's default" * (stated is None and not survey.max_power_dbm)
-    notes.assumed.append(f"gain = RSSI − the transmit power, {survey.max_power_dbm:g} dBm{default}")
+    notes.assumed.append(
+        f"gain = RSSI − the transmit power, {survey.max_power_dbm or 0:g} dBm{default}"
+    )
     if isinstance(declared := about.get("channels"), list):
         declared = [channel for channel in declared if type(channel) is int]
         if survey.channels is None:

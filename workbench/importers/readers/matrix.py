@@ -18,6 +18,9 @@ _END = re.compile(
     r"(?P<from_>\b(tx|send|transmit|src|source|from\b))|(?P<to>\b(rx|recei(?!ved)|dst|dest|target|to\b))",
     re.IGNORECASE,
 )
+_OTHER = re.compile(
+    r"(?i)\b(si?nr|lqi|etx|distances?|delays?|latency|throughput|packet.?loss|loss.?rat\w+)\b"
+)
 
 
 def has_captions(matrix: Matrix, sheet: str) -> bool:
@@ -32,11 +35,17 @@ def as_table(matrix: Matrix, sheet: str, survey: Survey) -> Table:
         raise InputError("two rows of the matrix have the same id")
     survey.nodes |= {name: {} for name in ids}
     if matrix.numbered:
-        notes.warnings.append("the nodes are numbered from 1, in the order of the rows")
+        notes.warnings.append("the nodes are numbered from 1, in their order in the matrix")
     if matrix.sums:
         notes.warnings.append(f"left out as a summary, and no node: {listed({*matrix.sums})}")
     if matrix.unread:
         notes.left_out.append(f"the columns {listed(matrix.unread)}, which are no nodes")
+    if matrix.is_square and (extra := [n for n in matrix.column_ids if n not in matrix.row_ids]):
+        notes.warnings.append(f"the columns {listed(extra)} have no row, and are taken to be nodes")
+    if set(matrix.column_ids) <= set(matrix.titles) or sum(t[0] == "-" for t in matrix.titles) > 2:
+        raise InputError(
+            'there is more than one matrix; keep one, or write "channel 11" or the like above each'
+        )
     _check_short_rows(matrix)
     meaning, turned = _meaning_of_cells(matrix, sheet, survey), _rows_receive(matrix, survey)
     rows, columns = ("receiver", "sender") if turned else ("sender", "receiver")
@@ -77,19 +86,35 @@ def _rows_receive(matrix: Matrix, survey: Survey) -> bool:
         if not (meaning := stated_meaning(stated)) or meaning.role not in ("from", "to"):
             raise InputError(f"--column {ROWS}: write from or to, not {quoted(stated)}")
         return meaning.role == "to"
+    if (said := _said_of_the_rows(" ".join([*matrix.titles, matrix.corner]), matrix.corner)) != "":
+        return said == "to"
     corner, beside = _ends_in(matrix.corner), _ends_in(" ".join(matrix.beside))
     above = _ends_in(" ".join(matrix.above))
     if len(set(corner)) > 1 or len(beside) == 1:
         return (corner if len(set(corner)) > 1 else beside)[0] == "to"
     if len(above) == 1:
         return above == ["from"]
-    if corner == ["to"] and not _is_symmetric(matrix):
+    titles = " ".join(matrix.titles)
+    unclear = re.search(r"(?i)\b(rows?|col(umn)?s?)\b", titles) and _ends_in(titles)
+    if (unclear or corner == ["to"]) and not _is_symmetric(matrix):
         raise Refusal(
-            f"the corner {quoted(matrix.corner)} could be about the rows or the columns",
+            f"{quoted(titles if unclear else matrix.corner)} leaves in doubt who sends",
             Advice("if each row is a receiver", columns={ROWS: "to"}),
             Advice("if it is a sender", columns={ROWS: "from"}),
         )
     return False
+
+
+def _said_of_the_rows(text: str, corner: str) -> str:
+    """From or to, if a title has words such as "rows: receivers" or "from column to row"."""
+    rows = f"rows?|{re.escape(corner)}s?" if corner.isalpha() else "rows?"
+    for axis, same in ((rows, True), ("col(umn)?s?", False)):
+        said = re.search(rf"(?i)\b({axis})\b\W*(are|is)?\s*(the )?(\w+)", text[:1000])
+        before = re.search(rf"(?i)\b(from|to) (each |the |every )?({axis})\b", text[:1000])
+        after = _ends_in(said[said.lastindex or 0]) if said and said[1] != corner else []
+        if ends := [before[1].lower()] if before else after:
+            return "to" if (ends == ["to"]) == same else "from"
+    return ""
 
 
 def _is_symmetric(matrix: Matrix) -> bool:
@@ -121,6 +146,11 @@ def _meaning_of_cells(matrix: Matrix, sheet: str, survey: Survey) -> Meaning:
     meaning = stated_meaning(stated) if stated else _captioned_meaning(matrix, sheet)
     if meaning and meaning.role not in ("from", "to"):
         return meaning
+    if other := _OTHER.search(" ".join([*matrix.titles, matrix.corner, sheet])):
+        raise InputError(
+            f"the matrix seems to hold {quoted(other[0])}; dafee needs gains, losses, RSSIs or "
+            "delivery ratios, or else the nodes' positions"
+        )
     cells = {cell for _, row in matrix.rows for cell in row if cell[:1] in "-−" or is_number(cell)}
     numbers = [cell for cell in cells if cell.strip("+-−0.,eE") and any(map(str.isdigit, cell))]
     fractions = [cell for cell in numbers if cell not in ("1", "1.0")]

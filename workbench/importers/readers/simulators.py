@@ -2,40 +2,54 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from dafee.common.errors import InputError, quoted
 from dafee.workbench.importers.readers.graphs import add_graph
 from dafee.workbench.importers.readers.markup import parse_xml
 from dafee.workbench.importers.survey import Survey
 
-NS_2 = re.compile(r"(?im)^[ \t]*\$node_\((\w+)\)[ \t]+set[ \t]+([XYZ])_[ \t]+([^\s;]+)")
-OMNET = re.compile(r"(?im)^[ \t]*([^\s#=]{1,200})\.mobility\.initial([XYZ])[ \t]*=([^#\n]*)")
+NS_2 = re.compile(r"(?im)^[ \t]*\$([\w()]+)[ \t]+set[ \t]+([XYZ])_[ \t]+([^\s;]+)")
+OMNET = re.compile(
+    r"(?im)^[ \t]*([^\s#=]{1,200})\.(?:mobility|\*+)\.initial([XYZ])[ \t]*=([^#\n]*)"
+)
 
 
 def read_ns_2(text: str, survey: Survey) -> None:
     survey.kind = "a scenario of ns-2"
-    _add_places(NS_2.findall(text), survey)
+    settings = NS_2.findall(text)
+    _add_places(
+        ((re.sub(r"(?i)node_\((.+)\)", r"\1", n), *rest) for n, *rest in settings), (), survey
+    )
     survey.notes.leave_out(len(re.findall(r"(?i)\bsetdest\b", text)), "movements")
 
 
 def read_omnet(text: str, survey: Survey) -> None:
     survey.kind = "an omnetpp.ini"
     settings = [(name.lstrip("*."), axis, value) for name, axis, value in OMNET.findall(text)]
-    if patterns := [name for name, *_ in settings if re.search(r"\*|\.\.|^$", name)]:
-        survey.notes.warnings.append(
-            f"positions for many at once are left out: {quoted(patterns[0])}"
-        )
-    _add_places((setting for setting in settings if setting[0] not in patterns), survey)
+    own = [setting for setting in settings if not _is_shared(setting[0])]
+    _add_places(own, [setting for setting in settings if _is_shared(setting[0])][:100], survey)
 
 
-def _add_places(settings: Iterable[tuple[str, str, str]], survey: Survey) -> None:
+def _is_shared(name: str) -> bool:
+    return not name or "*" in name or ".." in name
+
+
+def _add_places(
+    own: Iterable[Sequence[str]], shared: Iterable[Sequence[str]], survey: Survey
+) -> None:
+    """From (name, axis, value). A shared setting, such as for host[*], fills in what is lacking."""
     nodes: dict[str, dict[str, str]] = defaultdict(dict)
-    for name, axis, value in settings:
+    for name, axis, value in own:
         if nodes[name].setdefault(f"{axis.lower()}_m", value.strip()) != value.strip():
             raise InputError(f"{quoted(name)} is placed twice; keep one configuration or start")
     if len(nodes) < 2:
         raise InputError("it places fewer than two nodes by number; export a table of id, x and y")
+    for pattern, axis, value in shared:
+        survey.notes.warnings.append(f"nodes that only {quoted(pattern)} places are left out")
+        for name, place in nodes.items():
+            if name.startswith(pattern.partition("*")[0]) and re.match(r"\s*-?\d", value):
+                place.setdefault(f"{axis.lower()}_m", value.strip())
     add_graph(survey, nodes.items(), ())
 
 

@@ -7,7 +7,7 @@ from dafee.common.errors import InputError
 from dafee.workbench.importers.advice import Advice, NoTable, Refusal
 from dafee.workbench.importers.cells import Grid, is_number
 from dafee.workbench.importers.links import add_links
-from dafee.workbench.importers.matrices import Matrix, rectangle_in, square_in
+from dafee.workbench.importers.matrices import Matrix, rectangle_in, square_in, unnamed_in
 from dafee.workbench.importers.positions import add_nodes, has_axes
 from dafee.workbench.importers.readers import bare, matrix
 from dafee.workbench.importers.survey import Survey, listed
@@ -74,16 +74,17 @@ def _labelled(grids: list[Grid], survey: Survey) -> Matrix | Table | None:
     if not may_be_matrix:
         return None
     square, rectangle = next(iter(squares), None), rectangle_in(grid)
+    if square and square.is_hollow:  # whose header may call the same nodes by other names
+        return square
     if rectangle and (wanted or _is_of_links(rectangle, grid.sheet, survey)):
         return rectangle
-    if square and (wanted or square.is_hollow or matrix.has_captions(square, grid.sheet)):
+    if square and (wanted or matrix.has_captions(square, grid.sheet)):
         return square
-    if wanted:
-        raise InputError(
-            "a matrix needs a number or a blank in each cell, and names above its columns and "
-            "before its rows, unless it is square"
-        )
-    return None
+    if not (wanted or matrix.CELLS in survey.chosen.columns):
+        return None
+    if not (found := square or unnamed_in(grid)):
+        raise InputError("a matrix needs a number or a blank in each cell")
+    return found
 
 
 def _is_of_links(found: Matrix, sheet: str, survey: Survey) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from dafee.common.documents import located
 from dafee.common.errors import InputError, quoted
@@ -11,10 +12,11 @@ from dafee.workbench.importers.cells import Grid, Row, is_number, place
 from dafee.workbench.importers.positions import place_linked_nodes
 from dafee.workbench.importers.readers import table
 from dafee.workbench.importers.survey import Survey, listed
-from dafee.workbench.importers.tables import Table
+from dafee.workbench.importers.tables import Table, most_numeric
 from dafee.workbench.importers.traffic import read_traffic
 
-_CHANNEL = re.compile(r"(?<![a-z])(?:ch|chan|channel|kanal)[\s_.-]*(\d{1,4})\b|^(1[1-9]|2[0-6])$")
+_CAPTION = re.compile(r"(?<![a-z])(?:ch|chan|channel|kanal)[\s_.:=-]*(\d{1,4})\b")
+_CHANNEL = re.compile(_CAPTION.pattern + "|^(1[1-9]|2[0-6])$")
 
 
 def read(sheets: list[Grid], survey: Survey) -> None:
@@ -45,6 +47,32 @@ def read(sheets: list[Grid], survey: Survey) -> None:
     if demands and not survey.has_other_traffic:
         with located(f"sheet {quoted(_only(demands).sheet)}"):
             read_traffic(demands, survey)
+
+
+def read_text(grids: list[Grid], survey: Survey) -> None:
+    """Tables that stand one under another, each below its channel, are like sheets."""
+    grid = most_numeric(grids)
+
+    def caption(cells: list[str]) -> str:
+        is_short = len(cells) == 1 or (len(cells) == 2 and not grid.separator.strip(" "))
+        return text if is_short and _CAPTION.search(text := " ".join(cells).lower()) else ""
+
+    if not any(caption(cells) for _, cells in islice(grid.rows(), 10)):
+        table.read(grids, survey)
+        return
+    sections: list[tuple[str, list[Row]]] = [("", [])]
+    for row in grid.rows():
+        if name := caption(row[1]):
+            sections.append((name, []))
+        else:
+            sections[-1][1].append(row)
+    if (
+        len(sheets := [Grid(rows.__iter__, grid.separator, name) for name, rows in sections[1:]])
+        > 1
+    ):
+        read(sheets, survey)
+    else:
+        table.read(grids, survey)
 
 
 def demands_among(sheets: list[Grid], survey: Survey) -> list[Grid]:

@@ -11,7 +11,7 @@ from dafee.workbench.importers.survey import Survey
 
 class _Device(Struct, rename="camel"):
     ieee_addr: str
-    friendly_name: str = ""
+    friendly_name: str | None = None
 
 
 class _Link(Struct):
@@ -27,8 +27,8 @@ class _Map(Struct):
 
 
 def unwrapped(data: Any) -> Any:
-    """The bridge's answer has the map two levels down."""
-    for key in ("data", "value"):
+    """The bridge's answer has the map some levels down."""
+    for key in ("payload", "data", "value"):
         data = data[key] if isinstance(data, dict) and isinstance(data.get(key), dict) else data
     return data
 
