@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from dafee.deploy import LocalCluster, solve
     from dafee.radio_agent.decisions import Choice, Radio
     from dafee.workbench.emulation import emulate
-    from dafee.workbench.environment import parallel_env
     from dafee.workbench.importers import from_networkx
+    from dafee.workbench.studies.environment import parallel_env
 
 __all__ = [
     "BestPattern", "Choice", "ClusterError", "DafeeError", "InputError", "InternalError",
@@ -41,7 +41,7 @@ _MODULE_OF = {
     "Choice": "radio_agent.decisions",
     "Radio": "radio_agent.decisions",
     "emulate": "workbench.emulation",
-    "parallel_env": "workbench.environment",
+    "parallel_env": "workbench.studies.environment",
     "from_networkx": "workbench.importers",
 }
 """The other names are in `common`."""

@@ -139,7 +139,7 @@ def main() -> None:
             subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, clone], check=True)
             subprocess.run(["git", "-C", clone, "checkout", "--quiet", commit], check=True)
         for code in codes.values():  # compile first
-            solve(code, ROOT / "workbench/built_in.json", cores, [])
+            solve(code, ROOT / "workbench/cli/built_in.json", cores, [])
         header("scenario", "method", "energy", "proven gap", "first valid", "time", "memory")
         for path in arguments.scenarios:
             methods = {method: (code, path, cores) for method, code in codes.items()}

@@ -37,7 +37,7 @@ def strike(controller: psutil.Popen, rng: random.Random, seen: set[psutil.Proces
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    built_in = Path(__file__).parents[1] / "workbench/built_in.json"
+    built_in = Path(__file__).parents[1] / "workbench/cli/built_in.json"
     parser.add_argument("scenario", nargs="?", type=Path, default=built_in)
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)

@@ -1,1 +1,1 @@
-"""What a person touches: the command line, importers, reports and sweeps."""
+"""What a person touches. Each folder has one job, and `cli` has a command for each."""

@@ -29,7 +29,9 @@ from dafee.deploy import solve
 
 pytestmark = pytest.mark.lab
 ROOT = Path(__file__).parents[2]
-SCENARIO = Path(os.environ.get("DAFEE_LAB_SCENARIO", ROOT / "workbench/built_in.json")).absolute()
+SCENARIO = Path(
+    os.environ.get("DAFEE_LAB_SCENARIO", ROOT / "workbench/cli/built_in.json")
+).absolute()
 OPTIONS = ["--seed", 5, "--max-rounds", 48, "--gap", 0]
 
 

@@ -14,8 +14,8 @@ from processes import dafee, start, watching
 from dafee.common import InputError, load_scenario
 from dafee.common.tsch.forecast import forecast_of
 from dafee.deploy import solve
-from dafee.workbench.contiki import contiki_files
 from dafee.workbench.emulation import emulate
+from dafee.workbench.exporters.contiki import contiki_files
 from dafee.workbench.importers import import_file
 from dafee.workbench.importers.survey import Choices
 

@@ -5,8 +5,8 @@ from networks import sensor_chain, wifi_chain
 from processes import dafee
 
 from dafee.common import load_scenario
+from dafee.common.channels import leakage_warnings
 from dafee.deploy import solve
-from dafee.workbench.channels import leakage_warnings
 
 
 @pytest.mark.parametrize(

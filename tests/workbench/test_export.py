@@ -12,8 +12,8 @@ from dafee.common import InputError, load_scenario, load_schedule, verify
 from dafee.common.schedule import Schedule, Slot, Transmission
 from dafee.controller.queries import DoesNotFit, in_whole_slots
 from dafee.deploy import solve
-from dafee.workbench.emane import path_loss_events, tdma_schedule
-from dafee.workbench.emane.schedule_size import schedule_bytes
+from dafee.workbench.exporters.emane import path_loss_events, tdma_schedule
+from dafee.workbench.exporters.emane.schedule_size import schedule_bytes
 
 
 @pytest.fixture(scope="module")

@@ -28,7 +28,7 @@ def conduct(options: SearchOptions, where: str, deploy: Deploy | None, **workers
     scenario = _scenario_of(options)
 
     from dafee.deploy.in_process import open_run, search_here
-    from dafee.workbench.display import Display, summary
+    from dafee.workbench.cli.display import Display, summary
 
     display = Display()
     settings |= {key: getattr(options, key) for key in ("resume", "overwrite", "start_from")}
@@ -70,7 +70,7 @@ def keep_watch(options: SearchOptions, where: str, deploy: Deploy, keep: int) ->
     from dafee.deploy.plans import Plans
     from dafee.deploy.watch import Voice, Watch
     from dafee.deploy.watched_file import WatchedFile
-    from dafee.workbench.display import Display
+    from dafee.workbench.cli.display import Display
 
     display = Display(plain=True)
     with ExitStack() as stack:
@@ -112,7 +112,7 @@ def _shown(
     if not options.live:
         return lambda deployment: deployment
 
-    from dafee.workbench.live.page import LivePage
+    from dafee.workbench.report.live.page import LivePage
 
     page = stack.enter_context(LivePage(folder, watch))
     say(f"Live at {page.address}")
@@ -132,4 +132,4 @@ def _scenario_of(options: SearchOptions) -> Scenario:
         return load_scenario(options.scenario, encoding=options.encoding)
     if options.resume:
         return load_scenario(options.folder() / "scenario.json")
-    return load_scenario(Path(__file__).parents[1] / "built_in.json")
+    return load_scenario(Path(__file__).with_name("built_in.json"))

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from dafee.common.scenario import load_scenario
+from dafee.common.wording import counted
 from dafee.workbench.cli.conducting import say, warn
 from dafee.workbench.cli.options import Encoding, Overwrite, SearchOptions, option
 
@@ -51,7 +52,7 @@ def emulate(
     )  # fmt: skip
     folder, network = options.folder(), load_scenario(scenario, encoding=encoding)
 
-    from dafee.workbench.display import Display
+    from dafee.workbench.cli.display import Display
     from dafee.workbench.emulation.folder import StoredEmulation
     from dafee.workbench.emulation.running import Emulator
     from dafee.workbench.emulation.world import load_world
@@ -72,7 +73,7 @@ def emulate(
 
 
 def _summary(totals: "Summary", policy: str, folder: Path) -> str:
-    from dafee.workbench.display import counted, labelled
+    from dafee.workbench.cli.display import labelled
 
     rows = {
         "Delivered": f"{totals.delivered_share:.2%} of the traffic, and {totals.worst_share:.1%} "

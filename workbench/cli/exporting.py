@@ -8,6 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from dafee.common.channels import leakage_warnings
 from dafee.common.documents import to_json
 from dafee.common.errors import InputError, InvalidSchedule
 from dafee.common.records import Rap
@@ -18,7 +19,6 @@ from dafee.common.stored_run import StoredRun
 from dafee.common.timetable import timetable_rows, transmission_rows
 from dafee.common.tsch.forecast import forecast_of
 from dafee.common.verifier import verify
-from dafee.workbench.channels import leakage_warnings
 from dafee.workbench.cli.conducting import warn
 from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
 
@@ -70,7 +70,7 @@ def export(
             notes = [f"It is verified again, and kept as {beside}.", _cost(exact, schedule)]
         files[beside] = to_json(schedule)
     if format is Format.EMANE:
-        from dafee.workbench.emane import nem_ids, path_loss_events, tdma_schedule
+        from dafee.workbench.exporters.emane import nem_ids, path_loss_events, tdma_schedule
 
         if not slot_s:
             raise InputError("EMANE needs whole slots; give --slot-ms, or the scenario `timing`")
@@ -97,7 +97,7 @@ def export(
 def _export_tsch(
     scenario: Scenario, schedule: Schedule, format: Format, out: Path, overwrite: bool
 ) -> None:
-    from dafee.workbench.contiki import MAX_QUEUE, contiki_files, longest_queue
+    from dafee.workbench.exporters.contiki import MAX_QUEUE, contiki_files, longest_queue
 
     if not scenario.tsch:
         raise InputError(

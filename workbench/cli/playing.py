@@ -7,6 +7,7 @@ from typing import Annotated
 import msgspec
 from typer import Argument, Option
 
+from dafee.common.channels import leakage_warnings
 from dafee.common.documents import located, to_json
 from dafee.common.errors import InputError, InvalidSchedule, quoted
 from dafee.common.ether import Ether
@@ -14,7 +15,6 @@ from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
 from dafee.common.verifier import naming_fault, verify
-from dafee.workbench.channels import leakage_warnings
 from dafee.workbench.cli.conducting import say, warn
 from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
 from dafee.workbench.playback.results import LOG, Conditions, Playback, fingerprint
@@ -98,7 +98,7 @@ def play(
 
 
 def _run_with_progress(program: Path, script: bytes, frames: int) -> list[list[float]]:
-    from dafee.workbench.display import Display
+    from dafee.workbench.cli.display import Display
     from dafee.workbench.playback.ns3 import run_program
 
     display = Display(steps=(0, 100))

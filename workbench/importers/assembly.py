@@ -7,12 +7,12 @@ from typing import Any
 
 import msgspec
 
+from dafee.common.channels import leakage_warnings
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario, load_scenario
+from dafee.common.wording import rounded_up
 from dafee.controller.queries import check_traffic
 from dafee.deploy import solve
-from dafee.workbench.channels import leakage_warnings
-from dafee.workbench.display import rounded_up
 from dafee.workbench.importers import tsch
 from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.presets import PRESETS, Preset

@@ -17,7 +17,7 @@ from networks import square
 
 from dafee.common import InputError, load_scenario
 from dafee.common.ether import Ether
-from dafee.workbench.emane.path_loss import path_loss_events
+from dafee.workbench.exporters.emane.path_loss import path_loss_events
 
 INPUTS = Path(__file__).with_name("inputs")
 PLACES = [("Old mill", 0, 0), ("b", 30.5, 0), ("c", 0, -40)]

@@ -7,7 +7,7 @@ from collections import Counter
 from itertools import accumulate
 from xml.etree.ElementTree import Element
 
-from dafee.workbench.emane.datagram import (
+from dafee.workbench.exporters.emane.datagram import (
     DOUBLE_BYTES,
     datagram_bytes,
     integer_bytes,

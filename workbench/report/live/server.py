@@ -24,7 +24,7 @@ from msgspec.structs import replace
 from dafee.common.errors import DafeeError
 from dafee.common.files import replace_file
 from dafee.common.stored_run import StoredRun
-from dafee.workbench.live.status import GOODBYE, Status
+from dafee.workbench.report.live.status import GOODBYE, Status
 
 OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?")
 """Any port, for the sake of ssh -L. Another name is a page that tries DNS rebinding."""

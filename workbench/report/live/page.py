@@ -16,7 +16,7 @@ from dafee.common.errors import DafeeError
 from dafee.common.records import WatchState
 from dafee.deploy.deployment import Deployment
 from dafee.deploy.host import detached
-from dafee.workbench.live.status import BEAT, GOODBYE, Status
+from dafee.workbench.report.live.status import BEAT, GOODBYE, Status
 
 UPDATE_S, BEAT_S = 0.25, 0.5
 ADDRESS_FILE = ".live"

@@ -10,14 +10,14 @@ from dafee.common.arrays import Bools, Floats
 from dafee.common.errors import quoted
 from dafee.common.ether import Ether
 from dafee.common.scenario import Scenario
-from dafee.workbench.emane.datagram import (
+from dafee.workbench.exporters.emane.datagram import (
     FLOAT_BYTES,
     check_fit,
     datagram_bytes,
     integer_bytes,
     nested_bytes,
 )
-from dafee.workbench.emane.nems import frequencies_hz, nem_ids
+from dafee.workbench.exporters.emane.nems import frequencies_hz, nem_ids
 
 SILENT_DB = 300
 """The loss that stands for no signal at all."""

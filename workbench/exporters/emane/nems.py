@@ -1,7 +1,7 @@
 """EMANE's names for our radios and channels. Each radio is a network emulation module, or NEM."""
 
+from dafee.common.channels import centres_mhz
 from dafee.common.scenario import Scenario
-from dafee.workbench.channels import centres_mhz
 
 
 def nem_ids(scenario: Scenario) -> dict[tuple[str, int], int]:

@@ -12,6 +12,7 @@ from dafee.common.records import Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule, shortfalls
 from dafee.common.tsch.forecast import forecast_of
+from dafee.common.wording import counted, rounded_up
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Bar
@@ -99,10 +100,6 @@ def _bar(steps: int) -> "Bar":
     bar = Bar(motion, TimeElapsedColumn(), text, transient=True, refresh_per_second=4)
     bar.add_task("starting", total=steps or None)
     return bar
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
@@ -198,8 +195,3 @@ def _saving(energy_j: float, full_power_j: float) -> str:
         return f"none proven against full power, which takes at least {full_power_j:.6g} J"
     share = math.floor(1000 * saved) / 10
     return f"{share:g} % or more against full power, which takes at least {full_power_j:.6g} J"
-
-
-def rounded_up(value: float, digits: int = 4) -> float:
-    step = math.pow(10, math.floor(math.log10(value)) - digits + 1)
-    return math.ceil(value / step) * step

@@ -1,7 +1,0 @@
-"""A schedule in whole slots, and the gains that it rests on, as EMANE's events."""
-
-from dafee.workbench.emane.nems import frequencies_hz, nem_ids
-from dafee.workbench.emane.path_loss import path_loss_events
-from dafee.workbench.emane.schedule import MAX_COUNT, tdma_schedule
-
-__all__ = ["MAX_COUNT", "frequencies_hz", "nem_ids", "path_loss_events", "tdma_schedule"]

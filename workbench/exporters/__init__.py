@@ -1,0 +1,1 @@
+"""Schedules for other tools: as CSV, for EMANE, and for TSCH motes."""
