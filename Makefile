@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := common radio_agent controller deploy workbench
 
-.PHONY: demo test lint test-install test-lab test-ns3-wheel bench ablation
+.PHONY: demo test lint docs test-install test-lab test-ns3-wheel bench ablation
 
 demo: .venv/.base
 	$(BIN)/dafee run
@@ -18,6 +18,10 @@ lint: .venv/.dev
 	$(foreach p,$(PACKAGES),ln -sfn ../../../$(p) build/typing/dafee/$(p);)
 	ln -sf ../../../api/__init__.py build/typing/dafee/
 	cd build/typing && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p dafee
+
+docs: .venv/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs site
+	rm -rf jupyter_execute
 
 test-install: .venv/.dev
 	$(BIN)/pytest -m install tests/test_install.py
@@ -48,4 +52,4 @@ ablation: .venv/.base
 .venv/.%: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --disable-pip-version-check --editable ".$(subst [base],,[$*])"
-	touch $@ .venv/.base $(if $(filter dev,$*),.venv/.test)
+	touch $@ .venv/.base $(if $(filter dev,$*),.venv/.test .venv/.docs)

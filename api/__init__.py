@@ -20,29 +20,45 @@ if TYPE_CHECKING:
         load_schedule,
         verify,
     )
+    from dafee.common.options import MoodOptions, RunOptions, SearchOptions
+    from dafee.common.records import Progress
     from dafee.controller import BestPattern, best_pattern
     from dafee.deploy import LocalCluster, solve
     from dafee.radio_agent.decisions import Choice, Radio
     from dafee.workbench.emulation import emulate
-    from dafee.workbench.importers import from_networkx
+    from dafee.workbench.emulation.folder import Summary
+    from dafee.workbench.emulation.scoring import Step
+    from dafee.workbench.exporters import export, timetable
+    from dafee.workbench.importers import from_networkx, import_scenario
+    from dafee.workbench.importers.options import ImportOptions
+    from dafee.workbench.playback.playing import play
+    from dafee.workbench.playback.results import Playback
+    from dafee.workbench.report.writing import report
     from dafee.workbench.studies.environment import parallel_env
 
 __all__ = [
-    "BestPattern", "Choice", "ClusterError", "DafeeError", "InputError", "InternalError",
-    "InvalidSchedule", "LearnerError", "LocalCluster", "Radio", "Scenario", "Schedule",
-    "best_pattern", "emulate", "from_networkx", "load_scenario", "load_schedule", "parallel_env",
-    "solve", "verify",
+    "BestPattern", "Choice", "ClusterError", "DafeeError", "ImportOptions", "InputError",
+    "InternalError", "InvalidSchedule", "LearnerError", "LocalCluster", "MoodOptions", "Playback",
+    "Progress", "Radio", "RunOptions", "Scenario", "Schedule", "SearchOptions", "Step", "Summary",
+    "best_pattern", "emulate", "export", "from_networkx", "import_scenario", "load_scenario",
+    "load_schedule", "parallel_env", "play", "report", "solve", "timetable", "verify",
 ]  # fmt: skip
-_MODULE_OF = {
-    "BestPattern": "controller",
-    "best_pattern": "controller",
-    "LocalCluster": "deploy",
-    "solve": "deploy",
-    "Choice": "radio_agent.decisions",
-    "Radio": "radio_agent.decisions",
-    "emulate": "workbench.emulation",
-    "parallel_env": "workbench.studies.environment",
-    "from_networkx": "workbench.importers",
+_NAMES_IN = {
+    "common.options": ("MoodOptions", "RunOptions", "SearchOptions"),
+    "common.records": ("Progress",),
+    "controller": ("BestPattern", "best_pattern"),
+    "deploy": ("LocalCluster", "solve"),
+    "radio_agent.decisions": ("Choice", "Radio"),
+    "workbench.emulation": ("emulate",),
+    "workbench.emulation.folder": ("Summary",),
+    "workbench.emulation.scoring": ("Step",),
+    "workbench.exporters": ("export", "timetable"),
+    "workbench.importers": ("from_networkx", "import_scenario"),
+    "workbench.importers.options": ("ImportOptions",),
+    "workbench.playback.playing": ("play",),
+    "workbench.playback.results": ("Playback",),
+    "workbench.report.writing": ("report",),
+    "workbench.studies.environment": ("parallel_env",),
 }
 """The other names are in `common`."""
 
@@ -51,7 +67,8 @@ if not TYPE_CHECKING:  # which would take any misspelt name for this
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'dafee' has no attribute {name!r}")
-        return getattr(import_module(f"dafee.{_MODULE_OF.get(name, 'common')}"), name)
+        module = next((module for module, names in _NAMES_IN.items() if name in names), "common")
+        return getattr(import_module(f"dafee.{module}"), name)
 
 
 def __dir__() -> list[str]:

@@ -115,6 +115,17 @@ def replace_file(path: Path, data: bytes, mode: int = 0o666) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
 
 
+def refuse_existing(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise InputError(f"{path}: already exists; add --overwrite to replace it")
+
+
+def write_new(path: Path, data: bytes, overwrite: bool) -> None:
+    refuse_existing(path, overwrite)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    replace_file(path, data)
+
+
 def file_name(text: str) -> str:
     """A safe and distinct name for any id. It is percent-encoded, and hashed if it is long."""
     name = quote(text, safe="")

@@ -6,12 +6,16 @@ import re
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from msgspec import Meta, field
 
 from dafee.common.documents import Record, check_format, convert, located, read_document
 from dafee.common.errors import InputError, quoted
+from dafee.common.wording import counted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_NODES = 20_000
 MAX_CHANNELS = 64
@@ -145,7 +149,7 @@ TSCH_DEFAULTS: dict[str, Any] = {
 
 
 class Scenario(Record, kw_only=True, frozen=True):
-    """A validated scenario. docs/formats.md describes each key."""
+    """A network and its traffic. Its attributes are the keys of its file, and cannot change."""
 
     format: Literal[1]
     name: Annotated[str, Meta(max_length=200)] = ""
@@ -208,6 +212,28 @@ class Scenario(Record, kw_only=True, frozen=True):
 
     def radio_names(self) -> list[str]:
         return [name for names in radios_by_node(self) for name in names]
+
+    def __repr__(self) -> str:
+        limit = f"a deadline of {self.deadline_s:g} s" if self.deadline_s else "no deadline"
+        return f"<Scenario {quoted(self.name)}: {sizes_of(self)}; {limit}>"
+
+    def plot(self, axes: "Axes | None" = None) -> "Axes":
+        """Draw the nodes and their traffic as a map, on matplotlib's axes or on new ones."""
+        from dafee.common.pictures import map_of
+
+        return map_of(self, axes)
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows this."""
+        from dafee.common.pictures import png_of
+
+        return png_of(self.plot())
+
+
+def sizes_of(scenario: Scenario) -> str:
+    counts = map(len, (scenario.nodes, scenario.channel_ids, scenario.demands, scenario.flows))
+    nouns = ("node", "channel", "demand", "flow")
+    return ", ".join(counted(n, noun) for n, noun in zip(counts, nouns, strict=True) if n)
 
 
 def radios_by_node(scenario: Scenario) -> list[list[str]]:

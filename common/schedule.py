@@ -2,12 +2,16 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta, Struct
 
 from dafee.common.documents import check_format, convert, located, read_document
 from dafee.common.scenario import Directed, with_text_ids
+from dafee.common.wording import counted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 Objective = Literal["energy", "airtime"]
@@ -74,7 +78,7 @@ class Knot(Struct, kw_only=True, frozen=True):
 
 
 class Schedule(Struct, kw_only=True, frozen=True):
-    """What was found, and what was proven. docs/formats.md describes each field."""
+    """What was found, and what was proven. Its attributes are the keys of ``schedule.json``."""
 
     format: Literal[1] = 1
     status: Status
@@ -108,6 +112,26 @@ class Schedule(Struct, kw_only=True, frozen=True):
             else (self.airtime_s, self.lower_bound_s)
         )
         return max(0.0, 1 - bound / value) if self.valid and value and bound is not None else None
+
+    def __repr__(self) -> str:
+        if self.energy_j is None or self.airtime_s is None:
+            return f"<Schedule, {self.status}: none found>"
+        gap = "" if self.gap is None else f", proven gap {self.gap:.2%}"
+        patterns = counted(len(self.slots), "pattern")
+        totals = f"{self.energy_j:.6g} J in {self.airtime_s:.6g} s"
+        return f"<Schedule, {self.status}: {totals}{gap}; {patterns}>"
+
+    def plot(self, axes: "Axes | None" = None) -> "Axes":
+        """Draw a timeline of what each link sends, on matplotlib's axes or on new ones."""
+        from dafee.common.pictures import timeline_of
+
+        return timeline_of(self, axes)
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows this."""
+        from dafee.common.pictures import png_of
+
+        return png_of(self.plot())
 
 
 def shortfalls(schedule: Schedule, most: int = 3) -> str:

@@ -13,22 +13,15 @@ Count = Annotated[int, Meta(ge=1, le=10**9)]
 
 
 class MoodSettings(Record, kw_only=True, frozen=True):
-    """The parameters of the paper's Algorithms 1 and 2."""
+    """The parameters of the paper's Algorithms 1 and 2. `MoodOptions` describes them."""
 
     epsilon: Annotated[float, Meta(gt=0, lt=1)] = 0.1
-    """The experimentation rate ε."""
     q: Annotated[float, Meta(gt=0, le=1e6)] | None = None
-    """A content radio experiments with probability ε^q. By default, one more than the radios."""
     tl1: Count = 5
-    """Rounds between two looks at the pattern."""
     tl2: Count = 2000
-    """Rounds without a new pattern after which the search ends, or β falls."""
     beta: Annotated[float, Meta(ge=0, le=1e6)] = 0.0
-    """The utility that a pattern must pass, in multiples of one radio's draw at full power."""
     beta_decay: Annotated[float, Meta(ge=0, lt=1)] | None = None
-    """The factor by which β falls when TL2 runs out. By default β stays and the search ends."""
     random_initial: bool = False
-    """Start from random patterns, not from each link sending alone."""
 
 
 class OwnLearner(Record, kw_only=True, frozen=True):

@@ -4,11 +4,12 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self, Unpack
 
 import msgspec
 
 from dafee.common.errors import ClusterError
+from dafee.common.options import RunOptions
 from dafee.common.records import Event
 from dafee.common.restarts import Restarts
 from dafee.common.scenario import Scenario
@@ -135,8 +136,8 @@ class Cluster(Deployment):
         while self._listen_to(host) and host.commands_done == done:
             host.wait_for_output(1.0)
 
-    def solve(self, **options: Any) -> Schedule:
-        """Search with these agents. Options and result are those of `dafee.deploy.solve`."""
+    def solve(self, **options: Unpack[RunOptions]) -> Schedule:
+        """Search with these agents. Options and result are those of :func:`solve`."""
         with open_run(self.scenario, **options) as run:
             return self.search(run)
 

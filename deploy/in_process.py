@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 from dafee.common.errors import ClusterError, InputError, quoted
+from dafee.common.options import RunOptions
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.controller.jobs import do_job
@@ -31,11 +32,17 @@ def open_run(scenario: Scenario, **options: Any) -> Run:
 
 
 def solve(
-    scenario: Scenario, *, workers: int | None = None, scheduler: str | None = None, **options: Any
+    scenario: Scenario,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **options: Unpack[RunOptions],
 ) -> Schedule:
-    """Search for the best schedule with no agent processes. docs/python.md lists the options.
+    """Search for the best schedule, with no process for each radio.
 
-    With the same options, the result is the same as on any cluster.
+    The result is the same as on any cluster. If it misses the deadline, that is no error: check
+    ``valid``. A large network is shared among ``workers`` processes, by default one for each core.
+    With a ``scheduler``, its parts go to that Dask cluster.
     """
     with open_run(scenario, **options) as run:
         return search_here(run, workers, scheduler)

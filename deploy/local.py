@@ -18,6 +18,8 @@ def _here(folder: Path | None) -> Launcher:
 
 
 class LocalCluster(Cluster):
+    """A process for each radio, on this machine. All have ended after its ``with`` block."""
+
     def __init__(
         self,
         scenario: Scenario,

@@ -12,6 +12,8 @@ from unittest.mock import Mock
 import pytest
 from processes import dafee
 
+import dafee as library
+from dafee.common.release import RELEASE
 from dafee.controller.phases import strategy
 from dafee.controller.phases.state import State
 
@@ -58,10 +60,25 @@ def test_the_learners_page_shows_the_example():
     assert "def decide" in shown and shown in (ROOT / "examples/my_learner.py").read_text()
 
 
-def test_the_python_example(monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    exec(blocks("docs/python.md", "python")[0], {})
+def test_the_python_examples(tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    solving, importing, testing = blocks("docs/python.md", "python")
+    exec(solving, {})
     assert capsys.readouterr().out.startswith("optimal")
+    exec(importing, names := {})
+    assert names["page"].exists()
+    assert len(names["rows"]) + 1 == (tmp_path / "runs/village.csv").read_text().count("\n")
+    assert testing.partition("def ")[2] in (ROOT / "examples/test_my_network.py").read_text()
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r":: dafee\.(\w+)", (ROOT / "docs/api.md").read_text())
+    assert sorted(listed) == sorted(dir(library))
+
+
+def test_the_citation_is_for_this_release():
+    assert f"\nversion: {RELEASE}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_the_picture_of_the_phases_has_the_strategies_of_the_code(monkeypatch):
@@ -90,7 +107,7 @@ def test_the_picture_of_the_phases_has_the_strategies_of_the_code(monkeypatch):
 
 
 def test_the_links():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
     links = [
         (page, to) for page in pages for to in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
     ]

@@ -13,6 +13,15 @@ from networks import square, traffic, wifi_chain, write
 
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.install
+USERS_CODE = """
+import dafee
+
+scenario = dafee.import_scenario("farm.csv", sinks=["house"], preset="802.11a")
+energy_j: float | None = dafee.solve(scenario, seed=1, mood={"epsilon": 0.1}).energy_j
+dafee.solve(scenario, sed=1)  # type: ignore[call-arg]
+dafee.solve(scenario, objective="speed")  # type: ignore[arg-type]
+dafee.solv  # type: ignore[attr-defined]
+"""
 
 
 @pytest.fixture
@@ -41,6 +50,19 @@ def test_run_from_a_folder_with_its_own_common(tmp_path, environment, source):
     command = [environment / "dafee", "run", *scenario, "--gap", "0.5", "--no-certify"]
     assert "Mbit/J" in subprocess.check_output([*command, "--out", "o"], cwd=tmp_path, text=True)
     subprocess.run([environment / "dafee", "report", tmp_path / "o"], check=True)
+    (tmp_path / "mine.py").write_text(USERS_CODE)
+    check = [
+        sys.executable,
+        "-m",
+        "mypy",
+        "--strict",
+        "--python-executable",
+        environment / "python",
+    ]
+    if source == "wheel":  # the other has the same files
+        done = subprocess.run([*check, "mine.py"], cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout
+    assert list(environment.parent.glob("lib/*/site-packages/dafee/py.typed"))
     [program] = environment.parent.glob("lib/*/site-packages/dafee/workbench/playback/program")
     assert len([*program.iterdir()]) == len([*(ROOT / "workbench/playback/program").iterdir()])
 

@@ -17,13 +17,13 @@ from playwright.sync_api import expect, sync_playwright
 from processes import alive, dafee, descendants, kill_for_good, start, watching
 
 from dafee.common import InputError, load_scenario, load_schedule
+from dafee.common.layout import places_of
 from dafee.common.stored_run import StoredRun
 from dafee.deploy import solve
 from dafee.workbench.emulation import emulate
 from dafee.workbench.emulation.folder import StoredEmulation
 from dafee.workbench.generate import generate
 from dafee.workbench.report import over_time, render
-from dafee.workbench.report.layout import places_of
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
@@ -79,7 +79,9 @@ def test_stepping_through_the_slots(open_report, dafee_cluster, tmp_path):
     schedule = cluster.solve(out=tmp_path)
     page, drawn = open_report(tmp_path), set()
     for number, slot in enumerate(schedule.slots, 1):
-        assert page.inner_text("#slot-label").startswith(f"Slot {number} of {len(schedule.slots)}")
+        assert page.inner_text("#slot-label").startswith(
+            f"Pattern {number} of {len(schedule.slots)}"
+        )
         assert page.locator("#beams > g").count() == len(slot.transmissions)
         drawn.add(page.inner_html("#beams"))
         page.click("#next")
@@ -87,7 +89,7 @@ def test_stepping_through_the_slots(open_report, dafee_cluster, tmp_path):
     page.locator("#beams > g").first.dispatch_event("pointermove")
     assert all(word in page.inner_text("#tip") for word in ("SINR", "Mbit/s"))
     page.locator("#timeline").click(position={"x": 400, "y": 5})
-    assert not page.inner_text("#slot-label").startswith("Slot 1 ")
+    assert not page.inner_text("#slot-label").startswith("Pattern 1 ")
 
     assert page.inner_text("#name") == HOSTILE
     assert HOSTILE in page.locator("#map text").all_text_contents()

@@ -13,7 +13,7 @@ import typer
 from dafee.common.errors import InputError, printable
 from dafee.common.records import WatchState
 from dafee.common.scenario import Scenario, load_scenario
-from dafee.workbench.cli.options import KEEP, SearchOptions
+from dafee.workbench.cli.options import KEEP, SearchFlags
 
 if TYPE_CHECKING:
     from dafee.deploy.deployment import Deployment
@@ -22,7 +22,7 @@ Deploy = Callable[[Scenario, Path], "Deployment"]
 """Takes the run folder too."""
 
 
-def conduct(options: SearchOptions, where: str, deploy: Deploy | None, **workers: Any) -> None:
+def conduct(options: SearchFlags, where: str, deploy: Deploy | None, **workers: Any) -> None:
     """Check the input, show progress while searching, then sum up and set the exit status."""
     started, folder, settings = time.monotonic(), options.folder(), options.settings()
     scenario = _scenario_of(options)
@@ -61,7 +61,7 @@ def conduct(options: SearchOptions, where: str, deploy: Deploy | None, **workers
         raise typer.Exit(3)
 
 
-def keep_watch(options: SearchOptions, where: str, deploy: Deploy, keep: int) -> None:
+def keep_watch(options: SearchFlags, where: str, deploy: Deploy, keep: int) -> None:
     """Ends only when it is interrupted, or the agents cannot be started."""
     if options.scenario is None:
         raise InputError("--watch needs the scenario file that it is to watch")
@@ -93,7 +93,7 @@ def keep_watch(options: SearchOptions, where: str, deploy: Deploy, keep: int) ->
         watch.run(deploy_aloud)
 
 
-def launch(options: SearchOptions, where: str, deploy: Deploy, watch: bool, keep: int) -> None:
+def launch(options: SearchFlags, where: str, deploy: Deploy, watch: bool, keep: int) -> None:
     if watch:
         keep_watch(options, where, deploy, keep)
     elif keep != KEEP:
@@ -103,7 +103,7 @@ def launch(options: SearchOptions, where: str, deploy: Deploy, watch: bool, keep
 
 
 def _shown(
-    options: SearchOptions,
+    options: SearchFlags,
     folder: Path,
     stack: ExitStack,
     watch: Callable[[], WatchState] | None = None,
@@ -127,7 +127,7 @@ def warn(text: str) -> None:
     print(f"Warning: {text}", file=sys.stderr, flush=True)
 
 
-def _scenario_of(options: SearchOptions) -> Scenario:
+def _scenario_of(options: SearchFlags) -> Scenario:
     if options.scenario:
         return load_scenario(options.scenario, encoding=options.encoding)
     if options.resume:

@@ -13,9 +13,9 @@ from dafee.workbench.cli.options import (
     KEEP,
     Encoding,
     Keep,
-    SearchOptions,
+    SearchFlags,
     Watching,
-    with_search_options,
+    with_search_flags,
 )
 
 if TYPE_CHECKING:
@@ -57,9 +57,9 @@ def install(
 
 
 @app.command()
-@with_search_options
+@with_search_flags
 def run(
-    inventory: InventoryFile, options: SearchOptions, watch: Watching = False, keep: Keep = KEEP
+    inventory: InventoryFile, options: SearchFlags, watch: Watching = False, keep: Keep = KEEP
 ) -> None:
     """Start the agents, find a schedule, leave each node its timetable, and take them down."""
     from dafee.deploy.remote import remote_cluster

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from dafee.common.errors import printable, quoted
 from dafee.common.records import Progress
-from dafee.common.scenario import Scenario
+from dafee.common.scenario import Scenario, sizes_of
 from dafee.common.schedule import Schedule, shortfalls
 from dafee.common.tsch.forecast import forecast_of
 from dafee.common.wording import counted, rounded_up
@@ -48,10 +48,7 @@ class Display:
             print("Compiling the kernels. Only a first run does this.", flush=True)
 
     def introduce(self, scenario: Scenario, where: str) -> None:
-        traffic = [(len(scenario.demands), "demand"), (len(scenario.flows), "flow")]
-        parts = [(len(scenario.nodes), "node"), (len(scenario.channel_ids), "channel"), *traffic]
-        sizes = ", ".join(counted(count, noun) for count, noun in parts if count)
-        name = printable(scenario.name) or "scenario"
+        name, sizes = printable(scenario.name) or "scenario", sizes_of(scenario)
         print(f"{name}: {sizes}; {len(scenario.radio_names())} radios, {where}", flush=True)
 
     def warn_of_faint_links(self, run: "Run") -> None:
@@ -132,8 +129,6 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
     else:
         rows = {"Status": schedule.status, "Energy": f"{schedule.energy_j:.6g} J"}
         if schedule.gap is not None and schedule.gap < 1:
-            above = math.ceil(1e4 * schedule.gap / (1 - schedule.gap) - 1e-4) / 100
-            rows["Status"] += f", at most {above:.2f}% above the best possible"
             rows["Status"] += f" (proven gap {schedule.gap:.2%})"
         rows["Efficiency"] = f"{run.scenario.megabits / schedule.energy_j:.6g} Mbit/J"
         if schedule.objective == "airtime":
@@ -154,7 +149,7 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
             f"at most {run.theorem_3_ratio:.6g} times the optimum, assuming that no pattern "
             "with a utility above β was missed"
         )
-    found = "" if run.scenario.tsch else f"{counted(len(schedule.slots), 'slot')}, after "
+    found = "" if run.scenario.tsch else f"{counted(len(schedule.slots), 'pattern')}, after "
     rows["Search"] = f"{found}{counted(schedule.rounds, 'round')} and {run.elapsed_s:.1f} s"
     if run.solver_failure:
         rows["Stopped"] = run.solver_failure

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from dafee.common.scenario import load_scenario
 from dafee.common.wording import counted
 from dafee.workbench.cli.conducting import say, warn
-from dafee.workbench.cli.options import Encoding, Overwrite, SearchOptions, option
+from dafee.workbench.cli.options import Encoding, Overwrite, SearchFlags, option
 
 if TYPE_CHECKING:
     from dafee.workbench.emulation.folder import Summary
@@ -46,7 +46,7 @@ def emulate(
     encoding: Encoding = None,
 ) -> None:
     """Run the watch on a virtual clock while gains drift and nodes fail. Says what arrives."""
-    options = SearchOptions(
+    options = SearchFlags(
         out=out, seed=seed, resume=resume, keep_within=keep_within, gap=gap, max_rounds=max_rounds,
         time_limit=time_limit,
     )  # fmt: skip

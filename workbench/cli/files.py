@@ -8,9 +8,10 @@ from typer import Argument, Option
 from dafee.common import verifier
 from dafee.common.documents import serialise
 from dafee.common.errors import InvalidSchedule
+from dafee.common.files import write_new
 from dafee.common.scenario import MAX_NODES, load_scenario
 from dafee.common.schedule import load_schedule
-from dafee.workbench.cli.options import Encoding, Overwrite, write_new
+from dafee.workbench.cli.options import Encoding, Overwrite
 
 
 def verify(

@@ -8,7 +8,8 @@ from typer import Argument, Option
 
 from dafee.common.documents import convert, serialise
 from dafee.common.errors import InputError, quoted
-from dafee.workbench.cli.options import Encoding, Overwrite, refuse_existing, write_new
+from dafee.common.files import refuse_existing, write_new
+from dafee.workbench.cli.options import Encoding, Overwrite
 
 
 def import_(

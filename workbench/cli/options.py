@@ -12,7 +12,6 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from dafee.common.errors import InputError, quoted
-from dafee.common.files import replace_file
 from dafee.common.settings import HELPS
 from dafee.radio_agent.learners import SHIPPED
 
@@ -54,7 +53,7 @@ def option(help: str, metavar: str) -> Any:
 
 
 @dataclass(frozen=True)
-class SearchOptions:
+class SearchFlags:
     """None stands for "not given": the default, or on resuming what the run was started with."""
 
     scenario: Annotated[
@@ -148,29 +147,18 @@ class SearchOptions:
         return self.out or Path("runs", time.strftime("%Y%m%d-%H%M%S"))
 
 
-def with_search_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of SearchOptions in place of a command's `options` parameter."""
-    shared = inspect.signature(SearchOptions).parameters
+def with_search_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of SearchFlags in place of a command's `options` parameter."""
+    shared = inspect.signature(SearchFlags).parameters
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
     required = [p for p in own if p.default is p.empty]
 
     @functools.wraps(command)
     def expanded(**given: Any) -> None:
-        fields = {field.name: given.pop(field.name) for field in dataclasses.fields(SearchOptions)}
-        command(options=SearchOptions(**fields), **given)
+        fields = {field.name: given.pop(field.name) for field in dataclasses.fields(SearchFlags)}
+        command(options=SearchFlags(**fields), **given)
 
     parameters = [*required, *shared.values(), *own[len(required) :]]
     vars(expanded)["__signature__"] = inspect.Signature(parameters)
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return expanded
-
-
-def refuse_existing(path: Path, overwrite: bool) -> None:
-    if path.exists() and not overwrite:
-        raise InputError(f"{path}: already exists; add --overwrite to replace it")
-
-
-def write_new(path: Path, data: bytes, overwrite: bool) -> None:
-    refuse_existing(path, overwrite)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    replace_file(path, data)

@@ -4,20 +4,16 @@ import math
 from pathlib import Path
 from typing import Annotated
 
-import msgspec
 from typer import Argument, Option
 
-from dafee.common.channels import leakage_warnings
-from dafee.common.documents import located, to_json
-from dafee.common.errors import InputError, InvalidSchedule, quoted
-from dafee.common.ether import Ether
-from dafee.common.scenario import Scenario
+from dafee.common.documents import to_json
+from dafee.common.errors import InputError, quoted
+from dafee.common.files import refuse_existing, write_new
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
-from dafee.common.verifier import naming_fault, verify
 from dafee.workbench.cli.conducting import say, warn
-from dafee.workbench.cli.options import Overwrite, refuse_existing, write_new
-from dafee.workbench.playback.results import LOG, Conditions, Playback, fingerprint
+from dafee.workbench.cli.options import Overwrite
+from dafee.workbench.playback.results import Playback
 
 WORST_LINKS = 3
 
@@ -52,54 +48,11 @@ def play(
         raise InputError("--gain-error-db takes a number of decibels, not nan")
     if backoff_ms != backoff_ms:
         raise InputError("--backoff-ms takes a number of milliseconds, not nan")
-    if backoff_ms is not None and not csma:
-        raise InputError("--backoff-ms needs --csma")
     if out:
         refuse_existing(out, overwrite)
-    run = StoredRun(folder)
-    scenario, schedule = run.scenario(), run.required_schedule()
-    _check(folder, scenario, schedule)
 
-    from dafee.workbench.playback.installation import installed_ns3
-    from dafee.workbench.playback.ns3 import built_program
-    from dafee.workbench.playback.script import Script
-    from dafee.workbench.playback.standards import spacing_warnings
-    from dafee.workbench.playback.tally import tally
-
-    conditions = Conditions(
-        access="csma" if csma else "timetable",
-        gain_error_db=gain_error_db,
-        seed=seed,
-        frames=frames,
-        backoff_ms=backoff_ms,
-    )
-    with located(folder):
-        script = Script(scenario, schedule, conditions)
-    for warning in leakage_warnings(scenario) + ([] if csma else spacing_warnings(scenario)):
-        warn(warning)
-    program = built_program(say)
-    say(
-        f"Playing frames of about {script.packets:,} packets on {script.standard.name}, in "
-        f"{installed_ns3().name}."
-    )
-    counts = _run_with_progress(program, script.encoded(), frames)
-    played = tally(script, counts, fingerprint(scenario, schedule))
-    print(_summary(played, schedule))
-    if not (scenario.timing or csma):
-        print("The scenario has no `timing`, so the schedule left no time for headers and gaps.")
-    if out:
-        write_new(out, to_json(played), overwrite)
-    brief = msgspec.structs.replace(played, links=played.links[:10], demands=[], flows=[])
-    try:
-        with (folder / LOG).open("ab") as log:
-            log.write(msgspec.json.encode(brief) + b"\n")
-    except OSError as error:
-        warn(f"the report will lack this: {LOG}: {error.strerror}")
-
-
-def _run_with_progress(program: Path, script: bytes, frames: int) -> list[list[float]]:
     from dafee.workbench.cli.display import Display
-    from dafee.workbench.playback.ns3 import run_program
+    from dafee.workbench.playback.playing import play
 
     display = Display(steps=(0, 100))
 
@@ -108,21 +61,13 @@ def _run_with_progress(program: Path, script: bytes, frames: int) -> list[list[f
         display.show_share(played / frames, line)
 
     with display:
-        return run_program(program, script, show)
-
-
-def _check(folder: Path, scenario: Scenario, schedule: Schedule) -> None:
-    """What a wrong timetable delivers is worth seeing too."""
-    if scenario.tsch:
-        raise InputError(
-            "ns-3 has no TSCH; play this plan in Cooja, with dafee export --format contiki-ng"
-        )
-    if fault := naming_fault(Ether(scenario), schedule):
-        raise InvalidSchedule(f"{folder} holds no schedule that can be played: {fault}")
-    try:
-        verify(scenario, schedule)
-    except InvalidSchedule as error:
-        warn(f"the schedule is invalid: {error}")
+        played = play(
+            folder, gain_error_db=gain_error_db, csma=csma, frames=frames, seed=seed,
+            backoff_ms=backoff_ms, tell=say, warn=warn, on_frame=show,
+        )  # fmt: skip
+    print(_summary(played, StoredRun(folder).required_schedule()))
+    if out:
+        write_new(out, to_json(played), overwrite)
 
 
 def _summary(played: Playback, schedule: Schedule) -> str:

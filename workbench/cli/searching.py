@@ -18,18 +18,18 @@ from dafee.workbench.cli.options import (
     KEEP,
     Keep,
     Scheduler,
-    SearchOptions,
+    SearchFlags,
     Watching,
     Workers,
-    with_search_options,
+    with_search_flags,
 )
 
 if TYPE_CHECKING:
     from dafee.deploy.deployment import Deployment
 
 
-@with_search_options
-def run(options: SearchOptions, watch: Watching = False, keep: Keep = KEEP) -> None:
+@with_search_flags
+def run(options: SearchFlags, watch: Watching = False, keep: Keep = KEEP) -> None:
     """Find a schedule, with a process for each radio."""
 
     def deploy(scenario: Scenario, folder: Path) -> "Deployment":
@@ -40,8 +40,8 @@ def run(options: SearchOptions, watch: Watching = False, keep: Keep = KEEP) -> N
     launch(options, "each in a process of its own", deploy, watch, keep)
 
 
-@with_search_options
-def solve(options: SearchOptions, workers: Workers = None, scheduler: Scheduler = None) -> None:
+@with_search_flags
+def solve(options: SearchFlags, workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Find the same schedule as `run`, with no process for each radio.
 
     A large network uses all cores: its parts, or else its agents, are shared among workers.
@@ -49,9 +49,9 @@ def solve(options: SearchOptions, workers: Workers = None, scheduler: Scheduler 
     conduct(options, "with no process for each", None, workers=workers, scheduler=scheduler)
 
 
-@with_search_options
+@with_search_flags
 def controller(
-    options: SearchOptions,
+    options: SearchFlags,
     bind: Annotated[
         str, Option(help="The address to listen on. Anything but loopback is encrypted.")
     ] = "127.0.0.1",

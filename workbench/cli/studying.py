@@ -7,10 +7,8 @@ from typer import Argument, Option
 
 from dafee.common.errors import ClusterError, InputError
 from dafee.common.files import has_mark, replace_file
-from dafee.common.records import REPORT_MARK
 from dafee.common.scenario import load_scenario
 from dafee.common.spreadsheets import to_csv
-from dafee.common.stored_run import StoredRun
 from dafee.workbench.cli.conducting import say
 from dafee.workbench.cli.options import (
     Encoding,
@@ -19,7 +17,6 @@ from dafee.workbench.cli.options import (
     Without,
     Workers,
     helps_named,
-    write_new,
 )
 
 Folder = Annotated[Path, Option(help="The folder for the results. Runs that it holds are reused.")]
@@ -45,16 +42,9 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a run or an emulation as one HTML page that works offline."""
-    from dafee.workbench.emulation.folder import StoredEmulation
-    from dafee.workbench.report import over_time, render
+    from dafee.workbench.report.writing import report
 
-    emulations = [StoredEmulation(folder) for folder in folders]
-    if folders[1:] or emulations[0].exists:
-        page = over_time.render(emulations)
-    else:
-        page = render(StoredRun(folders[0]))
-    path = out or folders[0] / "report.html"
-    write_new(path, page.encode(), overwrite or has_mark(path, REPORT_MARK))
+    path = report(*folders, out=out, overwrite=overwrite)
     print(f"Wrote {path}; open it in a browser.")
 
 

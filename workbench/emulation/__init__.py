@@ -1,12 +1,12 @@
 """`dafee emulate`: what a changing network delivers over time, under the real watch."""
 
-import os
 import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
+from dafee.common.options import PathLike, SearchOptions
 from dafee.common.scenario import Scenario
 from dafee.workbench.emulation.folder import Policy, StoredEmulation, Summary
 from dafee.workbench.emulation.running import Emulator
@@ -18,15 +18,15 @@ __all__ = ["emulate"]
 
 def emulate(
     scenario: Scenario,
-    world: str | os.PathLike[str] | Mapping[str, Any] | World,
+    world: PathLike | Mapping[str, Any] | World,
     *,
-    out: str | os.PathLike[str] | None = None,
+    out: PathLike | None = None,
     policy: Policy | None = None,
     in_process: bool = False,
     resume: bool = False,
     overwrite: bool = False,
     on_step: Callable[[Step], None] = lambda step: None,
-    **options: Any,
+    **options: Unpack[SearchOptions],
 ) -> Summary:
     """Run the watch through a world: its file, or a mapping with the same keys.
 
@@ -37,6 +37,6 @@ def emulate(
     with ExitStack() as stack:
         folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory(prefix="dafee-")))
         flags = {"resume": resume, "overwrite": overwrite}
-        emulator = Emulator(scenario, loaded, folder, policy, options, lambda _: None, **flags)
+        emulator = Emulator(scenario, loaded, folder, policy, {**options}, lambda _: None, **flags)
         emulator.run(on_step, in_process=in_process)
         return StoredEmulation(folder).summary()

@@ -9,16 +9,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import msgspec
 
 from dafee.common.documents import convert, located
 from dafee.common.errors import InputError
+from dafee.common.options import PathLike
 from dafee.common.scenario import Scenario
 from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.assembly import assemble
 from dafee.workbench.importers.containers import content_of
+from dafee.workbench.importers.options import ImportOptions
 from dafee.workbench.importers.positions import place_linked_nodes
 from dafee.workbench.importers.readers.graphs import read_networkx
 from dafee.workbench.importers.readers.workbook import demands_among
@@ -26,17 +28,37 @@ from dafee.workbench.importers.recognition import grids_in, read_network
 from dafee.workbench.importers.survey import Choices, Survey
 from dafee.workbench.importers.traffic import read_traffic
 
-__all__ = ["from_networkx"]
+__all__ = ["from_networkx", "import_scenario"]
 
 TRIED_BYTES = 2**18
 """With files up to this size, a refusal gives only the advice that it has seen to work."""
 
 
-def from_networkx(graph: Any, *, tell: Callable[[str], object] = print, **choices: Any) -> Scenario:
-    """A scenario from a graph, as `dafee import` makes one from GraphML.
+def import_scenario(
+    path: PathLike,
+    *,
+    demands: PathLike | None = None,
+    positions: PathLike | None = None,
+    tell: Callable[[str], object] = print,
+    **choices: Unpack[ImportOptions],
+) -> Scenario:
+    """A scenario from a table, a trace, a graph or a map, as ``dafee import`` makes it.
 
-    The keywords are that command's options, such as `preset` and `random_demands`; `sinks` and
-    `gateways` are lists, and `columns` a mapping. What was assumed or left out goes to `tell`.
+    What was assumed or left out goes to ``tell``.
+    """
+    others = {"demands": demands, "positions": positions}
+    files = {name: Path(file) for name, file in others.items() if file}
+    scenario, survey = import_file(Path(path), convert(choices, Choices), **files)
+    tell(survey.report())
+    return scenario
+
+
+def from_networkx(
+    graph: Any, *, tell: Callable[[str], object] = print, **choices: Unpack[ImportOptions]
+) -> Scenario:
+    """A scenario from a networkx graph, as ``dafee import`` makes one from GraphML.
+
+    What was assumed or left out goes to ``tell``.
     """
     survey = Survey(convert(choices, Choices))
     read_networkx(graph, survey)

@@ -1,10 +1,10 @@
 """What a playback finds. docs/radios.md describes each key."""
 
 import hashlib
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from dafee.common.scenario import Directed, Scenario
 from dafee.common.schedule import Schedule
@@ -14,10 +14,10 @@ LOG = "playbacks.jsonl"
 
 class Conditions(Struct, kw_only=True, frozen=True):
     access: Literal["timetable", "csma"] = "timetable"
-    gain_error_db: float = 0.0
-    seed: int = 0
-    frames: int = 5
-    backoff_ms: float | None = None
+    gain_error_db: Annotated[float, Meta(ge=0, le=100)] = 0.0
+    seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
+    frames: Annotated[int, Meta(ge=1, le=10_000)] = 5
+    backoff_ms: Annotated[float, Meta(ge=0)] | None = None
     """CSMA's longest wait after a failure. None asks for the usual one."""
 
 
@@ -38,7 +38,7 @@ class LinkDelivery(Delivery, kw_only=True, frozen=True):
 
 
 class Playback(Conditions, kw_only=True, frozen=True):
-    """Energies are for one frame."""
+    """What arrived in ns-3. Its attributes are the keys of the file that ``dafee play`` writes."""
 
     format: Literal[1] = 1
     standard: str

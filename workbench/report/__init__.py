@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from dafee.common.errors import InputError, InvalidSchedule
 from dafee.common.ether import Ether
+from dafee.common.layout import places_of
 from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
@@ -16,7 +17,6 @@ from dafee.common.stored_run import StoredRun
 from dafee.common.tsch.forecast import forecast_of
 from dafee.common.verifier import link_loads, verify_as_stated
 from dafee.workbench.playback.results import LOG, Playback, fingerprint
-from dafee.workbench.report.layout import places_of
 from dafee.workbench.report.page import as_json, filled, short
 
 MAX_EVENTS = 500

@@ -15,9 +15,8 @@ function headline() {
     html("span", { class: "quiet" }, title), html("b", {}, value), html("span", { class: "quiet" }, note)));
   if (result?.energy_j == null) return card("Status", result?.status ?? "starting", "no schedule yet");
   const without = { infeasible: "proven: nothing meets the deadline", unknown: "no valid schedule so far" };
-  const above = Math.max(0, Math.ceil((1e4 * result.gap) / (1 - result.gap) - 1e-4)) / 1e4;
   const proof = result.gap == null || result.gap >= 1 ? "valid, with no bound"
-    : `at most ${percent(above)} above the best possible`;
+    : `proven gap ${percent(result.gap)}`;
   const bound = (value, unit) => (value ? `lower bound ${quantity(value, unit)}` : "no lower bound");
   card("Status", result.status, without[result.status] ?? proof);
   if (run.tsch) {

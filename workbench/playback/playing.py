@@ -1,0 +1,84 @@
+"""From a run folder to what arrives in ns-3."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+
+from dafee.common.channels import leakage_warnings
+from dafee.common.documents import convert, located
+from dafee.common.errors import InputError, InvalidSchedule
+from dafee.common.ether import Ether
+from dafee.common.options import PathLike
+from dafee.common.scenario import Scenario
+from dafee.common.schedule import Schedule
+from dafee.common.stored_run import StoredRun
+from dafee.common.verifier import naming_fault, verify
+from dafee.workbench.playback.installation import installed_ns3
+from dafee.workbench.playback.ns3 import built_program, run_program
+from dafee.workbench.playback.results import LOG, Conditions, Playback, fingerprint
+from dafee.workbench.playback.script import Script
+from dafee.workbench.playback.standards import spacing_warnings
+from dafee.workbench.playback.tally import tally
+
+Tell = Callable[[str], None]
+
+
+def play(
+    folder: PathLike,
+    *,
+    gain_error_db: float = 0.0,
+    csma: bool = False,
+    frames: int = 5,
+    seed: int = 0,
+    backoff_ms: float | None = None,
+    tell: Tell = print,
+    warn: Tell = print,
+    on_frame: Callable[[float], None] = lambda frames: None,
+) -> Playback:
+    """Play a run folder's schedule packet by packet in ns-3, as ``dafee play`` does.
+
+    The folder's report then shows the result too. ``on_frame`` is called with the number of frames
+    that have been measured so far.
+    """
+    if backoff_ms is not None and not csma:
+        raise InputError("--backoff-ms needs --csma")
+    given: dict[str, object] = {"gain_error_db": gain_error_db, "seed": seed, "frames": frames}
+    given |= {"access": "csma" if csma else "timetable", "backoff_ms": backoff_ms}
+    conditions, run = convert(given, Conditions), StoredRun(Path(folder))
+    scenario, schedule = run.scenario(), run.required_schedule()
+    _check(run.folder, scenario, schedule, warn)
+    with located(folder):
+        script = Script(scenario, schedule, conditions)
+    for warning in leakage_warnings(scenario) + ([] if csma else spacing_warnings(scenario)):
+        warn(warning)
+    program = built_program(tell)
+    tell(
+        f"Playing frames of about {script.packets:,} packets on {script.standard.name}, in "
+        f"{installed_ns3().name}."
+    )
+    if not (scenario.timing or csma):
+        tell("The scenario has no `timing`, so the schedule left no time for headers and gaps.")
+    counts = run_program(program, script.encoded(), on_frame)
+    played = tally(script, counts, fingerprint(scenario, schedule))
+    brief = msgspec.structs.replace(played, links=played.links[:10], demands=[], flows=[])
+    try:
+        with (run.folder / LOG).open("ab") as log:
+            log.write(msgspec.json.encode(brief) + b"\n")
+    except OSError as error:
+        warn(f"the report will lack this: {LOG}: {error.strerror}")
+    return played
+
+
+def _check(folder: Path, scenario: Scenario, schedule: Schedule, warn: Tell) -> None:
+    """What a wrong timetable delivers is worth seeing too."""
+    if scenario.tsch:
+        raise InputError(
+            "ns-3 has no TSCH; play this plan in Cooja, with dafee export --format contiki-ng"
+        )
+    if fault := naming_fault(Ether(scenario), schedule):
+        raise InvalidSchedule(f"{folder} holds no schedule that can be played: {fault}")
+    try:
+        verify(scenario, schedule)
+    except InvalidSchedule as error:
+        warn(f"the schedule is invalid: {error}")
