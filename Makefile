@@ -39,10 +39,9 @@ test-ns3-wheel: .venv/.test $(WHEEL)
 $(WHEEL): | .venv/.test
 	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --no-deps --target $@ "ns3==3.44.*"
 
-SCENARIOS ?= runs/scenarios
+# Such as TABLES="small rivals". By default, all.
 bench: .venv/.bench
-	test -d $(SCENARIOS) || $(BIN)/dafee generate --out $(SCENARIOS)/random-30.json
-	$(BIN)/python benchmarks/compare.py $(SCENARIOS)
+	$(BIN)/python benchmarks/all.py $(TABLES)
 
 ablation: .venv/.base
 	$(BIN)/dafee compare $(addprefix benchmarks/scenarios/,paper-30.json field-100.json field-300.json) \

@@ -1,6 +1,6 @@
-"""Compare dafee with its rivals, and a round with a bare echo, on a folder of scenarios.
+"""Compare dafee with its rivals, and a round with a bare echo, on some scenarios.
 
-    python benchmarks/compare.py FOLDER [--limit SECONDS]
+    python benchmarks/compare.py SCENARIO... [--limit SECONDS]
 
 Prints Markdown tables. Every figure is a ratio against a baseline from the same run.
 """
@@ -67,13 +67,12 @@ def energy_row(scenario: Scenario, chosen: dict[str, Callable[[Scenario], Trace]
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("scenarios", nargs="+", type=Path)
     parser.add_argument("--limit", type=float, default=60, help="seconds for each method")
     parser.add_argument("--methods", nargs="*", help="only these; none for the rounds alone")
     parser.add_argument("--no-rounds", action="store_true")
     arguments = parser.parse_args()
-    paths = sorted(p for p in arguments.folder.iterdir() if p.suffix in (".json", ".toml"))
-    scenarios = {path.stem: load_scenario(path) for path in paths}
+    scenarios = {path.stem: load_scenario(path) for path in arguments.scenarios}
     solve(generate(8), max_rounds=8)  # compile first
 
     chosen = methods(arguments.limit)

@@ -65,7 +65,7 @@ def timeline_of(schedule: Schedule, axes: Axes | None) -> Axes:
     colours = [colour[sent.channel] for *_, sent in bars]
     axes.add_collection(PolyCollection(corners, facecolors=colours, alpha=0.8, linewidths=0))
     axes.set(xlim=(0, schedule.airtime_s or 1), ylim=(max(len(row), 1) - 0.5, -0.5))
-    axes.set(xlabel="time (s)", ylabel="link; a thicker bar is more power", yticks=[])
+    axes.set(xlabel="time (s)", ylabel="thicker is more power", yticks=[])
     if len(row) <= MOST_NAMES:
         axes.set_yticks(range(len(row)), [f"{a} → {b}" for a, b in row], size=8, parse_math=False)
     keys = [Patch(color=colour[channel], label=f"channel {channel}") for channel in channels]
