@@ -170,8 +170,10 @@ def test_our_own_failures_take_one_line(error, words, status):
     assert (done.returncode, done.stderr.count("\n"), words in done.stderr) == (status, 1, True)
 
 
-def test_the_summary_says_how_far_above_the_best_it_can_be(tmp_path):
+def test_the_summary_gives_one_gap(tmp_path):
     output = dafee("solve", "--no-certify", "--max-rounds", 30, "--out", tmp_path).stdout
     result = load_schedule(tmp_path / "schedule.json")
-    said = float(output.partition("at most ")[2].partition("%")[0])
-    assert 0 <= said - 100 * (result.energy_j / result.lower_bound_j - 1) < 0.01
+    [status] = [line for line in output.splitlines() if line.startswith("Status")]
+    assert status.endswith(
+        f"feasible (proven gap {1 - result.lower_bound_j / result.energy_j:.2%})"
+    )

@@ -23,12 +23,15 @@ def emulate(
     policy: Annotated[
         str | None,
         option(
-            "steady is the watch, fixed keeps the first plan, and oracle is told the true gains. "
+            "steady mends the plan as a testbed would, fixed keeps the first plan, and "
+            "oracle plans with the true gains. "
             "[default: steady]",
             "NAME",
         ),
     ] = None,
-    seed: Annotated[int | None, option("For the world and the search. [default: 0]", "N")] = None,
+    seed: Annotated[
+        int | None, option("The seed for the world and the search. [default: 0]", "N")
+    ] = None,
     in_process: Annotated[
         bool, Option("--in-process", help="Get the same result without processes or sockets.")
     ] = False,
@@ -45,7 +48,7 @@ def emulate(
     overwrite: Overwrite = False,
     encoding: Encoding = None,
 ) -> None:
-    """Run the watch on a virtual clock while gains drift and nodes fail. Says what arrives."""
+    """Show what a network delivers while its gains drift and its nodes fail, on a virtual clock."""
     options = SearchFlags(
         out=out, seed=seed, resume=resume, keep_within=keep_within, gap=gap, max_rounds=max_rounds,
         time_limit=time_limit,

@@ -15,11 +15,11 @@ from dafee.workbench.cli.options import Encoding, Overwrite
 
 
 def verify(
-    scenario: Path,
+    scenario: Annotated[Path, Argument(help="The scenario that the schedule is for.")],
     schedule: Annotated[Path, Argument(help="A schedule.json, or the run folder that holds it.")],
     encoding: Encoding = None,
 ) -> None:
-    """Recompute a schedule from the physics alone."""
+    """Check a schedule, by working it out again from the physics alone."""
     path = schedule / "schedule.json" if schedule.is_dir() else schedule
     loaded = load_scenario(scenario, encoding=encoding), load_schedule(path, encoding=encoding)
     try:
@@ -31,17 +31,22 @@ def verify(
 
 def generate(
     out: Annotated[Path, Option(help="The scenario to write, .json or .toml.")],
-    nodes: Annotated[int, Option(min=2, max=MAX_NODES)] = 30,
-    seed: Annotated[int, Option(min=0)] = 0,
+    nodes: Annotated[int, Option(min=2, max=MAX_NODES, help="The number of nodes.")] = 30,
+    seed: Annotated[int, Option(min=0, help="Equal seeds give equal networks.")] = 0,
     demands: Annotated[
-        int | None, Option(min=1, help="[default: 4 for every 3 nodes, or none with gateways]")
+        int | None,
+        Option(
+            min=1,
+            help="The number of links with traffic. [default: 4 for every 3 nodes, or none with "
+            "gateways]",
+        ),
     ] = None,
     gateways: Annotated[
         int, Option(min=0, help="Feed every other node from the nearest of this many gateways.")
     ] = 0,
-    channels: int = 5,
-    radios: int = 2,
-    power_levels: int = 8,
+    channels: Annotated[int, Option(help="The number of channels.")] = 5,
+    radios: Annotated[int, Option(help="The number of radios at each node.")] = 2,
+    power_levels: Annotated[int, Option(help="The number of power levels, counting off.")] = 8,
     megabits: Annotated[float, Option(help="The mean size of a demand or a flow.")] = 20.0,
     deadline: Annotated[bool, Option(help="Set a deadline that can be met.")] = True,
     overwrite: Overwrite = False,

@@ -17,25 +17,57 @@ def import_(
         Path, Argument(help="A table of positions or links, a trace, a graph or a map.")
     ],
     out: Annotated[Path, Option(help="The scenario to write, .json or .toml.")],
-    positions: Annotated[Path | None, Option(help="Positions for a file of links.")] = None,
+    positions: Annotated[
+        Path | None,
+        Option(help="A second file, with the positions of the nodes in a file of links."),
+    ] = None,
     sink: Annotated[
-        list[str] | None, Option(help="Every other node sends to its nearest. May be repeated.")
+        list[str] | None,
+        Option(
+            help="A node that collects data. Every other node sends to its nearest sink. May be "
+            "repeated."
+        ),
     ] = None,
     gateway: Annotated[
-        list[str] | None, Option(help="Every other node gets from its nearest. May be repeated.")
+        list[str] | None,
+        Option(
+            help="A node that hands out data. Every other node gets from its nearest gateway. "
+            "May be repeated."
+        ),
     ] = None,
     megabits: Annotated[
-        float | None, Option(help="For each node. [default: a quarter second at the top rate]")
+        float | None,
+        Option(
+            help="The traffic of each node or random demand. [default: a quarter of a second at "
+            "the top rate]"
+        ),
     ] = None,
-    demands: Annotated[Path | None, Option(help="A table of from, to, megabits.")] = None,
-    random_demands: Annotated[int | None, Option(help="Invent this many. [default: 20]")] = None,
-    seed: Annotated[int, Option(help="For the random demands.")] = 0,
-    flows: Annotated[bool, Option("--flows", help="Let dafee route all traffic.")] = False,
+    demands: Annotated[
+        Path | None, Option(help="A table of the traffic, with the columns from, to and megabits.")
+    ] = None,
+    random_demands: Annotated[
+        int | None,
+        Option(
+            help="Make up this many demands between neighbours. [default: 20, if there is no "
+            "other traffic]"
+        ),
+    ] = None,
+    seed: Annotated[int, Option(help="The seed for the random demands.")] = 0,
+    flows: Annotated[
+        bool,
+        Option("--flows", help="Let dafee route all traffic, even where there is a direct link."),
+    ] = False,
     deadline_s: Annotated[float | None, Option(help="Carry all traffic within this time.")] = None,
     deadline_factor: Annotated[
-        float | None, Option(help="Or within this many times the shortest airtime found.")
+        float | None,
+        Option(
+            help="Set the deadline to this many times the shortest schedule that a quick search "
+            "finds."
+        ),
     ] = None,
-    preset: Annotated[str | None, Option(help="802.11a, 802.11g, 802.15.4 or tsch.")] = None,
+    preset: Annotated[
+        str | None, Option(help="The kind of radio: 802.11a, 802.11g, 802.15.4 or tsch.")
+    ] = None,
     period_s: Annotated[
         float | None, Option(help="With tsch: each node has a packet this often. [default: 15]")
     ] = None,
@@ -54,11 +86,17 @@ def import_(
     slot_ms: Annotated[
         float | None, Option(help="Plan in whole slots this long, with the preset's packets.")
     ] = None,
-    margin_db: Annotated[float, Option(help="Keep every signal this far above its need.")] = 0.0,
+    margin_db: Annotated[
+        float, Option(help="Keep every SINR this many dB above what its rate needs.")
+    ] = 0.0,
     channels: Annotated[str | None, Option(help="Channel ids, such as 11,15,20.")] = None,
-    radios: Annotated[int | None, Option(help="For each node that gives none.")] = None,
-    max_power_dbm: Annotated[float | None, Option(help="[default: the preset's]")] = None,
-    exponent: Annotated[float | None, Option(help="Of the path loss. [default: 3]")] = None,
+    radios: Annotated[
+        int | None, Option(help="The number of radios of each node for which the file gives none.")
+    ] = None,
+    max_power_dbm: Annotated[
+        float | None, Option(help="The highest transmit power. [default: the preset's]")
+    ] = None,
+    exponent: Annotated[float | None, Option(help="The path-loss exponent. [default: 3]")] = None,
     range_m: Annotated[
         float | None,
         Option(help="With positions alone: the longest link. [default: any that works]"),
@@ -68,7 +106,10 @@ def import_(
     ] = None,
     min_pdr: Annotated[
         float | None,
-        Option(help="A link that delivers less only interferes. [default: 0.8; with tsch, 0]"),
+        Option(
+            help="A link with a lower delivery ratio carries no traffic, but still interferes. "
+            "[default: 0.8; with tsch, 0]"
+        ),
     ] = None,
     format: Annotated[
         str | None, Option(help="Such as positions, links or matrix, if the content leaves doubt.")
@@ -76,19 +117,30 @@ def import_(
     column: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME=MEANING", help="Such as dBm=rssi, 1=x or snr=ignore. May be repeated."
+            metavar="NAME=MEANING",
+            help="What a column means, such as dBm=rssi, 1=x or snr=ignore. May be repeated.",
         ),
     ] = None,
-    sheet: Annotated[str | None, Option(help="Of a workbook. [default: all that fit]")] = None,
-    units: Annotated[str | None, Option(help="Of positions: metres, latlon or lonlat.")] = None,
-    decimal: Annotated[str | None, Option(help="point or comma, if a table leaves doubt.")] = None,
+    sheet: Annotated[
+        str | None, Option(help="The sheet of a workbook to read. [default: all that fit]")
+    ] = None,
+    units: Annotated[
+        str | None, Option(help="What the coordinates are: metres, latlon or lonlat.")
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(help="The decimal mark, if a table leaves doubt: point or comma.")
+    ] = None,
     both_ways: Annotated[
         bool, Option("--both-ways", help="Each link works backwards too.")
     ] = False,
-    link_types: Annotated[str, Option(help="Of a graph's links, such as wifi,other.")] = "",
+    link_types: Annotated[
+        str, Option(help="Keep only a graph's links of these types, such as wifi,other.")
+    ] = "",
     island: Annotated[
         int | None,
-        Option(help="Keep one part: 1 is the largest, 0 all. [default: 0; for meshviewer, 1]"),
+        Option(
+            help="Keep one connected part: 1 is the largest, 0 all. [default: 0; for meshviewer, 1]"
+        ),
     ] = None,
     encoding: Encoding = None,
     overwrite: Overwrite = False,

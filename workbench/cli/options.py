@@ -23,9 +23,14 @@ Watching = Annotated[
     bool,
     Option("--watch", help="Stay up, and mend the plan when the scenario or a node changes."),
 ]
-Keep = Annotated[int, Option(min=2, metavar="N", help="The plans that --watch keeps.")]
+Keep = Annotated[
+    int, Option(min=2, metavar="N", help="How many of the latest plans --watch keeps on the disk.")
+]
 KEEP = 10
-Workers = Annotated[int | None, Option(min=1, help="Local processes. [default: one for each core]")]
+Workers = Annotated[
+    int | None,
+    Option(min=1, help="The number of local worker processes. [default: one for each core]"),
+]
 Scheduler = Annotated[
     str | None,
     Option(
@@ -65,19 +70,29 @@ class SearchFlags:
     learner: Annotated[
         str | None,
         option(
-            "pricing; mood, the paper as printed; the baselines best_response and random; or your "
-            "own FILE.py or package.module. [default: pricing]",
+            "The rule by which the radios decide: pricing; mood, which is the paper's; the "
+            "baselines "
+            "best_response and random; or your own FILE.py or package.module. [default: pricing]",
             "NAME",
         ),
     ] = None
     objective: Annotated[
         str | None,
-        option("energy, or airtime for the shortest schedule. [default: energy]", "NAME"),
+        option(
+            "What to minimise: energy, or airtime for the shortest schedule. [default: energy]",
+            "NAME",
+        ),
     ] = None
     gap: Annotated[
-        float | None, option("Stop at this proven gap. [default: 0.005]", "FRACTION")
+        float | None,
+        option(
+            "Stop when the proven gap, 1 - bound / energy, is down to this. [default: 0.005]",
+            "FRACTION",
+        ),
     ] = None
-    max_rounds: Annotated[int | None, option("Stop after this many rounds.", "N")] = None
+    max_rounds: Annotated[
+        int | None, option("Stop after this many rounds of messages with the agents.", "N")
+    ] = None
     time_limit: Annotated[float | None, option("Stop after this long.", "SECONDS")] = None
     no_certify: Annotated[
         bool, Option("--no-certify", help="Leave all search to the agents, and prove little.")
@@ -110,12 +125,28 @@ class SearchFlags:
     ] = None
     overwrite: Overwrite = False
     encoding: Encoding = None
-    epsilon: Annotated[float | None, option("mood: ε. [default: 0.1]", "X")] = None
-    q: Annotated[float | None, option("mood: q. [default: radios + 1]", "X")] = None
-    tl1: Annotated[int | None, option("mood: TL1. [default: 5]", "ROUNDS")] = None
-    tl2: Annotated[int | None, option("mood: TL2. [default: 2000]", "ROUNDS")] = None
+    epsilon: Annotated[
+        float | None, option("mood: the experimentation rate ε. [default: 0.1]", "X")
+    ] = None
+    q: Annotated[
+        float | None,
+        option("mood: a content radio experiments with the chance ε^q. [default: radios + 1]", "X"),
+    ] = None
+    tl1: Annotated[
+        int | None,
+        option("mood: TL1, the rounds between two looks at the pattern. [default: 5]", "ROUNDS"),
+    ] = None
+    tl2: Annotated[
+        int | None,
+        option("mood: TL2, the rounds to wait for a new pattern. [default: 2000]", "ROUNDS"),
+    ] = None
     beta: Annotated[
-        float | None, option("mood: β, in multiples of the full power. [default: 0]", "X")
+        float | None,
+        option(
+            "mood: the utility β that a pattern must pass, in multiples of the full power. "
+            "[default: 0]",
+            "X",
+        ),
     ] = None
     beta_decay: Annotated[
         float | None, option("mood: multiply β by this whenever TL2 runs out.", "X")

@@ -23,7 +23,11 @@ def play(
     out: Annotated[Path | None, Option(help="A JSON file for all the figures.")] = None,
     gain_error_db: Annotated[
         float,
-        Option(min=0, max=100, help="The deviation of errors in the gains, drawn for each frame."),
+        Option(
+            min=0,
+            max=100,
+            help="The standard deviation of random errors in the gains, drawn for each frame.",
+        ),
     ] = 0.0,
     csma: Annotated[
         bool, Option("--csma", help="Carry the same traffic with CSMA, and no timetable.")
@@ -31,7 +35,9 @@ def play(
     frames: Annotated[
         int, Option(min=1, max=10_000, help="Frames to measure, after the queues have filled.")
     ] = 5,
-    seed: Annotated[int, Option(min=0, max=2**32 - 1, help="For errors and backoffs.")] = 0,
+    seed: Annotated[
+        int, Option(min=0, max=2**32 - 1, help="The seed for the errors and the backoffs.")
+    ] = 0,
     backoff_ms: Annotated[
         float | None,
         Option(

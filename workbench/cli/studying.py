@@ -38,7 +38,9 @@ def report(
         list[Path],
         Argument(help="A run folder, finished or not. Or emulations, to lay side by side."),
     ],
-    out: Annotated[Path | None, Option(help="[default: report.html in the first folder]")] = None,
+    out: Annotated[
+        Path | None, Option(help="The page to write. [default: report.html in the first folder]")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a run or an emulation as one HTML page that works offline."""
@@ -80,7 +82,9 @@ def compare(
         list[str] | None,
         Option(metavar="NAME", help="A learner to set beside the baselines. May be repeated."),
     ] = None,
-    baselines: Annotated[bool, Option(help="They are pricing, best_response and random.")] = True,
+    baselines: Annotated[
+        bool, Option(help="Also run the learners pricing, best_response and random.")
+    ] = True,
     seeds: Annotated[int, Option(min=1, help="Runs for each line of the table.")] = 5,
     rounds: Annotated[int, Option(min=1, help="The most that a run may play.")] = 200,
     without: Without = None,
