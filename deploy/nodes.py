@@ -43,9 +43,11 @@ class Nodes:
             asked = [node for node in self._speakers() if node not in self.unable]
             news = self._visit({node: Visit(tables.of(node, switch)) for node in asked})
             stored = all(node in news and not news[node].fault for node in asked)
-            if not stored or self._now() + lead_s / 3 < switch.from_s:
+            # The second step writes to the same disks, first here and then on the nodes.
+            took_s = self._now() - (earliest_s - lead_s)
+            if not stored or self._now() + 2 * took_s < switch.from_s:
                 return switch, stored
-            lead_s = 2 * (lead_s + self._now() - earliest_s)  # it is too late to tell them all
+            lead_s = 4 * took_s
 
     def switch(self, tables: Timetables, switch: Switch) -> None:
         """The second step. A node that could not store the plan has to give up its old one."""
