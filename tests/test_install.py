@@ -45,9 +45,9 @@ def test_run_from_a_folder_with_its_own_common(tmp_path, environment, source):
         [package] = tmp_path.glob("*.whl")
     subprocess.run([*pip, "install", "--no-deps", "--ignore-installed", package], check=True)
     (tmp_path / "common.py").write_text("raise SystemExit('shadowed')")
-    # The wheel's run searches. The other needs no search, which spares compiling it all again.
-    scenario = [] if source == "wheel" else [write(tmp_path / "n.json", square(deadline_s=None))]
-    command = [environment / "dafee", "run", *scenario, "--gap", "0.5", "--no-certify"]
+    # This needs no search, which spares compiling it all again. The next test searches.
+    scenario = write(tmp_path / "n.json", square(deadline_s=None))
+    command = [environment / "dafee", "run", scenario, "--gap", "0.5", "--no-certify"]
     assert "Mbit/J" in subprocess.check_output([*command, "--out", "o"], cwd=tmp_path, text=True)
     subprocess.run([environment / "dafee", "report", tmp_path / "o"], check=True)
     (tmp_path / "mine.py").write_text(USERS_CODE)
@@ -62,7 +62,8 @@ def test_run_from_a_folder_with_its_own_common(tmp_path, environment, source):
     if source == "wheel":  # the other has the same files
         done = subprocess.run([*check, "mine.py"], cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout
-    assert list(environment.parent.glob("lib/*/site-packages/dafee/py.typed"))
+    for data in ("py.typed", "workbench/cli/built_in.json"):
+        assert list(environment.parent.glob(f"lib/*/site-packages/dafee/{data}"))
     [program] = environment.parent.glob("lib/*/site-packages/dafee/workbench/playback/program")
     assert len([*program.iterdir()]) == len([*(ROOT / "workbench/playback/program").iterdir()])
 
