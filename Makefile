@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := common radio_agent controller deploy workbench
 
-.PHONY: demo test lint docs test-install test-lab test-ns3-wheel bench ablation
+.PHONY: demo test lint docs test-install test-oldest test-lab test-ns3-wheel bench ablation
 
 demo: .venv/.base
 	$(BIN)/dafee run
@@ -24,7 +24,10 @@ docs: .venv/.docs
 	rm -rf jupyter_execute
 
 test-install: .venv/.dev
-	$(BIN)/pytest -m install tests/test_install.py
+	$(BIN)/pytest -m install tests/test_install.py -k "not oldest"
+
+test-oldest: .venv/.dev
+	$(BIN)/pytest -m install tests/test_install.py -k oldest
 
 # Needs root, and the Debian packages that .ci/run installs.
 test-lab: .venv/.test

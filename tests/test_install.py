@@ -1,4 +1,4 @@
-"""The installed product, away from the checkout. `make test-install` runs these."""
+"""The installed product, away from the checkout. `make test-install test-oldest` runs these."""
 
 import csv
 import subprocess
