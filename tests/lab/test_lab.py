@@ -258,8 +258,11 @@ def more_traffic(tmp_path):
 
 def test_a_relay_with_a_full_disk_is_planned_around_before_anyone_switches(lab, field, tmp_path):
     (command, holding), out = field, tmp_path / "out"
-    with watching(lab.dafee(*command)) as hear, ExitStack() as stack:
-        running = stack.enter_context(one_plan_for_each_frame(lab))
+    with (
+        watching(lab.dafee(*command)) as hear,
+        ExitStack() as stack,
+        one_plan_for_each_frame(lab) as running,  # ends first, since unmounting uncovers plan 1
+    ):
         hear("Plan 1 is in force")
         hops = load_schedule(out / "schedule.json").routes
         relay = next(hop.target for hop in hops if hop.target != "a0")
