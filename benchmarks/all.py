@@ -20,8 +20,9 @@ TABLES = {
         "paper-30-wifi field-100-gateways intel-lab grenoble grenoble-collect grenoble-slots"
     ],
     "large": [
-        "commands.py --time-limit=60 field-100 field-300 field-300-gateways field-300-wifi "
-        "field-1000 villages-990 villages-3km bremen"
+        "commands.py --time-limit=40 villages-990",
+        "commands.py --time-limit=60 field-100 field-300 field-300-wifi villages-3km bremen",
+        "commands.py --time-limit=120 field-300-gateways field-1000",
     ],
     "huge": ["commands.py --max-rounds=46 field-5000", "commands.py --gap=0.01 villages-9900"],
     "cores": ["commands.py --one-core --max-rounds=120 --repeats 3 field-1000"],
