@@ -21,9 +21,14 @@ class InputError(DafeeError, ValueError):
 
     exit_status = 2
 
+    @property
+    def cause(self) -> str:
+        """The message, without any remedy that a subclass adds."""
+        return str(self.args[0])
+
     def at(self, place: object, joint: str = ": ") -> Self:
         """The same error, with a file or a place in front of its message."""
-        self.args = (f"{place}{joint}{self.args[0]}",)
+        self.args = (f"{place}{joint}{self.cause}",)
         return self
 
 

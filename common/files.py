@@ -28,10 +28,6 @@ _MARKS = (
 
 
 class NotUnicode(InputError):
-    @property
-    def cause(self) -> str:
-        return str(self.args[0])
-
     def __str__(self) -> str:
         remedy = "save the file as UTF-8, or name its code page with --encoding (such as cp1252)"
         return f"{self.cause}; {remedy}"

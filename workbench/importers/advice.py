@@ -41,10 +41,6 @@ class Refusal(InputError):
         super().__init__(cause)
         self.advice = list(advice)
 
-    @property
-    def cause(self) -> str:
-        return str(self.args[0])
-
     def __str__(self) -> str:
         remedies = ", or ".join(map(str, self.advice))
         return f"{self.cause}; add {remedies}" if remedies else self.cause
