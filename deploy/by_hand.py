@@ -9,6 +9,7 @@ from typing import Self
 from dafee.common.documents import convert, located, read_document, to_json
 from dafee.common.errors import ClusterError, InputError
 from dafee.common.files import file_name, has_mark, replace_file
+from dafee.common.messages import node_of
 from dafee.common.scenario import Scenario, radios_by_node
 from dafee.common.ticket import Ticket
 from dafee.controller.transport.authentication import Keys
@@ -101,7 +102,7 @@ class ByHand(Deployment):
     def _write_tickets(self, keys: Keys) -> str:
         """Returns the address that they name."""
         tickets = self.socket.tickets(self._endpoint.advertise, keys)
-        by_node = {ticket.radios[0].rpartition("/")[0]: ticket for ticket in tickets}
+        by_node = {node_of(ticket.radios[0]): ticket for ticket in tickets}
         self._secrets = self._store.save(keys, self.socket.port, by_node)
         return tickets[0].address
 

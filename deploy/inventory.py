@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from dafee.common.addresses import needs_ipv6
 from dafee.common.documents import Record, check_format, convert, located, read_document
 from dafee.common.errors import InputError, quoted
+from dafee.common.messages import node_of
 from dafee.common.scenario import Scenario, radios_by_node
 from dafee.deploy.host import Endpoint
 
@@ -88,7 +89,7 @@ def spread(
     radios = list(dict.fromkeys([*placed, *scenario.radio_names()]))
     named: dict[str, list[str]] = {radio: [radio] for radio in radios}
     for radio in radios:
-        named.setdefault(radio.rpartition("/")[0], []).append(radio)
+        named.setdefault(node_of(radio), []).append(radio)
     owner = dict(placed)
     for i, machine in enumerate(machines):
         for pin in map(str, machine.radios):

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from dafee.common.errors import printable
-from dafee.common.messages import News, Timetable, Visit
+from dafee.common.messages import News, Timetable, Visit, node_of
 from dafee.common.records import Switch
 from dafee.common.timetable import Timetables
 from dafee.deploy.testbed import Roster
@@ -98,7 +98,7 @@ class Nodes:
         """The radio that speaks for each node that has a working one."""
         socket, speakers = self._socket, dict[str, str]()
         for radio in sorted(socket.pids.keys() - socket.gone, key=lambda name: (len(name), name)):
-            speakers.setdefault(radio.rpartition("/")[0], radio)
+            speakers.setdefault(node_of(radio), radio)
         return speakers
 
     def _visit(self, visits: Mapping[str, Visit]) -> dict[str, News]:

@@ -13,7 +13,7 @@ from typing import IO, Self, TypeVar
 from msgspec.msgpack import decode, encode
 
 from dafee.common.errors import ClusterError, LearnerError
-from dafee.common.messages import Reply, Round, Setup
+from dafee.common.messages import Reply, Round, Setup, node_of
 from dafee.controller.runtime import HaltPoint
 from dafee.deploy.workers import DIED, LOOK_S, ONE_THREAD, cores
 from dafee.radio_agent import team
@@ -52,7 +52,7 @@ class Teams:
         news = {r: one for r, one in setups.items() if self._setups.get(r) is not one}
         nodes: dict[str, int] = {}
         for radio in news:  # a node's radios take turns, so they share a team
-            turn = nodes.setdefault(radio.rpartition("/")[0], len(nodes))
+            turn = nodes.setdefault(node_of(radio), len(nodes))
             place = turn * 0.618034 % 1 * (OWN_SHARE + len(self._others)) - OWN_SHARE
             self._team_of.setdefault(radio, max(math.ceil(place), 0))
         self._here.configure(self._handed_out(news))

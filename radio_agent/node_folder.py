@@ -8,13 +8,13 @@ from pathlib import Path
 
 from dafee.common.errors import InputError
 from dafee.common.files import MAX_BYTES, file_name, replace_file
-from dafee.common.messages import MAX_REPORT_BYTES, News, Timetable, Visit
+from dafee.common.messages import MAX_REPORT_BYTES, News, Timetable, Visit, node_of
 
 _FAULTS = (OSError, InputError)
 
 
 def folder_of(nodes: Path | None, radio: str) -> Path | None:
-    return nodes / file_name(radio.rpartition("/")[0]) if nodes else None
+    return nodes / file_name(node_of(radio)) if nodes else None
 
 
 def attend(folder: Path | None, visit: Visit) -> News:

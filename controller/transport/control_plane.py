@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from msgspec.structs import replace
 
-from dafee.common.messages import Reply, Round, Setup, pack, payload_bytes, unpack
+from dafee.common.messages import Reply, Round, Setup, node_of, pack, payload_bytes, unpack
 from dafee.common.physics import linear
 from dafee.common.settings import Settings
 from dafee.controller.runtime import Counters
@@ -56,7 +56,7 @@ class ControlPlane:
         return replies
 
     def _owner(self, radio: str) -> str:
-        return radio if self.settings.paper_game else radio.rpartition("/")[0]
+        return radio if self.settings.paper_game else node_of(radio)
 
     def _with_memory(self, radio: str, request: Round) -> Round:
         memory = self.memories.get(self._owner(radio))
