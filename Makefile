@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := common radio_agent controller deploy workbench
 
-.PHONY: demo test lint docs test-install test-oldest test-lab test-ns3-wheel bench ablation
+.PHONY: demo test lint docs test-install test-oldest test-lab test-ns3-wheel bench
 
 demo: .venv/.base
 	$(BIN)/dafee run
@@ -45,10 +45,6 @@ $(WHEEL): | .venv/.test
 # Such as TABLES="small rivals". By default, all.
 bench: .venv/.bench
 	$(BIN)/python benchmarks/all.py $(TABLES)
-
-ablation: .venv/.base
-	$(BIN)/dafee compare $(addprefix benchmarks/scenarios/,paper-30.json field-100.json field-300.json) \
-		--ablate --seeds 3 --rounds 150 --out runs/ablation
 
 # The stem names the extra to install; "base" is none.
 .venv/.%: pyproject.toml

@@ -1,21 +1,27 @@
 """Make the scenarios that are not shipped: variants of shipped ones, and those from public data.
 
-    python benchmarks/derived.py [DOWNLOADS]
+    python benchmarks/derived.py
 
-They go to runs/scenarios. A public one is made only if you have put its file in DOWNLOADS, by
-default runs/downloads. Each file's own terms apply. Its traffic and its deadline are made up.
+They go to runs/scenarios. A public one is made only if you have put its file in runs/downloads.
+Each file's own terms apply. Its traffic and its deadline are made up.
 """
 
+import math
 import random
-import sys
+import statistics
+import tempfile
 from pathlib import Path
+from typing import Unpack
 
+import networkx
 from msgspec.structs import replace
 
 import dafee
 from dafee.common.documents import to_json
+from dafee.common.scenario import Traffic
 
-SHIPPED, MADE = Path(__file__).with_name("scenarios"), Path("runs/scenarios")
+SHIPPED, WORLDS = Path(__file__).with_name("scenarios"), Path(__file__).with_name("worlds")
+DOWNLOADS, MADE = Path("runs/downloads"), Path("runs/scenarios")
 SOURCES = {
     "mote_locs.txt": "54 positions in the Intel Berkeley Research Lab, 2004; on GitHub in "
     "Esmidth/Intel-Indoor-Dataset",
@@ -33,6 +39,9 @@ PUBLIC = {
     "grenoble-collect": ("grenoble.k7.gz", _TO_A_SINK | {"megabits": 0.01}),
     "grenoble-slots": (
         "grenoble.k7.gz", _TO_A_SINK | _FOUR | {"megabits": 0.00464, "slot_ms": 10, "margin_db": 8},
+    ),
+    "grenoble-tsch": (
+        "grenoble.k7.gz", {"preset": "tsch", "sinks": [20], "channels": [15, 25, 26, 20]},
     ),
     "bremen": ("meshviewer.json", {"island": 0, "random_demands": 700, "deadline_s": 40.7}),
 }  # fmt: skip
@@ -59,18 +68,63 @@ def tenfold(villages: dafee.Scenario) -> dafee.Scenario:
     return replace(villages, nodes=tuple(nodes), demands=tuple(demands))
 
 
-def main(downloads: str = "runs/downloads") -> None:
-    villages = dafee.load_scenario(SHIPPED / "villages-990.json")
-    made = {"villages-3km": closer(villages, 3000), "villages-9900": tenfold(villages)}
+def with_flows(field: dafee.Scenario, count: int) -> dafee.Scenario:
+    """Between random nodes of the largest connected part, in place of the other traffic."""
+    places = {node.id: (node.x_m, node.y_m) for node in field.nodes}
+    graph = networkx.random_geometric_graph(places, field.range_m, pos=places)
+    rng, ids = random.Random(0), sorted(max(networkx.connected_components(graph), key=len))
+    pairs = (rng.sample(ids, 2) for _ in range(count))
+    flows = tuple(Traffic(source=a, target=b, megabits=3) for a, b in pairs)
+    return replace(field, demands=(), flows=flows)
+
+
+def as_motes(field: dafee.Scenario) -> dafee.Scenario:
+    """TSCH motes on a field that is shrunk to a tenth. All send to the one in the middle."""
+    places = {node.id: (node.x_m / 10, node.y_m / 10) for node in field.nodes}
+    middle = [statistics.mean(axis) for axis in zip(*places.values(), strict=True)]
+    sink = min(places, key=lambda name: math.dist(places[name], middle))
+    with tempfile.TemporaryDirectory() as folder:
+        table = Path(folder, "motes.csv")
+        table.write_text("id,x,y\n" + "".join(f"{n},{x},{y}\n" for n, (x, y) in places.items()))
+        return imported(table, preset="tsch", sinks=[sink], period_s=120)
+
+
+def imported(path: Path, **options: Unpack[dafee.ImportOptions]) -> dafee.Scenario:
+    return dafee.import_scenario(path, tell=lambda _: None, **options)
+
+
+def variants() -> dict[str, dafee.Scenario]:
+    def shipped(name: str) -> dafee.Scenario:
+        return dafee.load_scenario(SHIPPED / f"{name}.json")
+
+    return {
+        "villages-3km": closer(shipped("villages-990"), 3000),
+        "villages-9900": tenfold(shipped("villages-990")),
+        "field-100-flows": with_flows(shipped("field-100"), 60),
+        "field-300-rushed": replace(shipped("field-300-wifi"), deadline_s=1.6),
+        "motes-1000": as_motes(shipped("field-1000")),
+    }
+
+
+def make_all() -> dict[str, Path]:
+    """Returns the file of each scenario and world that is at hand, by its name."""
+    made = variants()
     for name, (file, options) in PUBLIC.items():
-        if not (path := Path(downloads, file)).exists():
-            print(f"{name} needs {path}: {SOURCES[file]}.")
-        elif not (MADE / f"{name}.json").exists():
-            made[name] = dafee.import_scenario(path, tell=lambda _: None, **options)
+        if (DOWNLOADS / file).exists():
+            made[name] = imported(DOWNLOADS / file, **options)
+        else:
+            print(f"{name} needs {DOWNLOADS / file}: {SOURCES[file]}.")
+    documents = {name: replace(scenario, name=name) for name, scenario in made.items()}
+    if "grenoble" in made:
+        trace = str((DOWNLOADS / "grenoble.k7.gz").resolve())
+        documents["grenoble-two-days"] = {"duration_s": 172_800, "step_s": 3600, "trace": trace}
     MADE.mkdir(parents=True, exist_ok=True)
-    for name, scenario in made.items():
-        (MADE / f"{name}.json").write_bytes(to_json(replace(scenario, name=name)))
+    files = {path.stem: path for path in (*SHIPPED.iterdir(), *WORLDS.iterdir())}
+    for name, document in documents.items():
+        files[name] = MADE / f"{name}.json"
+        files[name].write_bytes(to_json(document))
+    return files
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    make_all()

@@ -1,20 +1,20 @@
 """Delivery, energy and delay in ns-3: the timetable against CSMA, and margins against gain errors.
 
-Usage: playback.py SCENARIO...   Each needs `timing`.
+    python benchmarks/playback.py SCENARIO [--backoffs-ms MS...]
+
+The scenario needs `timing`. The time is that of the playback without gain errors.
 """
 
-import json
-import subprocess
-import sys
+import argparse
 import tempfile
-from pathlib import Path
+import time
 
 from msgspec.structs import replace
 from tables import header, row
 
-from dafee.common import load_scenario
-from dafee.deploy import solve
+import dafee
 
+FRAMES = 10
 MARGINS_DB = (0, 3, 6)
 ERRORS_DB = (0, 2, 4, 6, 8)
 COSTS = {
@@ -26,39 +26,37 @@ COSTS = {
 """Without gain errors."""
 
 
-def play(folder: str, *options: object) -> dict:
-    out = Path(folder, "played.json")
-    command = ["play", folder, "--frames", 20, "--out", out, "--overwrite", *options]
-    subprocess.run(
-        [sys.executable, "-m", "dafee.workbench.cli", *map(str, command)],
-        check=True,
-        capture_output=True,
-    )
-    return json.loads(out.read_text())
+def show(label: str, folder: str, **options: object) -> None:
+    def play(error_db: float) -> dafee.Playback:
+        quiet = {"tell": lambda _: None, "warn": lambda _: None}
+        return dafee.play(folder, frames=FRAMES, gain_error_db=error_db, **quiet, **options)
+
+    began, exact = time.monotonic(), play(ERRORS_DB[0])
+    seconds = f"{time.monotonic() - began:.0f} s"
+    costs = (f"{getattr(exact, key):.3g}" for key in COSTS.values())
+    played = (exact, *map(play, ERRORS_DB[1:]))
+    row(label, *costs, *(f"{100 * one.delivered_share:.1f}" for one in played), seconds)
 
 
-def cells(name: str, label: str, folder: str, *options: object) -> list[str]:
-    played = [play(folder, "--gain-error-db", db, *options) for db in ERRORS_DB]
-    costs = [f"{played[0][key]:.3g}" for key in COSTS.values()]
-    return [name, label, *costs, *(f"{100 * one['delivered_share']:.1f}" for one in played)]
-
-
-def measure(path: str) -> None:
-    scenario = load_scenario(path)
-    for margin_db in dict.fromkeys((scenario.margin_db, *MARGINS_DB)):
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenario", type=dafee.load_scenario)
+    parser.add_argument("--backoffs-ms", type=float, nargs="+", default=[], help="for CSMA")
+    given = parser.parse_args()
+    header("Played", *COSTS, *(f"{db} dB" for db in ERRORS_DB), "Time")
+    for margin_db in dict.fromkeys((given.scenario.margin_db, *MARGINS_DB)):
         with tempfile.TemporaryDirectory() as folder:
-            result = solve(
-                replace(scenario, margin_db=margin_db), out=folder, seed=1, time_limit=60
-            )
+            scenario = replace(given.scenario, margin_db=margin_db)
+            result = dafee.solve(scenario, out=folder, seed=1, time_limit=60)
             label = f"dafee, margin {margin_db:g} dB"
             if not result.valid:
                 label += f", {result.status}: frames of {result.airtime_s:.3g} s"
-            row(*cells(scenario.name, label, folder))
-            if margin_db == scenario.margin_db:
-                row(*cells(scenario.name, "CSMA", folder, "--csma"))
+            show(label, folder)
+            if margin_db == given.scenario.margin_db:
+                show("CSMA", folder, csma=True)
+                for ms in given.backoffs_ms:
+                    show(f"CSMA, back-off {ms:g} ms", folder, csma=True, backoff_ms=ms)
 
 
 if __name__ == "__main__":
-    header("Network", "Played", *COSTS, *(f"{db} dB" for db in ERRORS_DB))
-    for path in sys.argv[1:]:
-        measure(path)
+    main()

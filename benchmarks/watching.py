@@ -185,7 +185,7 @@ def random_changes(watch, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", type=Path)
-    parser.add_argument("--random", type=int, default=200)
+    parser.add_argument("--random", type=int, default=0)
     arguments = parser.parse_args()
     with watched(load_scenario(arguments.scenario)) as watch:
         single_changes(watch)
