@@ -190,10 +190,12 @@ def _traffic(survey: Survey, usual_mbit: float, reach: Reach) -> dict[str, Any]:
     pairs = [(row["from"], row["to"]) for row in routed if row["megabits"]]
     for (a, b), has_path in zip(pairs, reach.has_path(pairs), strict=True):
         if not has_path:
+            advice = ways_to_more_links(survey)
+            if len(reach.parts) > 1:
+                advice.insert(0, Advice("to keep the largest part", island=1))
             raise Refusal(
                 f"no path leads from {quoted(a)} to {quoted(b)}: {reach.parts_in_words((a, b))}",
-                *[Advice("to keep the largest part", island=1)] * (len(reach.parts) > 1),
-                *ways_to_more_links(survey),
+                *advice,
             )
     if (routed or flows) and reach.range_for(MAX_PAIRS) < reach.range_m:
         raise Refusal(

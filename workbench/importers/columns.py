@@ -223,7 +223,7 @@ def _number(cell: str, role: str, column: Column, row: dict[str, Any], notation:
         own = _OWN_UNITS.get(role, "")
         meaning = own if role == "megabits" else f"{role}_{own}".strip("_")
         advice = column.advice({meaning: f"if the numbers are in {own}" if own else "to ignore it"})
-        raise Refusal(f"is {quoted(cell)}: {error}", *advice * bool(in_header)) from None
+        raise Refusal(f"is {quoted(cell)}: {error}", *(advice if in_header else ())) from None
 
 
 def _words(name: str) -> list[str]:

@@ -62,8 +62,9 @@ def _look_for_one(columns: Columns) -> None:
 def _choose_between(columns: Columns, found: list[str]) -> None:
     """A loss or a gain that is the path's rises and falls with the RSSI. Any other does not."""
     first, second = (columns.of[role] for role in found[:2])
+    is_rssi = found[1] == "rssi"
     pairs = [
-        (abs(row[found[0]]), abs(row[found[1]] - row.get("txpower", 0) * (found[1] == "rssi")))
+        (abs(row[found[0]]), abs(row[found[1]] - (row.get("txpower", 0) if is_rssi else 0)))
         for _, row in islice(columns.records(), 2000)
         if all(0 < abs(row.get(role, 0)) < 999 for role in found[:2])
     ]

@@ -148,7 +148,8 @@ class _Bursts:
                     )
                 both_ways = self.survey.chosen.both_ways or said != one_way
         exists = self.is_graph or (self.bare_links and record.get("pdr") != 0)
-        for key in ((a, b, channel), (b, a, channel))[: 1 + both_ways]:
+        forth, back = (a, b, channel), (b, a, channel)
+        for key in [forth, back] if both_ways else [forth]:
             if "pdr" in record:
                 self.deliveries.add(key, record["pdr"], record.get("rssi") if level else None)
             if level:

@@ -50,7 +50,8 @@ def propagation_of(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Pro
         if not survey.gains and not survey.links:
             range_m = math.floor(10 ** (budget_db / (10 * exponent) + 1)) / 10
             range_m = min(range_m, survey.range_m or range_m)
-            why = ", where the lowest rate ends" * (range_m <= (survey.chosen.range_m or range_m))
+            is_cut_short = range_m > (survey.chosen.range_m or range_m)
+            why = "" if is_cut_short else ", where the lowest rate ends"
             range_m = min(range_m, survey.chosen.range_m or range_m)
             survey.notes.assumed.append(f"links reach {range_m:g} m{why} (--range-m)")
         keys["path_loss"] = {"exponent": exponent, "reference_db": preset.reference_db}

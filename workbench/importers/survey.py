@@ -119,7 +119,8 @@ class Survey:
         }
         for title, some in sections.items():
             bullet = "!" if some is notes.warnings else "-"
-            lines += [f"{title}:"] * bool(some) + [f"  {bullet} {n}" for n in dict.fromkeys(some)]
+            if some:
+                lines += [f"{title}:", *(f"  {bullet} {note}" for note in dict.fromkeys(some))]
         return "\n".join(lines)
 
 

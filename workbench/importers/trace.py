@@ -78,7 +78,8 @@ def read_trace(path: Path, encoding: str | None, scenario: Scenario) -> Trace:
             raise InputError("no row has a gain for the scenario's nodes and channels")
     table = np.frombuffer(rows).reshape(-1, 4)
     time, links, gain_db, ratio = table[np.argsort(table[:, 0], kind="stable")].T
-    time = time - start_s * ("time" not in columns.of)
+    if "time" not in columns.of:
+        time = time - start_s
     ratio = np.minimum(ratio * deliveries.scale(Notes()), 1)
     return Trace([*latest], time, links.astype(int), gain_db, ratio if scenario.tsch else None)
 

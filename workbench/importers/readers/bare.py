@@ -105,7 +105,7 @@ def _link_columns(rows: list[list[str]]) -> list[str]:
     """Files write a loss with either sign."""
     at = _level_column(rows)
     level = "loss" if any(_float(row[at]) > 1 for row in rows if len(row) > at) else "gain"
-    return ["from", "to", *["channel"] * (at > 2), level]
+    return ["from", "to", "channel", level] if at > 2 else ["from", "to", level]
 
 
 def _position_columns(rows: list[list[str]], width: int, stated: dict[int, str]) -> list[str]:
@@ -113,14 +113,15 @@ def _position_columns(rows: list[list[str]], width: int, stated: dict[int, str])
         return ["x", "y", "z"]
     if 0 not in stated and _could_be_coordinates(rows, width):
         whole = [all(as_id(row[i]).isdecimal() for row in rows if row[i:]) for i in (0, 1)]
-        raise Refusal(
-            "the first column could hold ids or coordinates",
-            Advice(columns={"1": "id"}),
-            Advice(columns={"1": "x"}),
-            *[Advice("if it is neither", columns={"1": "ignore"})] * whole[0],
-            *[Advice("if each row is a link", format="links")] * all(whole),
-        )
-    return ["id", "x", "y", "z", "radios"][stated.get(0, "").lower() == "ignore" :]
+        advice = [Advice(columns={"1": "id"}), Advice(columns={"1": "x"})]
+        if whole[0]:
+            advice.append(Advice("if it is neither", columns={"1": "ignore"}))
+        if all(whole):
+            advice.append(Advice("if each row is a link", format="links"))
+        raise Refusal("the first column could hold ids or coordinates", *advice)
+    if stated.get(0, "").lower() == "ignore":
+        return ["x", "y", "z", "radios"]
+    return ["id", "x", "y", "z", "radios"]
 
 
 def _could_be_coordinates(rows: list[list[str]], width: int) -> bool:

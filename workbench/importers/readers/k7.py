@@ -20,7 +20,8 @@ def read(text: str, survey: Survey) -> None:
     add_links(survey, table, sent_dbm=stated or 0.0, every_burst=True)
     if not survey.gains:
         raise InputError("no row has a source, a destination and an RSSI")
-    default = ", the measuring tool's default" * (stated is None and not survey.max_power_dbm)
+    is_default = stated is None and not survey.max_power_dbm
+    default = ", the measuring tool's default" if is_default else ""
     notes.assumed.append(
         f"gain = RSSI − the transmit power, {survey.max_power_dbm or 0:g} dBm{default}"
     )

@@ -136,7 +136,7 @@ def _captioned_meaning(matrix: Matrix, sheet: str) -> Meaning | None:
         for word in (caption, *caption.split(), *re.split("[ _]", caption)):
             if (meaning := meaning_of(word)) and meaning.role in (*LEVELS, "pdr"):
                 unit = next((unit for unit in units if is_unit_of(word, unit)), meaning.unit)
-                return meaning._replace(unit=unit * is_unit_of(word, unit))
+                return meaning._replace(unit=unit if is_unit_of(word, unit) else "")
     return None
 
 

@@ -121,5 +121,8 @@ def _roles(table: Table, survey: Survey) -> set[str]:
 
 
 def _kind(roles: set[str], wanted: str | None) -> str | None:
-    kinds = ["links"] * bool(ends_among(roles)) + ["positions"] * has_axes(roles)
-    return next((kind for kind in kinds if wanted != ({"links", "positions"} - {kind}).pop()), None)
+    if ends_among(roles) and wanted != "positions":
+        return "links"
+    if has_axes(roles) and wanted != "links":
+        return "positions"
+    return None
