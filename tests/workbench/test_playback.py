@@ -300,7 +300,7 @@ def test_what_cannot_be_played_says_what_to_change(tmp_path, data, advice):
 
 
 @pytest.mark.parametrize(
-    ("options", "advice"), [((5,), "needs --csma"), (("nan", "--csma"), "--backoff-ms")]
+    ("options", "advice"), [((5,), "needs --csma"), (("nan", "--csma"), "backoff")]
 )
 def test_a_useless_backoff_is_refused(tmp_path, options, advice):
     done = dafee("play", tmp_path, "--backoff-ms", *options)

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from dafee.common.documents import to_json
-from dafee.common.errors import InputError, quoted
+from dafee.common.errors import quoted
 from dafee.common.files import refuse_existing, write_new
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
@@ -50,16 +50,15 @@ def play(
     overwrite: Overwrite = False,
 ) -> None:
     """Play a schedule packet by packet in ns-3."""
-    if gain_error_db != gain_error_db:
-        raise InputError("--gain-error-db takes a number of decibels, not nan")
-    if backoff_ms != backoff_ms:
-        raise InputError("--backoff-ms takes a number of milliseconds, not nan")
     if out:
         refuse_existing(out, overwrite)
 
     from dafee.workbench.cli.display import Display
-    from dafee.workbench.playback.playing import play
+    from dafee.workbench.playback.playing import conditions_of, play_loaded
 
+    conditions = conditions_of(gain_error_db, csma, frames, seed, backoff_ms)
+    run = StoredRun(folder)
+    scenario, schedule = run.scenario(), run.required_schedule()
     display = Display(steps=(0, 100))
 
     def show(played: float) -> None:
@@ -67,11 +66,8 @@ def play(
         display.show_share(played / frames, line)
 
     with display:
-        played = play(
-            folder, gain_error_db=gain_error_db, csma=csma, frames=frames, seed=seed,
-            backoff_ms=backoff_ms, tell=say, warn=warn, on_frame=show,
-        )  # fmt: skip
-    print(_summary(played, StoredRun(folder).required_schedule()))
+        played = play_loaded(folder, scenario, schedule, conditions, say, warn, show)
+    print(_summary(played, schedule))
     if out:
         write_new(out, to_json(played), overwrite)
 

@@ -41,13 +41,34 @@ def play(
     The folder's report then shows the result too. ``on_frame`` is called with the number of frames
     that have been measured so far.
     """
+    conditions = conditions_of(gain_error_db, csma, frames, seed, backoff_ms)
+    run = StoredRun(Path(folder))
+    scenario, schedule = run.scenario(), run.required_schedule()
+    return play_loaded(run.folder, scenario, schedule, conditions, tell, warn, on_frame)
+
+
+def conditions_of(
+    gain_error_db: float, csma: bool, frames: int, seed: int, backoff_ms: float | None
+) -> Conditions:
     if backoff_ms is not None and not csma:
         raise InputError("--backoff-ms needs --csma")
     given: dict[str, object] = {"gain_error_db": gain_error_db, "seed": seed, "frames": frames}
     given |= {"access": "csma" if csma else "timetable", "backoff_ms": backoff_ms}
-    conditions, run = convert(given, Conditions), StoredRun(Path(folder))
-    scenario, schedule = run.scenario(), run.required_schedule()
-    _check(run.folder, scenario, schedule, warn)
+    return convert(given, Conditions)
+
+
+def play_loaded(
+    folder: Path,
+    scenario: Scenario,
+    schedule: Schedule,
+    conditions: Conditions,
+    tell: Tell,
+    warn: Tell,
+    on_frame: Callable[[float], None],
+) -> Playback:
+    """As `play`, for a caller that has read the folder's scenario and schedule."""
+    csma = conditions.access == "csma"
+    _check(folder, scenario, schedule, warn)
     with located(folder):
         script = Script(scenario, schedule, conditions)
     for warning in leakage_warnings(scenario) + ([] if csma else spacing_warnings(scenario)):
@@ -63,7 +84,7 @@ def play(
     played = tally(script, counts, fingerprint(scenario, schedule))
     brief = msgspec.structs.replace(played, links=played.links[:10], demands=[], flows=[])
     try:
-        with (run.folder / LOG).open("ab") as log:
+        with (folder / LOG).open("ab") as log:
             log.write(msgspec.json.encode(brief) + b"\n")
     except OSError as error:
         warn(f"the report will lack this: {LOG}: {error.strerror}")
