@@ -71,8 +71,8 @@ class SearchFlags:
         str | None,
         option(
             "The rule by which the radios decide: pricing; mood, which is the paper's; the "
-            "baselines "
-            "best_response and random; or your own FILE.py or package.module. [default: pricing]",
+            "baselines best_response and random; or your own FILE.py or package.module. "
+            "[default: pricing]",
             "NAME",
         ),
     ] = None
