@@ -37,6 +37,6 @@ def leakage_warnings(scenario: Scenario) -> list[str]:
     others = f" ({len(pairs)} such pairs in all)" if pairs[1:] else ""
     return [
         f"channels {pairs[0]} are neighbours{others}. On real radios they leak into each other, "
-        "which dafee and its playback leave out; to avoid that, use only "
-        f"{','.join(map(str, apart))}, or other channels over {near_mhz:g} MHz apart"
+        "which neither dafee's model nor its playback includes. To avoid leakage, use only "
+        f"{','.join(map(str, apart))}, or other channels that are over {near_mhz:g} MHz apart"
     ]

@@ -81,7 +81,9 @@ def _parsed(parse: Callable[[str], Any], text: str, what: str) -> Any:
     try:
         return parse(text)
     except RecursionError:
-        raise InputError("nested too deeply (the limit is a few hundred levels)") from None
+        raise InputError(
+            "lists or tables are nested too deeply (the limit is a few hundred levels)"
+        ) from None
     except ValueError as error:
         raise InputError(f"not valid {what}: {error}") from None
 
@@ -110,7 +112,10 @@ def convert(data: Any, kind: type[T]) -> T:
     except msgspec.ValidationError as error:
         raise InputError(_explain(str(error), data, kind)) from None
     except UnicodeError:
-        raise InputError("a string holds half of a surrogate pair") from None
+        raise InputError(
+            "a string holds an incomplete Unicode character (half of a surrogate pair); look for "
+            "an escape from \\ud800 to \\udfff, and remove it"
+        ) from None
 
 
 def _explain(message: str, value: Any, kind: type) -> str:

@@ -63,7 +63,9 @@ def decoded(data: bytes, encoding: str | None) -> str:
     Unicode is recognised. A legacy code page cannot be told from another, so it has to be named.
     """
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("this is a workbook or an archive, where text is expected")
+        raise InputError(
+            "this is a workbook or an archive, not a text file; save it as text, or unpack it"
+        )
     encoding = _marked_encoding(data) or encoding or "utf-8"
     try:
         text = data.decode(encoding)
@@ -96,7 +98,7 @@ def _marked_encoding(data: bytes) -> str | None:
 def replace_file(path: Path, data: bytes, mode: int = 0o666) -> None:
     """Write a file so that a crash or a full disk leaves either the old content or the new."""
     if path.exists() and not path.is_file():
-        raise InputError(f"{path}: is a folder or a device, where a file is to be written")
+        raise InputError(f"{path}: is a folder or a device, so dafee cannot write a file there")
     path = path.resolve() if path.is_symlink() else path
     draft = path.with_name(f".{path.name}.draft")
     try:

@@ -194,7 +194,7 @@ def unpack(data: bytes, *shape: int, dtype: np.dtype[Any] = FLOAT) -> NDArray[An
     try:
         return np.frombuffer(data, dtype).reshape(shape)
     except ValueError:
-        raise BadMessage(f"{len(data)} bytes are no array of shape {shape}") from None
+        raise BadMessage(f"{len(data)} bytes do not make an array of shape {shape}") from None
 
 
 def check_reply(setup: Setup, request: Round, reply: Reply) -> None:
@@ -202,7 +202,7 @@ def check_reply(setup: Setup, request: Round, reply: Reply) -> None:
     heard = len(request.listen.channels) // INDEX.itemsize if request.listen else 0
     lanes = len(request.propose.channels) // INDEX.itemsize if request.propose else 0
     if (reply.report and not heard) or (reply.proposal and not lanes):
-        raise BadMessage("an answer to what was not asked")
+        raise BadMessage("the reply holds a measurement or a move that was not asked for")
     if heard:
         report = unpack(reply.report, len(setup.links_in), 2, heard, dtype=_BITS)
         if np.maximum.reduce(report, axis=None) >= _bits(math.inf):
@@ -211,9 +211,11 @@ def check_reply(setup: Setup, request: Round, reply: Reply) -> None:
         gain, link, level = np.maximum.reduce(unpack(reply.proposal, 3, lanes, dtype=_BITS), 1)
         links, levels = _bits(len(setup.links_out)), _bits(len(setup.draw_w))
         if gain >= _bits(math.inf) or link >= links or level >= levels:
-            raise BadMessage("a proposal is out of range")
+            raise BadMessage("the gain, link or power level of a proposed move is out of range")
     if (request.play is None) != (reply.strategies is None):
-        raise BadMessage("a strategy is missing or unasked for")
+        raise BadMessage(
+            "the reply lacks the strategy that was asked for, or holds one that was not"
+        )
     if reply.strategies and max(reply.strategies) >= strategy_count(setup):
         raise BadMessage("no such strategy")
 

@@ -267,7 +267,10 @@ def _checked(data: dict[str, Any]) -> Scenario:
     if data.get("full_duplex") is False:
         del data["full_duplex"]
     if data.get("full_duplex") is True:
-        raise InputError("full_duplex: give the residual, as { self_interference_db = -110 }")
+        raise InputError(
+            "full_duplex: `true` is not enough; give the self-interference that is left after "
+            "cancellation, as in full_duplex = { self_interference_db = -110 }"
+        )
     if isinstance(data.get("tsch"), dict):
         data = TSCH_DEFAULTS | data | {"tsch": with_text_ids(data["tsch"])}
     scenario = checked_scenario(convert({"format": 1} | data, Scenario))
@@ -328,7 +331,10 @@ def _power_faults(scenario: Scenario) -> Iterator[str]:
             yield f"lacks the key `{key}`; give max_power_dbm and power_levels, or a power_table"
     for key in ("amplifier_efficiency", "transmit_w"):
         if table and getattr(draw, key) != getattr(PowerDraw(), key):
-            yield f"power_table has all that the sender draws, so leave power_draw.{key} out"
+            yield (
+                "power_table already gives all the power that a sender draws, so leave "
+                f"power_draw.{key} out"
+            )
     rising = sorted(enumerate(table or ()), key=lambda row: row[1].dbm)
     for (i, low), (j, high) in pairwise(rising):
         if high.dbm == low.dbm:
@@ -368,23 +374,36 @@ def _tsch_faults(scenario: Scenario, nodes: dict[str, Node]) -> Iterator[str]:
     if not (tsch := scenario.tsch):
         return
     if len(nodes) > MAX_TSCH_NODES:
-        yield f"tsch: {len(nodes):,} nodes are past the limit of {MAX_TSCH_NODES:,}"
+        yield (
+            f"tsch: the scenario has {len(nodes):,} nodes, but dafee plans TSCH for at most "
+            f"{MAX_TSCH_NODES:,}"
+        )
     if tsch.coordinator and tsch.coordinator not in nodes:
         yield f"tsch.coordinator: unknown node {quoted(tsch.coordinator)}; add it to nodes"
     if scenario.demands:
         yield "tsch: dafee chooses every next hop, so give the traffic as flows, not as demands"
     if scenario.full_duplex or scenario.multi_receive or len(scenario.radio_names()) > len(nodes):
-        yield "tsch: a node has one plain radio; leave out radios, full_duplex and multi_receive"
+        yield (
+            "tsch: each node must have one plain radio, which sends or receives one packet at a "
+            "time; leave out radios, full_duplex and multi_receive"
+        )
     if not (scenario.power_draw and scenario.power_draw.receive_w):
-        yield "tsch: listening counts, so give power_draw.receive_w"
+        yield (
+            "tsch: the energy of a TSCH plan includes listening; set power_draw.receive_w to the "
+            "watts that a radio draws while it listens"
+        )
     if not (scenario.timing and len(scenario.rates or ()) == 1):
         yield "tsch: give timing and exactly one row of rates, or leave both out"
     elif not 2 <= (scenario.deadline_s or 0) / scenario.timing.slot_s <= MAX_SLOTFRAME:
-        yield f"tsch: deadline_s is the slotframe's length; give from 2 to {MAX_SLOTFRAME:,} slots"
+        yield (
+            "tsch: deadline_s is the slotframe's length in seconds; give one that holds from 2 to "
+            f"{MAX_SLOTFRAME:,} slots of {scenario.timing.slot_ms:g} ms"
+        )
     elif (packets := scenario.megabits / scenario.timing.packet_mbit) > MAX_TSCH_PACKETS:
         yield (
             f"tsch: the flows have {packets:,.0f} packets in each slotframe, past the limit of "
-            f"{MAX_TSCH_PACKETS:,}; a packet is {scenario.timing.packet_mbit:g} megabits"
+            f"{MAX_TSCH_PACKETS:,}; lower their megabits (one packet is "
+            f"{scenario.timing.packet_mbit:g} megabits)"
         )
 
 

@@ -27,7 +27,9 @@ class Verified:
 def verify(scenario: Scenario, schedule: Schedule) -> Verified:
     """Return the recomputed totals, or raise InvalidSchedule with the first rule broken."""
     if not schedule.valid:
-        raise InvalidSchedule(f"its status is {schedule.status}")
+        raise InvalidSchedule(
+            f"its status is {schedule.status}, and only an optimal or feasible schedule is valid"
+        )
     ether = Ether(scenario)
     if fault := naming_fault(ether, schedule):
         raise InvalidSchedule(fault)
@@ -48,7 +50,9 @@ def verify(scenario: Scenario, schedule: Schedule) -> Verified:
         if stated is None or not math.isclose(stated, real, rel_tol=TOLERANCE):
             raise InvalidSchedule(f"{key} is stated as {stated}, but is {real:.9g}")
         if bound is not None and bound > real * (1 + TOLERANCE):
-            raise InvalidSchedule(f"the lower bound {bound:.9g} is above {key} = {real:.9g}")
+            raise InvalidSchedule(
+                f"the stated lower bound {bound:.9g} is above the schedule's own {key} = {real:.9g}"
+            )
     return Verified(energy_j, airtime_s)
 
 
@@ -63,7 +67,8 @@ def _energy_j(ether: Ether, schedule: Schedule, loads: dict[tuple[str, str], flo
     for (a, b), megabits in loads.items():
         if carried[a, b] < megabits * (1 - TOLERANCE):
             raise InvalidSchedule(
-                f"{quoted(a)} -> {quoted(b)} carries {carried[a, b]:.7g} of {megabits:.7g} Mbit"
+                f"the link {quoted(a)} -> {quoted(b)} carries {carried[a, b]:.7g} of the "
+                f"{megabits:.7g} Mbit that it has to carry"
             )
     return energy_j
 
@@ -81,13 +86,16 @@ def naming_fault(ether: Ether, schedule: Schedule) -> str | None:
     unknown_part = cache(lambda sent: _unknown_part(ether, sent, lost))  # most come many times
     for i, slot in enumerate(schedule.slots):
         if slot.duration_s < 0:
-            return f"slots[{i}]: it lasts {slot.duration_s} s"
+            return f"slots[{i}]: the pattern lasts {slot.duration_s} s, which is negative"
         for sent in slot.transmissions:
             if fault := unknown_part(sent):
                 return f"slots[{i}]: {fault}"
     for i, hop in enumerate(schedule.routes):
         if hop.megabits < 0 or not 0 <= hop.flow < len(scenario.flows):
-            return f"routes[{i}]: no flow {hop.flow} of {hop.megabits:g} Mbit"
+            return (
+                f"routes[{i}]: flow = {hop.flow} with megabits = {hop.megabits:g} is impossible; "
+                "flow must be an index into the scenario's flows, and megabits at least 0"
+            )
         if not {*hop.pair} <= ether.nodes.keys():
             return f"routes[{i}]: there is no link {hop.arrow}"
     return None
@@ -113,7 +121,10 @@ def _slot_fault(ether: Ether, slot: Slot) -> str | None:
     if timing := scenario.timing:
         count = min(slot.duration_s / timing.slot_s, 1e300)
         if abs(count - round(count)) > TOLERANCE:
-            return f"it lasts {count:.7g} slots of {timing.slot_ms:g} ms, which is no whole number"
+            return (
+                f"the pattern lasts {count:.7g} slots of {timing.slot_ms:g} ms, but must last a "
+                "whole number of them"
+            )
     roles: set[tuple[str, int, str]] = set()
     tuned_to: dict[tuple[str, int], int] = {}
     radio_on: dict[tuple[str, int], int] = {}
@@ -131,7 +142,7 @@ def _slot_fault(ether: Ether, slot: Slot) -> str | None:
                 or ((node, radio, role) in roles and (role == "send" or not scenario.multi_receive))
                 or ((node, radio, opposite) in roles and not scenario.full_duplex)
             ):
-                return f"radio {quoted(radio_name(node, radio))} is used twice"
+                return f"radio {quoted(radio_name(node, radio))} is used twice in the same pattern"
             roles.add((node, radio, role))
     return None
 
@@ -151,5 +162,8 @@ def link_loads(scenario: Scenario, schedule: Schedule) -> dict[tuple[str, str], 
         balance[hop.flow, hop.target] += hop.megabits
     for (index, node), megabits in balance.items():
         if abs(megabits) > TOLERANCE * scenario.flows[index].megabits:
-            raise InvalidSchedule(f"flow {index} is off by {megabits:.7g} Mbit at {quoted(node)}")
+            raise InvalidSchedule(
+                f"routes: flow {index} is off by {megabits:.7g} Mbit at node {quoted(node)}; what "
+                "starts or arrives at a node must equal what ends there or leaves it"
+            )
     return loads

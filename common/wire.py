@@ -46,17 +46,19 @@ class Decoder(Generic[T]):
     def decode(self, data: bytes) -> tuple[int, T]:
         """The serial number and the body. Raises BadMessage, and nothing else."""
         if len(data) > MAX_BYTES:
-            raise BadMessage(f"{len(data):,} bytes are past the limit of {MAX_BYTES:,}")
+            raise BadMessage(
+                f"the message has {len(data):,} bytes, past the limit of {MAX_BYTES:,}"
+            )
         try:
             version, serial, body = self._decoder.decode(data)
         except (msgspec.DecodeError, ValueError, RecursionError) as error:
             # The body of another version may have any shape, so look at the version by itself.
             if (version := _version_of(data)) == PROTOCOL:
-                raise BadMessage(f"malformed: {str(error)[:200]}") from None
+                raise BadMessage(f"the message is malformed: {str(error)[:200]}") from None
         if version != PROTOCOL:
             raise WrongVersion(
-                f"protocol version {version} met version {PROTOCOL}; "
-                "install the same dafee on every machine"
+                f"a message of protocol version {version} reached a dafee that uses version "
+                f"{PROTOCOL}; install the same dafee on every machine"
             )
         return serial, body
 

@@ -39,7 +39,10 @@ def _mote_faults(ether: Ether, schedule: Schedule) -> Iterator[str]:
     if not 0.5 < length < MAX_SLOTFRAME + 0.5:
         yield f"a slotframe has from 1 to {MAX_SLOTFRAME:,} slots, not {length:.7g}"
     if math.gcd(round(length), len(scenario.channel_ids)) > 1:
-        yield f"in a slotframe of {round(length)} slots, a cell does not meet every channel"
+        yield (
+            f"the slotframe's {round(length)} slots and the {len(scenario.channel_ids)} channels "
+            "have a common factor, so a cell would not hop over every channel"
+        )
     roots = [mote.id for mote in schedule.motes if mote.time_source is None]
     if len(roots) != 1 or scenario.tsch.coordinator not in (None, *roots):
         yield "motes: the coordinator, and no other node, must be without a time source"
@@ -54,7 +57,10 @@ def _mote_faults(ether: Ether, schedule: Schedule) -> Iterator[str]:
         if beacon and not (
             0 <= beacon.slot < round(length) and beacon.channel in scenario.channel_ids
         ):
-            yield f"motes[{i}]: its beacon is in no slot, or on no channel"
+            yield (
+                f"motes[{i}]: its beacon (slot {beacon.slot}, channel {beacon.channel}) is in no "
+                "slot of the slotframe, or on no channel of the scenario"
+            )
         source = motes.get(mote.time_source or "")
         if mote.time_source is not None and not (source and source.beacon):
             yield f"motes[{i}]: its time source {quoted(mote.time_source)} sends no beacon"
@@ -66,9 +72,14 @@ def _mote_faults(ether: Ether, schedule: Schedule) -> Iterator[str]:
     for i, slot in enumerate(schedule.slots):
         for sent in slot.transmissions:
             if not {*sent.pair} <= motes.keys():
-                yield f"slots[{i}]: an end of {sent.arrow} is not among the motes"
+                yield (
+                    f"slots[{i}]: the sender or the receiver of {sent.arrow} is not among the motes"
+                )
             if sent.power_level != motes[sent.source].power_level:
-                yield f"slots[{i}]: {quoted(sent.source)} does not send at its one power level"
+                yield (
+                    f"slots[{i}]: {quoted(sent.source)} sends at level {sent.power_level}, but "
+                    f"`motes` gives {motes[sent.source].power_level} as its one power level"
+                )
 
 
 def _cell_faults(frame: Slotframe, loads: dict[Pair, float]) -> Iterator[str]:
@@ -76,14 +87,20 @@ def _cell_faults(frame: Slotframe, loads: dict[Pair, float]) -> Iterator[str]:
     sharers = Counter(cell[:2] for cell in frame.cells)
     for cell in frame.cells:
         if not cell.target and max(users[cell.slot, cell.source], sharers[cell[:2]]) > 1:
-            yield f"the beacon of {quoted(cell.source)} shares its cell or its radio"
+            yield (
+                f"the beacon of {quoted(cell.source)} shares its cell or its radio with another "
+                f"transmission in slot {cell.slot}"
+            )
     cells = Counter(cell[2:] for cell in frame.cells)
     for id, mote in frame.motes.items():
         if mote.time_source and not cells[id, mote.time_source]:
             yield f"{quoted(id)} has no cell in which to reach its time source"
     for (a, b), megabits in loads.items():
         if cells[a, b] < (packets := megabits / frame.timing.packet_mbit) * (1 - TOLERANCE):
-            yield f"{quoted(a)} -> {quoted(b)} has {cells[a, b]} cells for {packets:.7g} packets"
+            yield (
+                f"the link {quoted(a)} -> {quoted(b)} has only {cells[a, b]} cells for "
+                f"{packets:.7g} packets, and a cell carries one packet"
+            )
 
 
 def _route_faults(ether: Ether, schedule: Schedule, frame: Slotframe) -> Iterator[str]:
@@ -104,11 +121,14 @@ def _forecast_faults(forecast: Forecast, schedule: Schedule) -> Iterator[str]:
     for i, ack, c in np.argwhere(in_use & (signals.shared < needed * (1 - TOLERANCE))):
         slot, _, a, b = signals.cells[i]
         yield (
-            f"in slot {slot}, the others disturb the {'ACK' if ack else 'data'} of {quoted(a)} -> "
-            f"{quoted(b)} on channel {forecast.frame.hopping[c]}"
+            f"in slot {slot}, other transmissions disturb the {'ACK' if ack else 'data'} of "
+            f"{quoted(a)} -> {quoted(b)} on channel {forecast.frame.hopping[c]}"
         )
     named = {row.pair: row.delivery for row in schedule.short}
     for flow, delivery in zip(forecast.scenario.flows, forecast.deliveries, strict=True):
         stated = named.get(flow.pair, max(delivery, forecast.tsch.delivery))
         if flow.megabits and abs(delivery - stated) > TOLERANCE:
-            yield f"{flow.arrow} delivers {delivery:.7g}, and `short` does not say so"
+            yield (
+                f"the flow {flow.arrow} delivers {delivery:.7g} of its packets; `short`, which "
+                "lists the flows that miss tsch.delivery, omits it or gives another share"
+            )
