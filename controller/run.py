@@ -271,7 +271,7 @@ class Run:
     def _go_on_without(self, radios: Sequence[str]) -> None:
         """In a new search, which counts on from this one's rounds."""
         for radio in radios:
-            self.note(Event("lost", radio, "the schedule is planned without it"))
+            self.note(Event("lost", radio, "the schedule is planned without this radio"))
         old, lost = self.state, [*self.state.lost_radios, *radios]
         try:
             check_traffic(self.scenario, lost)
@@ -302,4 +302,7 @@ def _check_for_tsch(settings: Settings) -> None:
     if settings.objective == "airtime":
         raise InputError("a TSCH slotframe always lasts deadline_s; leave out --objective airtime")
     if settings.paper_game:
-        raise InputError("the paper's game has no next hops, so its learners cannot plan for TSCH")
+        raise InputError(
+            "learners that play the paper's game, such as mood, do not choose next hops, so they "
+            "cannot plan for TSCH; leave out --learner"
+        )

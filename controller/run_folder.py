@@ -52,7 +52,9 @@ class RunFolder:
     def __init__(self, path: Path, *, resume: bool = False, overwrite: bool = False) -> None:
         self.path, self._resume, self._overwrite = path, resume, overwrite
         if resume and overwrite:
-            raise InputError("--resume and --overwrite contradict each other")
+            raise InputError(
+                "--resume and --overwrite contradict each other; give only one of them"
+            )
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._lock = os.open(path / ".lock", os.O_RDWR | os.O_CREAT)
@@ -60,7 +62,9 @@ class RunFolder:
             raise InputError(f"{path}: cannot be a run folder: {error.strerror}") from None
         if try_lock(self._lock) is False:
             self.close()
-            raise InputError(f"{path}: another controller is using this folder")
+            raise InputError(
+                f"{path}: another controller is using this folder; stop it, or choose another --out"
+            )
         self._holds_a_run = has_mark(path / "run.json", b'"release"')
         self._scenario_hash = b""
         self.checkpoint: Checkpoint | None = None
@@ -105,12 +109,16 @@ class RunFolder:
         stored = self.path / "scenario.json"
         if stored.is_symlink() and stored.readlink() == Path(CURRENT, stored.name):
             raise InputError(
-                f"{self.path}: holds the plans of a watch; add --watch, or choose another --out"
+                f"{self.path}: holds the plans of a run with --watch; add --watch, or choose "
+                "another --out"
             )
         at_stake = [name for name in FILES if (self.path / name).exists()]
         if self._resume and stored.exists():
             if load_scenario(stored) != scenario:
-                raise InputError(f"{self.path}: was made from another scenario; see {stored}")
+                raise InputError(
+                    f"{self.path}: its run was made from another scenario; resume it with "
+                    f"{stored}, or choose another --out"
+                )
             at_stake.remove(stored.name)
         if self._resume and self._holds_a_run:
             self.checkpoint = _read_checkpoint(self.path, self._scenario_hash)
@@ -123,8 +131,8 @@ class RunFolder:
             )
         elif at_stake and not self._overwrite:
             raise InputError(
-                f"{self.path}: holds no run, but a {at_stake[0]} that one would replace; choose "
-                "another --out, or give --overwrite"
+                f"{self.path}: is not a run folder, but holds a {at_stake[0]} that this run would "
+                "replace; choose another --out, or give --overwrite"
             )
 
     def state(self, scenario: Scenario) -> tuple[State, float]:
@@ -187,7 +195,8 @@ class RunFolder:
             yield
         except OSError as error:
             raise ClusterError(
-                f"cannot write to {self.path}: {error.strerror}; mend that, then add --resume"
+                f"cannot write to {self.path}: {error.strerror}; fix that, then run the command "
+                "again with --resume"
             ) from None
 
 
@@ -228,7 +237,7 @@ def _read_checkpoint(folder: Path, scenario_hash: bytes) -> Checkpoint | None:
         checkpoint = msgspec.msgpack.decode(data, type=Checkpoint)
         check_format({"format": checkpoint.format})
         if not unpacker.eof or checkpoint.seal not in (b"", _seal(checkpoint, scenario_hash)):
-            raise ValueError("it is damaged, or of another scenario")
+            raise ValueError("it is damaged, or is the checkpoint of another scenario")
     return checkpoint
 
 
@@ -241,6 +250,6 @@ def _reading_checkpoint(folder: Path) -> Iterator[None]:
             raise
         except (OSError, zlib.error, msgspec.MsgspecError, *_DAMAGE) as error:
             raise InputError(
-                f"cannot be read ({str(error)[:200]}); delete it, and --resume searches again "
-                "from round 0, keeping the best schedule"
+                f"cannot be read ({str(error)[:200]}); delete it and use --resume, which then "
+                "searches again from round 0 but keeps the best schedule"
             ) from None

@@ -48,7 +48,7 @@ def highs_with(
     entries = (matrix.indptr, matrix.indices, matrix.data, kinds.astype(np.int32))
     passed = highs.passModel(*sizes, 1, 1, 0.0, cost, *columns, *rows, *entries)
     if passed == highspy.HighsStatus.kError:  # running such a model corrupts the heap
-        raise SolverFailed(f"HiGHS refuses the program; {_ADVICE}")
+        raise SolverFailed(f"the solver HiGHS rejected a linear or integer program; {_ADVICE}")
     return highs
 
 
@@ -79,7 +79,10 @@ def minimise(
             return _vertex(highs, rows, columns)
         if highs.getModelStatus() == highspy.HighsModelStatus.kMemoryLimit:
             raise MemoryError
-    raise SolverFailed(f"HiGHS could not solve an LP ({highs.getModelStatus().name}); {_ADVICE}")
+    raise SolverFailed(
+        f"the solver HiGHS could not solve a linear program ({highs.getModelStatus().name}); "
+        f"{_ADVICE}"
+    )
 
 
 def _as_basis(columns: Bools, rows: Bools, lower: Floats) -> highspy.HighsBasis:

@@ -290,13 +290,14 @@ def check_traffic(
     if stranded := [scenario.traffic_name(row) for row in traffic.stranded()]:
         if lost:
             raise ClusterError(
-                f"without the lost radios ({', '.join(sorted(lost))}) there is no way for "
+                f"without the lost radios ({', '.join(sorted(lost))}) no link or path is left for "
                 + ", ".join(stranded)
             )
         if scenario.tsch:
             raise InputError(
                 f"{stranded[0]} cannot be carried: no path of links that work both ways joins its "
                 f"ends to the coordinator {quoted(scenario.nodes[traffic.network.coordinator].id)}"
+                "; TSCH needs both directions for its ACKs, so check gains and range_m"
             )
         raise InputError(
             f"{stranded[0]} cannot be carried: no link or path has a rate above 0 at full power; "

@@ -50,8 +50,8 @@ def in_whole_slots(
             plan = step(problem, plan, at_hand, Goal(GAP), Clock())[0]
     if not plan.meets(aim_s):
         raise DoesNotFit(
-            f"in slots of {1000 * slot_s:g} ms it takes {plan.airtime_s:g} s, past the deadline "
-            f"of {scenario.deadline_s:g} s; use shorter slots"
+            f"in slots of {1000 * slot_s:g} ms the schedule takes {plan.airtime_s:g} s, past the "
+            f"deadline of {scenario.deadline_s:g} s; use shorter slots"
         )
     verdict = ("objective", "lower_bound_j", "lower_bound_s", "rounds", "lost_radios")
     kept = {key: getattr(schedule, key) for key in verdict}

@@ -86,7 +86,8 @@ class Authenticator:
                     if key := self._key_of(mechanism, shown):
                         socket.send_multipart([version, request, b"200", b"OK", key, b""])
                     else:
-                        self._note(Event("refused", "", f"an unknown key from {address.decode()}"))
+                        why = f"a connection from {address.decode()} used an unknown key"
+                        self._note(Event("refused", "", why))
                         socket.send_multipart([version, request, b"400", b"no", b"", b""])
             except zmq.ContextTerminated:
                 return

@@ -78,7 +78,9 @@ class Conversation:
             if isinstance(message, Hello):
                 self._welcome(connection, key, message)
             elif self._key_of.get(radio) != key:
-                raise BadMessage("a reply on a connection that has not said hello")
+                raise BadMessage(
+                    "a reply came from an agent that has not said hello to name its radio"
+                )
             elif serial != self._serial or radio not in self.pending:
                 raise BadMessage("a late or repeated reply")
             else:
@@ -99,21 +101,21 @@ class Conversation:
             case Visit(known=known), News() as news if known or news.report is None:
                 self.news[radio] = news
             case _:
-                raise BadMessage("an answer to what was not asked")
+                raise BadMessage("the reply is of a kind that was not asked for")
         del self.pending[radio]
 
     def _welcome(self, connection: bytes, key: str, hello: Hello) -> None:
         """A new agent, or an old one on a new connection, gets all that it may have missed."""
         radio = hello.radio
         if self._key_of.get(radio) != key or self._radio_at.get(connection, radio) != radio:
-            reason = f"this key or connection may not speak for {quoted(radio)}"
+            reason = f"this ticket's key or this connection may not speak for radio {quoted(radio)}"
             self._send(connection, wire.encode(0, Goodbye("refused", reason)))
             raise BadMessage(reason)
         self.gone.discard(radio)
         if radio in self._connection_of:
             del self._radio_at[self._connection_of[radio]]
             self.returns[radio] += 1
-            self._note(Event("rejoined", radio, f"process {hello.pid}"))
+            self._note(Event("rejoined", radio, f"its agent is back, as process {hello.pid}"))
         self._connection_of[radio], self._radio_at[connection] = connection, radio
         self.pids[radio] = hello.pid
         if radio in self._setups:

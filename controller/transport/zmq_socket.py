@@ -209,7 +209,7 @@ class ControllerSocket:
         if frame.more:
             while self._socket.recv(copy=False).more:
                 pass
-            self.note(Event("refused", "", "a message of several frames"))
+            self.note(Event("refused", "", "a message came in several ZeroMQ frames, not in one"))
         else:
             self._conversation.hear(connection, str(frame.get("User-Id")), frame.bytes)
         return True
