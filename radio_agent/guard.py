@@ -37,7 +37,10 @@ def guarded(where: str, timeout_s: float) -> Iterator[None]:
     except WrongAnswer as error:
         raise LearnerError(f"{where}: {error}") from None
     except _Overdue as error:
-        remedy = f"it gave no answer in {timeout_s:g} s (--learner-timeout), and was here"
+        remedy = (
+            f"it gave no answer in {timeout_s:g} s (raise --learner-timeout if it needs longer), "
+            "and was stopped at this point"
+        )
         raise LearnerError(f"{where}: {remedy}:\n{_own_frames(error)}".rstrip()) from None
     except (Exception, SystemExit) as error:
         last = "".join(traceback.format_exception_only(error)).rstrip()[:2000]
@@ -95,7 +98,7 @@ def checked_moves(answer: Any, lanes: int, links: int, levels: int) -> Floats:
         if (wrong := np.isnan(row) | (proposed & ((row < 0) | (row >= limit)))).any():
             allowed = "a finite number" if name == "gain" else f"from 0 to {limit - 1}"
             raise WrongAnswer(
-                f"propose() returned the {name} {row[wrong][0]:g} for lane {wrong.argmax()}; it "
+                f"propose() returned the {name} {row[wrong][0]:g} for trial {wrong.argmax()}; it "
                 f"has to be {allowed}"
             )
     return np.where(proposed, moves, 0)

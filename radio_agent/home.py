@@ -70,5 +70,5 @@ class Home:
             while self.supervisors() and time.monotonic() < end:
                 time.sleep(0.05)
         if left := self.supervisors():
-            raise OSError(f"process {min(left)} will not end")
+            raise OSError(f"process {min(left)} is still running, even after SIGTERM and SIGKILL")
         return "stopped" if found else "idle"

@@ -62,7 +62,7 @@ def _store(folder: Path, timetable: Timetable | None) -> None:
         return
     folder.mkdir(parents=True, exist_ok=True)
     if blocked := [path for path in _files(folder, "timetable") if path.is_dir()]:
-        raise InputError(f"{blocked[0]}: is a folder, where a file is to be written")
+        raise InputError(f"{blocked[0]}: is a folder, so the timetable cannot be written there")
     first, second = _files(folder, "next")
     replace_file(first, timetable.csv)
     try:

@@ -117,7 +117,10 @@ def _check(source: Source, module: ModuleType) -> None:
             f"the learner {source.name} has to define either decide(radio) or propose(view, air)"
         )
     if proposes and getattr(module, "PAPER_GAME", False):
-        raise LearnerError(f"the learner {source.name} needs decide(radio) for PAPER_GAME")
+        raise LearnerError(
+            f"the learner {source.name} sets PAPER_GAME, so it has to define decide(radio) instead "
+            "of propose(view, air)"
+        )
 
 
 def source_of(sha256: str) -> Source | None:

@@ -84,11 +84,11 @@ class Listener:
                 case Goodbye():
                     self.goodbye = message
                 case _:
-                    raise BadMessage("it needs this radio's set-up first")
+                    raise BadMessage("this radio has not yet received its own set-up message")
         except LearnerError as error:
             return wire.encode(serial, Fault(str(error)[:MAX_FAULT]))
         except (ValueError, LookupError, ArithmeticError, AttributeError) as error:
-            raise BadMessage(f"it does not fit the set-up: {error}") from None
+            raise BadMessage(f"it does not fit this radio's set-up: {error}") from None
         return None
 
 
@@ -108,7 +108,8 @@ class Vigil:
         self.check()
         if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
             raise ConnectionError(
-                f"{self._ticket.address} refused this ticket; is it another run's?"
+                f"the controller at {self._ticket.address} refused this ticket, which may be "
+                "another run's; use a ticket that this controller wrote"
             )
         if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
             self._met, self._away_s, self._rebuffs = True, 0.0, 0
@@ -130,8 +131,14 @@ class Vigil:
     def _verdict(self) -> str:
         """CURVE tells a client with the wrong server key nothing. It just hangs up."""
         if self._rebuffs >= REBUFFS:
-            return f"{self._ticket.address} hangs up on this ticket; is it another run's?"
-        return f"no controller at {self._ticket.address} for {self._ticket.linger_s:g} s"
+            return (
+                f"the controller at {self._ticket.address} hangs up on this ticket, which may be "
+                "another run's; use a ticket that this controller wrote"
+            )
+        return (
+            f"no controller at {self._ticket.address} has answered for "
+            f"{self._ticket.linger_s:g} s; check that it is running, and that no firewall blocks it"
+        )
 
 
 def _converse(

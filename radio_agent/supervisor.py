@@ -64,7 +64,7 @@ class Supervisor:
             while self._radio_of or (commands is not None and not self._turned_away):
                 ready = select.select(sources, [], [], 1.0 if self._resting else None)[0]
                 for radio in [radio for radio in self._resting if self._may_restart(radio)]:
-                    self._restart(radio, "its agent gets another try")
+                    self._restart(radio, "its agent gets another try, after a pause")
                 if not ready:
                     continue
                 if not (data := os.read(source := ready[0], 2**16)):

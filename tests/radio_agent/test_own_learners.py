@@ -131,8 +131,8 @@ FAULTS = {
     DECIDE + "threading.Event().wait()": r"no answer in 0.5 s(.|\n)*Event",
     PROPOSE + "return ones, ones": r"each of shape \(\d+,\), not \(\d+,\), \(\d+,\)",
     PROPOSE + "return 1, 0, ones": "not int, int",
-    PROPOSE + "return ones * np.nan, 0 * ones, ones": "the gain nan for lane 0",
-    PROPOSE + "return ones, 0 * ones, 9 * ones": "the level 9 for lane 0; it has to be from 0 to 3",
+    PROPOSE + "return ones * np.nan, 0 * ones, ones": "the gain nan for trial 0",
+    PROPOSE + "return ones, 0 * ones, 9 * ones": "level 9 for trial 0; it has to be from 0 to 3",
     PROPOSE + "return ones, -ones, ones": "the link -1",
 }
 
@@ -158,7 +158,7 @@ def test_a_fault_ends_the_run_in_this_process_and_on_a_cluster(cluster, tmp_path
         ("def decide(:\n", "SyntaxError"),
         ("import no_such_library\n", r"line 1(.|\n)*No module named 'no_such_library'"),
         ("x = 1\n", "either decide"),
-        ("PAPER_GAME = True\ndef propose(view, air): pass\n", "needs decide"),
+        ("PAPER_GAME = True\ndef propose(view, air): pass\n", "sets PAPER_GAME"),
     ],
 )
 def test_a_file_that_is_no_learner(tmp_path, text, words):
