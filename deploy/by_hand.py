@@ -44,7 +44,10 @@ class KeyStore:
             files[self.folder / "tickets" / f"{file_name(node)}.json"] = to_json(ticket)
         for path in files:
             if path.exists() and not any(has_mark(path, mark) for mark in _MARKS):
-                raise InputError(f"{path}: dafee did not write this, and would replace it; move it")
+                raise InputError(
+                    f"{path}: dafee needs this name for a key or a ticket, but did not write the "
+                    "file that is there; move that file away"
+                )
         (self.folder / "tickets").mkdir(mode=0o700, parents=True, exist_ok=True)
         for path, data in files.items():
             replace_file(path, data, _OWNER_ONLY)
@@ -77,7 +80,10 @@ class ByHand(Deployment):
             )
             missing = socket.gather(self._wait_s)
             if len(missing) == len(socket.radios):
-                raise ClusterError(f"no agent came within {self._wait_s:g} s")
+                raise ClusterError(
+                    f"no agent came to {address} within {self._wait_s:g} s; start the agents with "
+                    "`dafee agent`, and check that they can reach that address"
+                )
         except BaseException:
             socket.close()
             raise

@@ -29,6 +29,7 @@ STOP_TIMEOUT_S = 10.0
 STARTING_AT_ONCE = 8
 """Hosts. A jump host's sshd takes ten."""
 _CHECK_ADDRESS = "check any firewall, and set `controller` to an address that the hosts can reach"
+_ENDED_SILENTLY = "the command that starts its agents ended without any message"
 
 
 @dataclass(frozen=True)
@@ -173,7 +174,7 @@ class Cluster(Deployment):
             elif host.was_killed and self._relaunches.recent(host.name) < self._max_restarts:
                 self._relaunch(host)
             else:
-                raise ClusterError(f"{host.name}: {host.last_words or 'ended without a word'}")
+                raise ClusterError(f"{host.name}: {host.last_words or _ENDED_SILENTLY}")
         starting = sum(host.ticket.radios[0] not in self.socket.pids for host in self._hosts)
         for _ in range(min(STARTING_AT_ONCE - starting, len(self._queue))):
             self._hosts.append(self._queue.popleft())
@@ -195,6 +196,7 @@ class Cluster(Deployment):
         elif time.monotonic() > self._tended_at + recent:
             self._relaunches.count(host.name)
             self._tended_at = time.monotonic()
-            self._note(Event("restarted", "", f"the supervisor on {host.name} had ended"))
+            why = f"the supervisor on {host.name}, which runs its agents, had ended"
+            self._note(Event("restarted", "", why))
             host.wait(0)
             host.launch()

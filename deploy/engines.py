@@ -79,13 +79,18 @@ def remotes_of(inventory: Inventory) -> list[Remote]:
         listed = {machine.name: machine for machine in machines}
         machines = tuple(listed.pop(name, Machine(name=name)) for name in _allocation())
         if listed:
-            raise InputError(f"the host {quoted(min(listed))} is not in this Slurm allocation")
+            raise InputError(
+                f"the host {quoted(min(listed))} is not in this Slurm allocation; remove it from "
+                "the inventory's hosts"
+            )
     return [Remote(inventory, machine) for machine in machines]
 
 
 def _allocation() -> list[str]:
     if "SLURM_JOB_NODELIST" not in os.environ:
-        raise InputError('engine = "slurm" works inside an allocation; use sbatch or salloc')
+        raise InputError(
+            'engine = "slurm" works only inside an allocation; start dafee under sbatch or salloc'
+        )
     try:
         return subprocess.check_output(["scontrol", "show", "hostnames"], text=True).split()
     except (OSError, subprocess.CalledProcessError) as error:

@@ -51,7 +51,7 @@ def solve(
 def search_here(run: Run, workers: int | None = None, scheduler: str | None = None) -> Schedule:
     """Workers take a network's parts, each with its agents, or else a share of all agents."""
     if workers is not None and (type(workers) is not int or workers < 1):
-        raise InputError(f"workers: expected a whole number from 1, not {quoted(workers)}")
+        raise InputError(f"workers: expected a whole number >= 1, not {quoted(workers)}")
     own, may_halt = run.settings.own_learner, run.clock.may_halt
     learner = source_of(own.sha256) if own else None
 

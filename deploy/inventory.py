@@ -100,7 +100,8 @@ def spread(
             for radio in named[pin]:
                 if owner.setdefault(radio, i) != i:
                     raise InputError(
-                        f"hosts[{i}].radios: hosts[{owner[radio]}] has {quoted(radio)}"
+                        f"hosts[{i}].radios: hosts[{owner[radio]}] already has the radio "
+                        f"{quoted(radio)}; list it under only one host"
                     )
     shares = [[radio for radio, i in owner.items() if i == own] for own in range(len(machines))]
     for own in radios_by_node(scenario):

@@ -55,7 +55,10 @@ class LocalCluster(Cluster):
 
     def _plan(self, verb: str, radio: str, at_round: int | None) -> None:
         if radio not in (radios := self.scenario.radio_names()):
-            raise InputError(f"no radio {quoted(radio)}; they are named like {quoted(radios[0])}")
+            raise InputError(
+                f"the scenario has no radio {quoted(radio)}; radios are named like "
+                f"{quoted(radios[0])}"
+            )
         if at_round is None:
             self._inflict(verb, radio)
         else:

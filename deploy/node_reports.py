@@ -36,7 +36,7 @@ def parse_report(node: str, data: bytes) -> Report:
                 if rows[i][end] != node:
                     raise InputError(
                         f"{key}[{i}]: `{end}` is {quoted(rows[i][end])}, but a node speaks only "
-                        "for itself"
+                        f"for itself; set `{end}` to {quoted(node)}, or leave it out"
                     )
     return convert(table, Report)
 
@@ -45,11 +45,14 @@ def _refuse_the_impossible(report: Report, scenario: Scenario, nodes: Mapping[st
     for i, row in enumerate(report.gains):
         claim = f"gains[{i}]: a gain of {row.gain_db:g} dB from {quoted(row.source)} is impossible"
         if row.gain_db >= 0:
-            raise InputError(f"{claim}; give the dBm received less the dBm sent")
+            raise InputError(f"{claim}; give the received power minus the sent power, both in dBm")
         if (law := scenario.path_loss) and row.source in nodes:
             metres = math.dist(*(nodes[end].position_m for end in row.pair))
             if metres > FAR_M and row.gain_db > -law.reference_db:
-                raise InputError(f"{claim} over {metres:.0f} m: path_loss has less at 1 m")
+                raise InputError(
+                    f"{claim} over {metres:.0f} m, since path_loss gives only "
+                    f"{-law.reference_db:g} dB at 1 m; check the measurement and the positions"
+                )
 
 
 def _among(report: Report, nodes: Mapping[str, Node]) -> tuple[Report, list[str]]:
@@ -118,7 +121,10 @@ class Reports:
                 report, refused[node] = self._good.get(node, Report()), str(error)
             latest[node], unknown = _among(report, nodes)
             if unknown:
-                dropped[node] = f"rows of its report.json are dropped: no node {quoted(unknown[0])}"
+                dropped[node] = (
+                    "some rows of its report.json are dropped, since the scenario has no node "
+                    f"{quoted(unknown[0])}"
+                )
         try:
             with_reports(scenario, latest)
         except InputError:

@@ -50,8 +50,9 @@ class Plans:
         for path in self._entries():
             if not _is_ours(path):
                 raise InputError(
-                    f"{path}: --watch would replace this; choose another --out (--from starts "
-                    "from a run), or give --overwrite"
+                    f"{path}: --watch would replace this, which it did not write; choose another "
+                    "--out, or give --overwrite. To start from an earlier run, name that run with "
+                    "--from"
                 )
         if self._entries() and not resume:
             raise InputError(
@@ -64,7 +65,10 @@ class Plans:
         if start_from and any(
             start_from.resolve() in (p.resolve(), p.parent.resolve()) for p in doomed
         ):
-            raise InputError(f"--overwrite would delete {start_from}, which --from names")
+            raise InputError(
+                f"--overwrite would delete {start_from}, which --from names as the run to start "
+                "from; choose another --out"
+            )
         for path in doomed:
             if path.is_dir() and not path.is_symlink():
                 shutil.rmtree(path)

@@ -53,14 +53,17 @@ def check(inventory: Inventory) -> list[Outcome]:
     def inspect(remote: Remote) -> str:
         said = _bootstrap(remote, ["probe", remote.python])
         if not (answer := re.search(r'\{"python".*\}', said)):
-            raise ClusterError(f"its Python answered {quoted(said)}; does ssh run commands there?")
+            raise ClusterError(
+                f"the check of its Python gave the unexpected answer {quoted(said)}; make sure "
+                "that ssh can run commands on this host"
+            )
         found = json.loads(answer[0])
         text = f"Python {found['python']}, dafee {found['dafee'] or 'missing'}"
         if found["dafee"] != RELEASE:
             raise ClusterError(f"{text}, but {RELEASE} is needed; run `dafee deploy install`")
         same = found["numpy"] == importlib.metadata.version("numpy")
         return f"{text}, numpy {found['numpy']}" + (
-            "" if same else " (results may differ from here)"
+            "" if same else " (not this machine's numpy, so results may differ)"
         )
 
     return _everywhere(inventory, inspect)

@@ -71,6 +71,6 @@ class Situation:
         return [
             *([("", self._source.fault)] if self._source.fault else []),
             *((node, f"it cannot store a timetable: {why}") for node, why in nodes.unable.items()),
-            *((node, f"its report is not read: {why}") for node, why in nodes.unreadable.items()),
+            *((node, f"its report is unreadable: {why}") for node, why in nodes.unreadable.items()),
             *self._reports.complaints.items(),
         ]

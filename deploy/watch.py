@@ -252,16 +252,16 @@ def _verdict(switch: Switch, schedule: Schedule, seconds: float) -> str:
     parts = [
         f"Plan {switch.plan} is in force: {schedule.status}, {schedule.energy_j:.6g} J in "
         f"{schedule.airtime_s:.6g} s, {gap}after {schedule.rounds} rounds and {seconds:.1f} s",
-        f"from frame {switch.from_frame}",
+        f"it starts at frame {switch.from_frame}",
     ]
     if schedule.changed_share is not None:
-        parts.append(f"{schedule.changed_share:.1%} changed")
+        parts.append(f"{schedule.changed_share:.1%} of its timetable is new")
     if schedule.lost_radios:
-        parts.append(f"without {', '.join(schedule.lost_radios)}")
+        parts.append(f"planned without {', '.join(schedule.lost_radios)}")
     if schedule.short:
-        parts.append(f"short of the target: {shortfalls(schedule)}")
+        parts.append(f"flows short of the delivery target: {shortfalls(schedule)}")
     for row in schedule.unserved[:3]:
         parts.append(f"unserved: {row.megabits:.6g} Mbit {row.arrow} ({row.reason})")
     if more := schedule.unserved[3:]:
-        parts.append(f"{len(more)} more are in schedule.json")
+        parts.append(f"schedule.json lists {len(more)} more under `unserved`")
     return "; ".join(parts) + "."

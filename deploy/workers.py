@@ -21,7 +21,9 @@ R = TypeVar("R")
 LOOK_S = 0.1
 """Between two looks at the clock, and a worker's at its parent."""
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-DIED = "a worker has died, perhaps for lack of memory; add --resume"
+DIED = (
+    "a worker has died, perhaps for lack of memory; to go on, run the command again with --resume"
+)
 
 
 def cores() -> int:
@@ -89,7 +91,8 @@ class Workers:
                         "No module named 'dafee|Error during deserialization", str(failure)
                     ):
                         raise ClusterError(
-                            "install this dafee on the Dask scheduler and on all of its workers"
+                            "the Dask cluster cannot load dafee; install this dafee on the Dask "
+                            "scheduler and on all of its workers"
                         )
                     yield index.pop(future), failure or future.result()
         except ClusterError:
