@@ -63,7 +63,7 @@ def _with_deadline(scenario: Scenario, factor: float, survey: Survey) -> Scenari
     if time.monotonic() > started + limit_s:
         survey.notes.warnings.append(
             f"the search for the shortest airtime was cut off after {limit_s:.0f} s, so the "
-            "deadline may be looser than meant, and differ next time"
+            "deadline may be longer than you meant, and may differ when you import again"
         )
     return msgspec.structs.replace(scenario, deadline_s=deadline_s)
 
@@ -85,8 +85,10 @@ def _drop_the_unplaced(survey: Survey) -> None:
     unplaced = [name for name, node in survey.nodes.items() if "x_m" not in node]
     if unplaced and (placed or not (survey.gains or survey.links)):
         needed = survey.links or not survey.gains
-        fate = "they are left out" if needed else "only measured pairs interfere"
-        survey.notes.warnings.append(f"no position (or 0, 0) for {listed(unplaced)}, so {fate}")
+        fate = "they are left out" if needed else "only the pairs with a measured gain interfere"
+        survey.notes.warnings.append(
+            f"the position is missing or 0, 0 for {listed(unplaced)}, so {fate}"
+        )
         if needed:
             survey.keep_only(placed)
     if len(survey.nodes) < 2:
@@ -123,8 +125,8 @@ def _radio(survey: Survey) -> tuple[Preset, dict[str, Any]]:
     survey.notes.assumed += [
         f"radio preset {name} (--preset), with {model}; noise {preset.noise_dbm:g} dBm",
         f"transmit power up to {power_dbm:g} dBm (--max-power-dbm), in 8 levels",
-        f"channels {', '.join(map(str, channels))} (--channels); "
-        f"radios for each node that gives none: {radio['radios']} (--radios)",
+        f"channels {', '.join(map(str, channels))} (--channels); radios per node, unless the file "
+        f"says otherwise: {radio['radios']} (--radios)",
     ]
     return preset, radio
 
@@ -144,8 +146,8 @@ def _as_measured(survey: Survey, preset: Preset, power_dbm: float, channels: lis
             dbm = math.ceil(dbm) - 1
         shift_db = dbm - usual_dbm
         survey.notes.assumed.append(
-            f"the sensitivity is {dbm:g} dBm, under which the measured signals deliver too little; "
-            f"the preset has {usual_dbm:g} dBm"
+            f"the sensitivity is {dbm:g} dBm, since weaker signals lost too many packets in the "
+            f"measurements; the preset has {usual_dbm:g} dBm"
         )
     noise_dbm = preset.noise_dbm + shift_db if survey.noise_dbm is None else survey.noise_dbm
     shift_db = max(shift_db, noise_dbm - preset.noise_dbm)
@@ -159,7 +161,10 @@ def _island(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Propagatio
     parts = whole.reach.parts
     if island and (island > len(parts) or len(parts[island - 1]) < 2):
         linked = sum(len(part) > 1 for part in parts)
-        raise InputError(f"--island {island}: the network has {linked} parts with links")
+        raise InputError(
+            f"--island {island}: the network has {linked} parts with links; give a number up to "
+            f"{linked}, or 0 to keep all"
+        )
     if island and len(parts) > 1:
         survey.notes.leave_out(len(survey.nodes) - len(parts[island - 1]), "nodes in other parts")
         survey.keep_only(parts[island - 1])
@@ -170,7 +175,7 @@ def _island(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Propagatio
             whole.keys | {"gains": gains}, Reach(list(kept), links, reach.place, reach.range_m)
         )
     if len(parts) > 1:
-        remedies = "--island 1 keeps the largest part; --max-power-dbm may join them"
+        remedies = "--island 1 keeps the largest part; a higher --max-power-dbm may join the parts"
         survey.notes.warnings.append(f"{whole.reach.parts_in_words()}. {remedies}")
     return whole
 
@@ -199,9 +204,13 @@ def _traffic(survey: Survey, usual_mbit: float, reach: Reach) -> dict[str, Any]:
             )
     if (routed or flows) and reach.range_for(MAX_PAIRS) < reach.range_m:
         raise Refusal(
-            f"within {reach.range_m:g} m, the flows could use over {MAX_PAIRS:,} links",
+            f"with a range of {reach.range_m:g} m, the flows could use over {MAX_PAIRS:,} links, "
+            "which is too many to route",
             Advice("to leave out the long ones", range_m=reach.range_for(MAX_PAIRS // 10)),
         )
     if routed and not all_routed:
-        survey.notes.assumed.append(f"demands with no direct link ({len(routed)}) become flows")
+        survey.notes.assumed.append(
+            f"demands with no direct link ({len(routed)}) become flows, which dafee routes over "
+            "several hops"
+        )
     return {"demands": demands, "flows": routed + flows}

@@ -103,8 +103,8 @@ class Notation:
                         doubt = doubt or f"{place(where)}: {quoted(cell)}"
         if doubt:
             raise Refusal(
-                f"{doubt} could have decimals or thousands",
-                Advice("if a half is 0.5", decimal="point"),
+                f"{doubt} has a mark that could separate decimals or thousands",
+                Advice("if the file writes a half as 0.5", decimal="point"),
                 Advice("if it is 0,5", decimal="comma"),
             )
         return cls(usual)
@@ -126,7 +126,10 @@ class Notation:
             return float(text), unit
         if self.shown_at and is_number(number):
             name = "point" if self.mark == "." else "comma"
-            raise InputError(f"is {quoted(cell)}, but {place(self.shown_at)} has a decimal {name}")
+            raise InputError(
+                f"is {quoted(cell)}, but {place(self.shown_at)} has a decimal {name}; use one "
+                "decimal mark throughout"
+            )
         raise InputError(f"is {quoted(cell)}, which is not a number")
 
 

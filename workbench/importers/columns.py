@@ -57,7 +57,10 @@ def stated_meaning(text: str) -> Meaning | None:
     if text.lower() == IGNORE:
         return None
     if (meaning := meaning_of(text)) is None:
-        raise InputError(f"--column: {quoted(text)} is none of {', '.join(NAMES)} and {IGNORE}")
+        raise InputError(
+            f"--column: {quoted(text)} is not a meaning that dafee knows; choose from "
+            f"{', '.join(NAMES)} and {IGNORE}"
+        )
     return meaning._replace(rank=_STATED)
 
 
@@ -139,10 +142,13 @@ class Columns:
         notes = self.survey.notes
         if doubtful:
             notes.warnings.append(
-                f"not used, though it may matter: {listed(c.name for c in doubtful)}"
+                "these columns are not used, though they may matter: "
+                f"{listed(c.name for c in doubtful)}"
             )
         if rest := [c.name for c in self.unread if c.name and c not in doubtful]:
-            notes.left_out.append(f"{listed(rest, 20)}: not read (--column NAME=MEANING)")
+            notes.left_out.append(
+                f"{listed(rest, 20)}: not read (to use a column, add --column NAME=MEANING)"
+            )
 
     @cached_property
     def _notation(self) -> Notation:
@@ -194,7 +200,9 @@ class Columns:
 
     def _report(self, sums: Counter[str], silent: Counter[tuple[str, float]]) -> None:
         if sums:
-            self.survey.notes.warnings.append(f"left out as a summary, and no node: {listed(sums)}")
+            self.survey.notes.warnings.append(
+                f"left out, since these look like totals or averages and not nodes: {listed(sums)}"
+            )
         for (role, value), count in silent.items():
             self.survey.notes.warnings.append(
                 f"{value:g} in {quoted(self.of[role].name)} is taken to mean no reading: {count:,} "

@@ -19,7 +19,9 @@ class Deliveries:
 
     def add(self, key: LinkChannel, pdr: float, rssi_dbm: float | None) -> None:
         if not 0 <= pdr <= 150:
-            raise InputError(f"{pdr:g} is no delivery ratio")
+            raise InputError(
+                f"{pdr:g} is not a delivery ratio; write a fraction from 0 to 1, or a percentage"
+            )
         self._highest = max(self._highest, pdr)
         heard = [] if rssi_dbm is None else [self._by_dbm[math.floor(rssi_dbm)]]
         for tally in (self._by_link[key], *heard):
@@ -55,8 +57,8 @@ class Deliveries:
         links = set() if survey.gains else set(survey.links)
         if count := sum(key in survey.gains or key[:2] in links for key in lossy):
             survey.notes.assumed.append(
-                f"link-channels that deliver under {least:g} on average (--min-pdr) interfere, "
-                f"but carry no traffic: {count:,}"
+                f"links with a mean delivery ratio under {least:g} (--min-pdr) interfere, but "
+                f"carry no traffic; counting each channel separately, there are {count:,}"
             )
 
     def _find_the_sensitivity(self, survey: Survey, needed: float) -> None:
@@ -76,8 +78,9 @@ class Deliveries:
             return 0.01
         if self._highest <= 0.015 and max(self._by_dbm, default=-math.inf) >= STRONG_DBM:
             notes.warnings.append(
-                f"no pdr is above {self._highest:g}, even for strong signals, so it seems to have "
-                "been divided by 100, which is undone; --min-pdr 0 ignores it"
+                f"no delivery ratio is above {self._highest:g}, even for strong signals, so they "
+                "seem to have been divided by 100, and dafee multiplies them back; --min-pdr 0 "
+                "ignores them"
             )
             return 100
         return 1

@@ -21,7 +21,9 @@ def angle_in(cell: str) -> tuple[float, str] | None:
         return None
     parts = [float(part.replace(",", ".")) for part in re.findall(_PART, found[3])]
     if any(part >= 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
-        raise InputError(f"is {quoted(cell)}, which is no angle in degrees, minutes and seconds")
+        raise InputError(
+            f"is {quoted(cell)}, which is not an angle in degrees, minutes and seconds"
+        )
     degrees, letter = sum(part / 60**i for i, part in enumerate(parts)), found[1] or found[4]
     is_negative = found[2] in ("-", "−") and letter.upper() not in ("S", "W")
     return -degrees if is_negative else degrees, letter or "°"

@@ -108,7 +108,7 @@ def measurement(record: dict[str, Any], columns: Columns) -> tuple[str, float] |
     if (role == "loss" and abs(value) <= 1) or (role != "loss" and value > 0):
         column = columns.of[role]
         raise Refusal(
-            f"{column.name} is {value:g}, which is no {role} in decibels",
+            f"{column.name} is {value:g}, which is not a plausible {role} in decibels",
             *column.advice(_other_meanings(columns, column)),
         )
     return role, -abs(value)
@@ -120,7 +120,7 @@ def _other_meanings(columns: Columns, column: Column) -> dict[str, str]:
     if not found or min(found) < 0:
         return {}
     if min(found) > 1:
-        return {"loss": _LOSS, IGNORE: "if it is no level in dB"}
+        return {"loss": _LOSS, IGNORE: "if it is not a signal level in dB"}
     if max(found) > 1:
         return {IGNORE: "to do without it"}
     return {

@@ -89,7 +89,9 @@ def _has_senders_in_blocks(columns: Columns) -> bool:
     named = [*filter(None, senders)]
     in_blocks = columns.table.typed and len(senders) > len(named) == len(set(named))
     if in_blocks := in_blocks and bool(senders[0]) and all(receivers):
-        columns.survey.notes.warnings.append("a row with no sender has that of the row above")
+        columns.survey.notes.warnings.append(
+            "a row with no sender is taken to have the sender of the row above"
+        )
     return in_blocks
 
 
@@ -131,7 +133,7 @@ class _Bursts:
             self.gaps["with no sender or no receiver"] += 1
             return
         if b not in nodes and is_broadcast(b):
-            self.gaps[f"to {quoted(b)}, which is everybody and no node"] += 1
+            self.gaps[f"to {quoted(b)}, which is a broadcast address and not a node"] += 1
             return
         if a == b:
             self.gaps["from a node to itself"] += 1
@@ -185,14 +187,16 @@ class _Bursts:
         by_channel = {key[:2] for key in self.gains if key[2] is not None}
         for key in sorted(self.gains, key=lambda key: (*key[:2], key[2] or 0)):
             if key[2] is None and key[:2] in by_channel and not self.bare_links:
-                self.gaps["with no channel, of links that have rows with one"] += len(
+                self.gaps["with no channel, for links whose other rows name one"] += len(
                     self.gains[key]
                 )
             else:
                 digits = 3 if "rssi" in self.columns.of else 12
                 survey.gains[key] = round(statistics.median(self.gains[key]), digits)
         if any(len(values) > 1 for values in self.gains.values()):
-            notes.assumed.append("a link that was measured several times has the median")
+            notes.assumed.append(
+                "a link that was measured several times gets the median of its measurements"
+            )
         for what, count in sorted(self.gaps.items()):
             notes.leave_out(count, f"rows {what}")
         self.deliveries.judge(survey)
@@ -213,7 +217,7 @@ class _Bursts:
         if not self.bare_links and (unheard := set(survey.channels) - found):
             raise Refusal(
                 f"nothing was measured on channel {min(unheard)}",
-                Advice("or some of those, in place of yours", channels=tuple(heard)),
+                Advice("instead, or some of those channels", channels=tuple(heard)),
             )
         survey.notes.leave_out(len(found - {*survey.channels}), "channels not in --channels")
 
@@ -222,7 +226,8 @@ class _Bursts:
         usual = PRESETS[survey.radio].max_power_dbm
         sent_dbm = next(dbm for dbm in (survey.max_power_dbm, given, usual) if dbm is not None)
         survey.notes.warnings.append(
-            f"an RSSI with no transmit power is taken to be for {sent_dbm:g} dBm (--rssi-power-dbm)"
+            "an RSSI with no transmit power is taken to be measured with the sender at "
+            f"{sent_dbm:g} dBm (--rssi-power-dbm)"
         )
         for key, values in self.unpowered.items():
             self.gains[key].extend(value - sent_dbm for value in values)
@@ -231,9 +236,14 @@ class _Bursts:
 def _warn_of_oddities(survey: Survey) -> None:
     warnings, pairs = survey.notes.warnings, {key[:2] for key in (*survey.gains, *survey.links)}
     if pairs and not any((b, a) in pairs for a, b in pairs):
-        warnings.append("no link is listed in both directions; see --both-ways")
+        warnings.append(
+            "no link is listed in both directions; add --both-ways if each link works backwards too"
+        )
     if (strongest_db := max(survey.gains.values(), default=-math.inf)) > -20:
-        warnings.append(f"a gain of {strongest_db:g} dB means antennas that all but touch")
+        warnings.append(
+            f"a gain of {strongest_db:g} dB is so high that the antennas would almost touch; "
+            "check that the values are path gains in dB"
+        )
     spellings = defaultdict(list)
     for name in survey.nodes:
         spellings[name.casefold().rstrip(".").lstrip("0")].append(name)
@@ -247,5 +257,7 @@ def channel_of(record: dict[str, Any]) -> int | None:
     """Some tools write -1 for all channels."""
     channel = record.get("channel", -1.0)
     if not (channel.is_integer() and -1 <= channel <= 1e9):
-        raise InputError(f"{channel:g} is no channel's number")
+        raise InputError(
+            f"{channel:g} is not a channel number; write a whole number, or -1 for all channels"
+        )
     return None if channel < 0 else int(channel)

@@ -30,7 +30,7 @@ def scale_degrees(columns: Columns, measures: Measures) -> None:
         return
     largest = (abs(points) / (90, 180)).max()
     if 1e6 < largest <= 1e7 and not (points % 1).any():
-        columns.survey.notes.assumed.append("latitude and longitude are degrees times 10^7")
+        columns.survey.notes.assumed.append("latitude and longitude are in degrees times 10^7")
         for measured in rows.values():
             measured |= {axis: measured[axis] / 1e7 for axis in AXES[1]}
         return
@@ -44,7 +44,7 @@ def scale_degrees(columns: Columns, measures: Measures) -> None:
             cases[f"lat_{unit}", f"lon_{unit}"] = f"if they are {how}"
     name, (lat, lon) = [*rows][beyond.argmax()], points[beyond.argmax()]
     raise Refusal(
-        f"{quoted(name)}: {lat:g}, {lon:g} is no latitude and longitude",
+        f"{quoted(name)}: {lat:g}, {lon:g} is not a valid latitude and longitude",
         *(
             Advice(when, columns=dict(zip(keys, meanings, strict=True)))
             for meanings, when in cases.items()
@@ -65,7 +65,8 @@ def put_in_place(survey: Survey, measures: Measures, units: str, labelled: bool)
     points = np.array([[measures[name][axis] for axis in axes] for name in placed])
     if not np.all(abs(points) <= 1e9):
         raise InputError(
-            f"{quoted(placed[abs(points).max(axis=1).argmax()])} is infinitely far away"
+            f"{quoted(placed[abs(points).max(axis=1).argmax()])} is infinitely far away; check "
+            "its coordinates"
         )
     fixed = (abs(points) > 1e-7).any(axis=1) | (abs(points).max() < 1)
     fixed &= ~np.isin(points, _NO_FIX).all(axis=1)
@@ -82,16 +83,22 @@ def put_in_place(survey: Survey, measures: Measures, units: str, labelled: bool)
     for name, (x, y, z) in zip(placed, points.tolist(), strict=True):
         survey.nodes[name] |= {"x_m": x, "y_m": y, "z_m": z}
     if shared := len(points) - len(np.unique(points, axis=0)):
-        survey.notes.assumed.append(f"nodes on the point of another ({shared}) are 1 m from it")
+        survey.notes.assumed.append(
+            f"nodes at the same position as another ({shared}) are taken to be 1 m from it"
+        )
 
 
 def _from_degrees(points: Floats, names: list[str], units: str, survey: Survey) -> Floats:
     points = points[:, ::-1] if units == "lonlat" else points
     for name, (lat, lon) in zip(names, points.tolist(), strict=True):
         if abs(lat) > 90 or abs(lon) > 360:
-            raise InputError(f"{quoted(name)}: {lat:g}, {lon:g} is no latitude and longitude")
+            raise InputError(
+                f"{quoted(name)}: {lat:g}, {lon:g} is not a valid latitude and longitude"
+            )
     order = "longitude and latitude" if units == "lonlat" else "latitude and longitude"
-    survey.notes.assumed.append(f"positions are {order} in degrees, now metres from a central node")
+    survey.notes.assumed.append(
+        f"positions are {order} in degrees, and are converted to metres from a central node"
+    )
     if not len(points):
         return points
     metres = to_metres(points)
@@ -110,7 +117,7 @@ def _heights(points: Floats, names: list[str], measures: Measures, survey: Surve
         heights[~known] = heights[known][KDTree(points[known]).query(points[~known])[1]]
         lacking = listed(names[i] for i in np.flatnonzero(~known))
         survey.notes.warnings.append(
-            f"no height or altitude for {lacking}: took the nearest node's"
+            f"no height or altitude for {lacking}, so each gets that of the nearest node"
         )
     return heights
 

@@ -53,13 +53,19 @@ def place_linked_nodes(survey: Survey, other: Survey) -> None:
     placed = {name: node for name, node in other.nodes.items() if "x_m" in node}
     if not placed.keys() & survey.nodes.keys():
         raise InputError(
-            f"places none of the nodes, which are named like {listed(survey.nodes, 3)}"
+            "gives a position for none of the network's nodes; use their ids, such as "
+            f"{listed(survey.nodes, 3)}"
         )
-    survey.notes.leave_out(len(placed.keys() - survey.nodes), "placed nodes that are in no link")
+    survey.notes.leave_out(
+        len(placed.keys() - survey.nodes), "nodes that have a position but no link"
+    )
     survey.nodes = {name: placed.get(name, {}) for name in survey.nodes}
     if not survey.links and not survey.chosen.exponent:
         survey.positions_are_for_show = True
-        survey.notes.assumed.append("positions only draw the map; with --exponent, all interfere")
+        survey.notes.assumed.append(
+            "positions are used only to draw the map; add --exponent to let unmeasured pairs "
+            "interfere by path loss"
+        )
 
 
 def _measures(columns: Columns) -> Measures:
@@ -147,4 +153,6 @@ def _find_ids(columns: Columns) -> None:
     for column in _id_candidates(columns)[:1]:
         columns.take("id", column)
         source = quoted(column.name) if column.name else "the unnamed column"
-    columns.survey.notes.warnings.append(f"the ids are {source} (--column NAME=id)")
+    columns.survey.notes.warnings.append(
+        f"the ids are {source}; to take them from another column, add --column NAME=id"
+    )

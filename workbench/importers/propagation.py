@@ -51,7 +51,7 @@ def propagation_of(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Pro
             range_m = math.floor(10 ** (budget_db / (10 * exponent) + 1)) / 10
             range_m = min(range_m, survey.range_m or range_m)
             is_cut_short = range_m > (survey.chosen.range_m or range_m)
-            why = "" if is_cut_short else ", where the lowest rate ends"
+            why = "" if is_cut_short else ", beyond which even the lowest rate fails"
             range_m = min(range_m, survey.chosen.range_m or range_m)
             survey.notes.assumed.append(f"links reach {range_m:g} m{why} (--range-m)")
         keys["path_loss"] = {"exponent": exponent, "reference_db": preset.reference_db}
@@ -64,7 +64,7 @@ def propagation_of(survey: Survey, preset: Preset, radio: dict[str, Any]) -> Pro
         _note_long_links(survey, metres, [weakest_db + 1 - gain_db for gain_db in by_law])
     elif unmeasured:
         survey.notes.warnings.append(
-            f"with no positions and no measurement, {len(unmeasured):,} links have a gain of "
+            f"with no positions and no measurement, {len(unmeasured):,} links are given a gain of "
             f"{top_db + 3:g} dB, enough for the top rate; other pairs do not interfere"
         )
     elif silent := math.perm(len(survey.nodes), 2) - len({key[:2] for key in survey.gains}):
@@ -94,7 +94,8 @@ def _sensitivities_in_use(preset: Preset, radio: dict[str, Any]) -> list[float]:
     if timing and timing.packets(max(table)) < 1:
         least_ms = (timing.guard_us + timing.packet_us(max(table))) / 1000
         raise InputError(
-            f"--slot-ms {timing.slot_ms:g} holds no packet, which takes {least_ms:.4g} ms"
+            f"--slot-ms {timing.slot_ms:g} is too short for one packet, which takes "
+            f"{least_ms:.4g} ms with the guard time; give a longer slot"
         )
     return [dbm for mbps, dbm in table.items() if not timing or timing.packets(mbps) > 0]
 
@@ -132,12 +133,12 @@ def _exponent(survey: Survey, place: Places, budget_db: float) -> float:
 def _note_long_links(survey: Survey, metres: list[float], short_db: list[float]) -> None:
     if raised := sum(db > 0 for db in short_db):
         survey.notes.assumed.append(
-            f"links too long for that ({raised}) get {ROOM_DB} dB more than the lowest rate needs, "
-            "so that they can bear some interference"
+            f"links that are too long to work with that path loss ({raised}) get a gain {ROOM_DB} "
+            "dB above what the lowest rate needs, so that they can bear some interference"
         )
     if doubtful := sum(db > FAR_SHORT_DB for db in short_db):
         survey.notes.warnings.append(
             f"some links ({doubtful}) are implausibly long for this radio: up to "
-            f"{max(metres) / 1000:,.3g} km, and {max(short_db):.0f} dB short. They may be cables, "
-            "or have dish antennas"
+            f"{max(metres) / 1000:,.3g} km, and {max(short_db):.0f} dB too weak. They may be "
+            "cables, or have dish antennas"
         )

@@ -83,8 +83,11 @@ class Reach:
         if len(parts := self.parts) == 1:
             return "some links work in one direction only"
         part = next((part for part in parts[1:] if set(part) & set(about)), parts[1])
-        words = f"the network has {len(parts):,} parts, the largest with {len(parts[0]):,} nodes; "
-        words += f"one has {listed(part)}"
+        words = (
+            f"the network has {len(parts):,} parts that no link joins, the largest with "
+            f"{len(parts[0]):,} nodes; "
+        )
+        words += f"another part has {listed(part)}"
         if self.place:
             others = [name for other in parts if other is not part for name in other]
             gaps_m, nearest = KDTree([self.place[n] for n in others]).query(

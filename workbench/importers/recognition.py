@@ -66,7 +66,7 @@ _MARKS = {
     "omnet": re.compile(r"(?im)^\[(General|Config \w+)\][^,\n]*$|\.initial[XY][ \t]*="),
 }
 _FOREIGN = {
-    r"^Table: (Topology|Links|Neighbors)": "an OLSR table; olsrd also gives NetJSON",
+    r"^Table: (Topology|Links|Neighbors)": "an OLSR table; export it from olsrd as NetJSON",
     r"^ *(strict\s+)?(di)?graph\b[^\n]*\s*\{": "a Graphviz graph; convert it to GraphML",
     r"^ *graph\s*\[": "a GML graph; convert it to GraphML",
     r"^\*[Vv]ertices": "a Pajek graph; convert it to GraphML",
@@ -80,7 +80,7 @@ _FOREIGN = {
 
 def read_network(path: Path, survey: Survey) -> None:
     if (wanted := survey.chosen.format) and wanted not in FORMATS:
-        raise InputError(f"--format: {quoted(wanted)} is none of {', '.join(FORMATS)}")
+        raise InputError(f"--format: {quoted(wanted)} is unknown; choose from {', '.join(FORMATS)}")
     for meaning in survey.chosen.columns.values():
         stated_meaning(meaning)
     try:

@@ -108,7 +108,9 @@ class Survey:
         self.links = [pair for pair in self.links if kept.issuperset(pair)]
         self.traffic = [row for row in self.traffic if {row["from"], row["to"]} <= kept]
         if dropped := demands - len(self.traffic):
-            self.notes.warnings.append(f"demands that go with the nodes left out: {dropped:,}")
+            self.notes.warnings.append(
+                f"demands that are dropped because one of their nodes is left out: {dropped:,}"
+            )
 
     def report(self) -> str:
         notes, lines = self.notes, [f"Read as {self.kind}."]

@@ -163,7 +163,7 @@ def _body(
     if grid.separator == " " and (short := [n for n, cells in rows() if len(cells) < len(names)]):
         survey.notes.warnings.append(
             f"rows with fewer cells than the header ({len(short):,}, from {place(short[0])}) are "
-            "taken to lack the last; if another is blank, write NA there"
+            "taken to lack their last cells; if an earlier cell is blank, write NA there"
         )
     return Table(with_units or names, rows, grid.separator, typed=True)
 

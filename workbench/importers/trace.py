@@ -102,8 +102,12 @@ def _time_s(record: dict[str, Any]) -> float:
         try:
             moment = datetime.fromisoformat(text)
         except ValueError:
-            raise InputError(f"{quoted(text)} is no time; write seconds, or an ISO date") from None
+            raise InputError(
+                f"{quoted(text)} is not a time; write seconds, or an ISO date"
+            ) from None
         seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if not 0 <= seconds < math.inf:
-        raise InputError(f"the time {seconds:g} s is not from 0 on")
+        raise InputError(
+            f"the time {seconds:g} s is out of range; write a finite number of seconds, 0 or more"
+        )
     return seconds

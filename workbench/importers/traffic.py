@@ -36,8 +36,8 @@ def read_traffic(grids: list[Grid], survey: Survey) -> None:
         for end in ("from", "to"):
             if row[end] not in survey.nodes:
                 raise InputError(
-                    f"{place(where)}: {end} is {quoted(row[end])}, which is no imported node; "
-                    f"they are named like {listed(survey.nodes, 3)}"
+                    f"{place(where)}: {end} is {quoted(row[end])}, which is not among the "
+                    f"imported nodes; they have ids such as {listed(survey.nodes, 3)}"
                 )
         if row["from"] == row["to"] and not row["megabits"]:
             continue  # the diagonal of a traffic matrix
@@ -46,7 +46,9 @@ def read_traffic(grids: list[Grid], survey: Survey) -> None:
         rows.append(row)
     if not rows:
         raise InputError("there are no demands under the header")
-    survey.notes.leave_out(len(survey.traffic), "demands of the network's file, for --demands")
+    survey.notes.leave_out(
+        len(survey.traffic), "demands in the network's file, which --demands replaces"
+    )
     survey.traffic = rows
 
 
@@ -77,7 +79,7 @@ def ways_to_more_links(survey: Survey) -> list[Advice]:
     if (survey.gains or survey.links) and not chosen.both_ways:
         ways.append(Advice("if each link works backwards too", both_ways=True))
     elif not (survey.gains or survey.links or chosen.exponent == 2):
-        ways.append(Advice("if the nodes see each other", exponent=2))
+        ways.append(Advice("if the nodes have a clear line of sight", exponent=2))
     return ways
 
 
@@ -89,7 +91,9 @@ def hub_traffic(survey: Survey, reach: Reach, megabits: float) -> list[dict[str,
             continue
         if unknown := [hub for hub in hubs if hub not in survey.nodes]:
             known = listed(survey.nodes, 3)
-            raise InputError(f"--{noun}: there is no node {listed(unknown)}; they are like {known}")
+            raise InputError(
+                f"--{noun}: there is no node {listed(unknown)}; the nodes have ids such as {known}"
+            )
         nearest = reach.nearest(hubs, towards=noun == "sink")
         if not nearest:
             cause = f"no node has a path to or from a {noun}: {reach.parts_in_words()}"
@@ -109,10 +113,13 @@ def hub_traffic(survey: Survey, reach: Reach, megabits: float) -> list[dict[str,
 
 def random_traffic(survey: Survey, reach: Reach, megabits: float) -> list[dict[str, Any]]:
     if not (links := reach.short_links()):
-        raise Refusal("no two nodes are in reach, so check the units", *ways_to_more_links(survey))
+        raise Refusal(
+            "no two nodes are in reach of each other, so check the units of the positions or gains",
+            *ways_to_more_links(survey),
+        )
     count = survey.chosen.random_demands or min(USUAL_DEMANDS, len(links))
     survey.notes.assumed.append(
-        f"{count} random demands of about {megabits:g} Mbit (--sink, --gateway, --demands or "
-        "--random-demands)"
+        f"{count} random demands of about {megabits:g} Mbit (for other traffic, use --sink, "
+        "--gateway, --demands or --random-demands)"
     )
     return random_demands(links, count, megabits, np.random.default_rng(survey.chosen.seed))

@@ -43,7 +43,10 @@ def radio_of(survey: Survey) -> dict[str, Any]:
         )
     most_dbm = math.inf if chosen.max_power_dbm is None else chosen.max_power_dbm
     if not (steps := {dbm: ma for dbm, ma in SEND_MA[chip].items() if dbm <= most_dbm}):
-        raise InputError(f"--max-power-dbm: the {chip} goes down to {min(SEND_MA[chip])} dBm")
+        raise InputError(
+            f"--max-power-dbm: {most_dbm:g} is too low, since the {chip} goes down to "
+            f"{min(SEND_MA[chip])} dBm only"
+        )
     if survey.ratios and (survey.max_power_dbm or 0) > max(steps):
         survey.notes.warnings.append(
             f"the delivery ratios were measured at {survey.max_power_dbm or 0:g} dBm, and may be "
@@ -86,14 +89,15 @@ def in_slotframes(survey: Survey, data: dict[str, Any]) -> dict[str, Any]:
         tsch["coordinator"] = next((hub for hub in named if hub in hubs), hubs[0])
     survey.notes.assumed.append(
         f"the traffic comes every {period_s:g} s (--period-s), the slotframe lasts up to "
-        f"{frame_s:.4g} s (--deadline-s), and {tsch['delivery']:g} is to arrive (--delivery)"
+        f"{frame_s:.4g} s (--deadline-s), and the target delivery ratio is {tsch['delivery']:g} "
+        "(--delivery)"
     )
     if survey.sensitivity_dbm is not None:
         lowest_dbm = survey.sensitivity_dbm + ABOVE_GOOD_DB
         tsch["headroom_db"] = max(lowest_dbm - data["noise_dbm"] - data["rates"][0]["sinr_db"], 0)
         survey.notes.assumed.append(
-            f"power is lowered only while a signal stays at {lowest_dbm:g} dBm, since those under "
-            f"{survey.sensitivity_dbm:g} dBm delivered little"
+            f"transmit power is lowered only while the received signal stays at {lowest_dbm:g} "
+            f"dBm or more, since signals under {survey.sensitivity_dbm:g} dBm lost many packets"
         )
     return data | {"deadline_s": frame_s, "tsch": tsch, "demands": [], "flows": flows}
 
@@ -110,7 +114,7 @@ def without_the_cut_off(survey: Survey, scenario: Scenario) -> Scenario:
         e for i in sorted(cut_off) for e in scenario.flows[i].pair if e not in ends
     )
     survey.notes.warnings.append(
-        f"no traffic for {listed(names)}, which no links that work both ways join to the "
-        f"coordinator {quoted(scenario.tsch.coordinator)}"
+        f"no traffic for {listed(names)}, which cannot reach the coordinator "
+        f"{quoted(scenario.tsch.coordinator)} over links that work both ways"
     )
     return replace(scenario, flows=kept)

@@ -196,8 +196,8 @@ def is_degrees(unit: str) -> bool:
 def converted(value: float, role: str, unit: str) -> float:
     if (key := _known(role, unit)) is None:
         rate = role == "megabits" and re.search("(?i)ps|/", unit)
-        advice = "; a demand is a volume, so multiply by its duration" if rate else ""
-        raise InputError(f"{quoted(unit)} is no unit of {role} that dafee knows{advice}")
+        advice = "; a demand is a volume, so multiply the rate by its duration" if rate else ""
+        raise InputError(f"{quoted(unit)} is not a unit of {role} that dafee knows{advice}")
     value *= _UNITS[role].get(key) or _HEMISPHERES[role][key]
     if key == "ddmm" and math.isfinite(value):
         return math.copysign(abs(value) // 100 + abs(value) % 100 / 60, value)

@@ -61,7 +61,7 @@ def test_nodes_and_the_distance_of_the_first_two(read, imported, name, ids, metr
     assert math.dist(*(n.position_m for n in scenario.nodes[:2])) == pytest.approx(metres, abs=0.1)
     assert scenario.path_loss.exponent == 3
     assert warning in imported.warnings if warning else not imported.warnings
-    assert "point of another" not in imported.notes
+    assert "same position as another" not in imported.notes
 
 
 @pytest.mark.parametrize("name", ["netjson.json", "other-links.json"])

@@ -61,10 +61,10 @@ WARNINGS = {
     "05-average-row.xlsx": "Average",
     "08-rssi-127.csv": "127 in",
     "08-matrix-100.csv": "100 in",
-    "08-broadcast.csv": '"^all", which is everybody',
-    "08-no-fix-denormal.csv": 'no position (or 0, 0) for "b", "e"',
+    "08-broadcast.csv": '"^all", which is a broadcast address',
+    "08-no-fix-denormal.csv": 'missing or 0, 0 for "b", "e"',
     "05-hidden-sheet.xlsx": 'hidden sheets "old"',
-    "10-repeated-nodes.csv": 'no position (or 0, 0) for "1"',
+    "10-repeated-nodes.csv": 'missing or 0, 0 for "1"',
     "10-neighbor.csv": '"neighbor" is taken to send',
 }
 
@@ -182,7 +182,7 @@ REFUSALS = {
     "01-aligned-positions.txt": "line 3: there is no x",
     "02-rssi-and-packet-loss.csv": '"loss" and "rssi" could each',
     "02-rssi-and-attenuation.csv": '"attenuation" and "rssi" could each',
-    "05-text-comma-among-numbers.xlsx": '"30,125" could have decimals or thousands',
+    "05-text-comma-among-numbers.xlsx": '"30,125" has a mark that could separate',
     "09-otns.yaml": "topology of OTNS.* export a table",
 }
 

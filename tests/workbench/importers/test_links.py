@@ -49,7 +49,7 @@ def test_ids_that_look_like_other_numbers(imported, form):
 
 def test_an_rssi_needs_a_power_and_gets_a_warning_without_one(imported):
     assert gains(imported(table("from;to;rssi", lambda db: db + 5), max_power_dbm=5)) == GAINS
-    assert "taken to be for 5 dBm" in imported.warnings
+    assert "with the sender at 5 dBm" in imported.warnings
     louder = imported(table("from;to;rssi", str), rssi_power_dbm=0, max_power_dbm=30)
     assert (gains(louder), louder.max_power_dbm, imported.warnings) == (GAINS, 30, "")
 
@@ -61,7 +61,7 @@ def test_an_rssi_needs_a_power_and_gets_a_warning_without_one(imported):
         ("from,to,weight\na,b,-70\n", '"weight" looks like a measurement'),
         ("from,to,rssi,power\na,b,-70,3\n", '"power" looks like a transmit power'),
         ("from,to,gain,freq_mhz\na,b,-70,2412\n", '"freq_mhz" looks like a channel'),
-        ("from,to,loss\na,b,0.2\n", "no loss in decibels"),
+        ("from,to,loss\na,b,0.2\n", "not a plausible loss"),
         ("from,to,gain,direction\na,b,-70,uplink\n", '"direction" is "uplink"'),
         (",a,b,c\na,0,30,40\nb,30,0,50\nc,40,50,0\n", "losses, distances or traffic"),
         ("a,b,70\nb,c,80\n", "--format links"),
@@ -91,7 +91,7 @@ def test_positions_join_measured_links_without_adding_any(imported):
     assert {node.id: node.x_m for node in scenario.nodes} == {"a": 0, "b": 5, "c": 9}
     assert (gains(scenario), scenario.path_loss) == (GAINS, None)
     assert imported(links, positions=places, exponent=3).path_loss.exponent == 3
-    with pytest.raises(InputError, match="places none"):
+    with pytest.raises(InputError, match="a position for none"):
         imported(links, positions="id,x,y\n1,0,0\n2,9,9\n")
 
 
@@ -112,7 +112,12 @@ def test_a_messy_k7_trace(imported):
     gains = [(*gain.pair, gain.channel, gain.gain_db) for gain in scenario.gains]
     assert gains == [("1", "2", 11, -74.5), ("10", "2", 12, -83)]
     assert (scenario.channels, scenario.max_power_dbm) == ((11, 12), 3)
-    for note in ("rows with one: 1", "nothing was heard: 1", "no usable row: 1", "divided by 100"):
+    for note in (
+        "other rows name one: 1",
+        "nothing was heard: 1",
+        "no usable row: 1",
+        "divided by 100",
+    ):
         assert note in imported.notes
     verify(scenario, solve(scenario))
     assert imported(K7, channels=(12,)).demands[0].pair == ("10", "2")

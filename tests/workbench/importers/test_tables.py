@@ -55,11 +55,11 @@ def test_a_legacy_code_page_has_to_be_named(imported):
         ("id,x,y\na,1,two\nb,2,20\n", 'line 2: y is "two"'),
         ("id,x,y\na,1,2\na,2,20\n", 'line 3: the id "a" is on line 2 too'),
         ("id,x,y,X\na,1,2,3\nb,2,20,4\n", "two columns are named"),
-        ("id,x (rods),y (rods)\na,1,2\nb,2,20\n", '"rods" is no unit'),
+        ("id,x (rods),y (rods)\na,1,2\nb,2,20\n", '"rods" is not a unit'),
         ("1.5 2 3\n40.5 2 3\n", "ids or coordinates"),
         ("a,45,7\nb,46.5,8\n", "--units"),
         ("id,x,y\na,7.001,45.001\nb,7.002,45.002\n", "--units"),
-        ("id,lat,lon\na,145,7\nb,145,7.001\n", "no latitude"),
+        ("id,lat,lon\na,145,7\nb,145,7.001\n", "not a valid latitude"),
         ("x,y\n" + "1,2\n" * 20_001, "limit of 20,000 nodes"),
         ("id,x,y\n" + "\n" * 5_000_000, "limit of 5,000,000 lines"),
         ("id,x,y\na,0,0\nb,900000,0\n", "in reach"),
@@ -143,7 +143,10 @@ def test_columns_are_settled_by_name_or_by_number(imported):
     bare = "0,0,2\n30,0,2\n10,40,3\n"
     assert imported(bare, columns={"1": "x"}).nodes[2].position_m == (10, 40, 3)
     assert imported(bare, columns={"1": "id"}).nodes[2].position_m == (40, 3, 0)
-    for columns, message in (({"z": "x"}, 'no column "z"'), ({"x": "size!?of"}, "none of id, x")):
+    for columns, message in (
+        ({"z": "x"}, 'no column "z"'),
+        ({"x": "size!?of"}, "choose from id, x"),
+    ):
         with pytest.raises(InputError, match=message):
             imported("id,x,y,w\na,0,0,0\nb,9,9,9\n", columns=columns)
 

@@ -25,7 +25,9 @@ def sheets_of(data: bytes, kind: str) -> list[Grid]:
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)},
         )  # fmt: skip
     except subprocess.TimeoutExpired:
-        raise InputError(f"the {_NAMES[kind]} takes over {PATIENCE_S} s to read") from None
+        raise InputError(
+            f"the {_NAMES[kind]} takes over {PATIENCE_S} s to read; save the table alone, as CSV"
+        ) from None
     if done.returncode:
         raise InputError(
             f"the {_NAMES[kind]} is damaged, or has cells very far apart; save the table alone"

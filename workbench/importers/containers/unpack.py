@@ -68,7 +68,9 @@ def numpy(data: bytes) -> Iterator[Sheet]:
     except ValueError as error:
         if "pickle" not in str(error):
             raise
-        raise Refused("holds Python objects, which are not safe to load; save numbers") from None
+        raise Refused(
+            "holds Python objects, which are not safe to load; save an array of plain numbers"
+        ) from None
 
 
 def matlab(data: bytes) -> Iterator[Sheet]:

@@ -19,11 +19,11 @@ def read(table: Table, survey: Survey) -> tuple[str, Table]:
     width = max(map(len, rows), default=0)
     if not stated and wanted != "links":
         if len(rows) < 2 or width < 2:
-            raise NoTable("this is no table with at least two rows")
+            raise NoTable("the file holds no table with at least two rows and two columns")
         if width > 5 and all(is_number(cell) for row in rows[:2] for cell in row if cell):
             raise Refusal(
-                f"each row has {width} numbers, and nothing has a name. Positions need a row for "
-                "each node",
+                f"each row has {width} numbers, and there is no header. A table of positions "
+                "needs one row for each node",
                 Advice("if each cell is a link from its row to its column", format="matrix"),
             )
         if width > 5 or not any(map(is_number, rows[0])):
@@ -47,11 +47,16 @@ def read(table: Table, survey: Survey) -> tuple[str, Table]:
         if fixed[role] < max(given.values(), default=0) or not any(map(is_number, cells)):
             del fixed[role]
     order = sorted(fixed | given, key=(fixed | given).__getitem__)
-    survey.notes.assumed.append(f"no header, so the columns are {', '.join(order)} (--column N=…)")
+    survey.notes.assumed.append(
+        f"there is no header, so the columns are {', '.join(order)} (--column NUMBER=MEANING)"
+    )
     if unread := [i + 1 for i in free if i not in fixed.values()]:
         survey.notes.warnings.append(f"the columns {listed(unread)} are not read")
     if not (has_axes(set(order)) if kind == "positions" else {"from", "to"} <= set(order)):
-        raise InputError(f"the columns {', '.join(order)} make no table of {kind}")
+        raise InputError(
+            f"the columns {', '.join(order)} are not enough for a table of {kind}; name the "
+            "missing ones with --column NUMBER=MEANING"
+        )
     names = [f"column {i + 1}" for i in range(width)] if stated else []
     return kind, replace(
         table, names=names, fixed=fixed, keys={i: str(i + 1) for i in range(width)}

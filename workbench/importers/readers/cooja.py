@@ -13,7 +13,9 @@ def read(text: str, survey: Survey) -> None:
     root = parse_xml(text, "Cooja XML")
     motes = [mote for mote in root.iter("mote") if mote.find("interface_config") is not None]
     if any(mote.find("interface_config/id") is None for mote in motes):
-        survey.notes.warnings.append("a mote with no id has its number in the file, from 1")
+        survey.notes.warnings.append(
+            "a mote with no id is named by its place in the file, counting from 1"
+        )
     edges = map(_edge, root.findall(".//radiomedium/edge"))
     add_graph(survey, (_node(mote, number) for number, mote in enumerate(motes, 1)), edges)
     if reach := root.findtext(".//radiomedium/transmitting_range"):
@@ -22,7 +24,10 @@ def read(text: str, survey: Survey) -> None:
         except ValueError:
             survey.range_m = 0
         if not 0 < survey.range_m < 1e9:
-            raise InputError(f"transmitting_range is {quoted(reach)}, which is no length")
+            raise InputError(
+                f"transmitting_range is {quoted(reach)}, which is not a usable distance; write a "
+                "positive number of metres"
+            )
         survey.notes.left_out.append("the medium's interference range and success ratios")
     elif (medium := root.findtext(".//radiomedium")) and not (survey.gains or survey.links):
         name = quoted(medium.strip().rpartition(".")[2])

@@ -27,7 +27,9 @@ def read(text: str, survey: Survey) -> None:
         try:
             time_s, events = float(words[0]), list(_events(*words[1:]))
         except (TypeError, ValueError):
-            raise InputError(f"line {number}: {quoted(line.strip())} is no EEL event") from None
+            raise InputError(
+                f"line {number}: {quoted(line.strip())} is not an event of an EMANE event log (EEL)"
+            ) from None
         others[words[2]] += not events
         for key, implied, values in events:
             known = first.get(key, ((math.inf, True),))[0]
@@ -36,11 +38,12 @@ def read(text: str, survey: Survey) -> None:
                 first[key] = (time_s, implied), (number, [*key, *values])
     for event, count in others.items():
         survey.notes.leave_out(count, f"events of the kind {quoted(event)}")
-    survey.notes.leave_out(later, "later changes")
+    survey.notes.leave_out(later, "later events that change a position or a path loss")
     places, losses = ([row for key, (_, row) in first.items() if len(key) == n] for n in (1, 2))
     if lossless := [cells for _, cells in losses if re.fullmatch(r"0*([.]\d*)?|1[.]?0*", cells[2])]:
         survey.notes.warnings.append(
-            f"links with no loss ({len(lossless):,}) get the least real one, {LEAST_LOSS_DB} dB"
+            f"links with no loss ({len(lossless):,}) get the smallest realistic path loss, "
+            f"{LEAST_LOSS_DB} dB"
         )
     for cells in lossless:
         cells[2] = str(LEAST_LOSS_DB)

@@ -71,7 +71,9 @@ def _shapes(features: list[Any], survey: Survey) -> Iterator[Shape]:
                 ends = [part] if kind.endswith("Point") else [part[0], part[-1]]
                 yield f"features[{i}]", [_point(*end) for end in ends], rest
         except (AttributeError, TypeError, ValueError, LookupError, OverflowError):
-            raise InputError(f"features[{i}]: {quoted(feature)} is no point and no line") from None
+            raise InputError(
+                f"features[{i}]: {quoted(feature)} is not a valid point or line"
+            ) from None
     for kind, count in others.items():
         survey.notes.leave_out(count, f"features with {quoted(kind)}")
 
@@ -113,5 +115,5 @@ def _edges(lines: list[Shape], points: list[Point], metric: bool, survey: Survey
             adrift += 1
     if adrift:
         survey.notes.warnings.append(
-            f"{adrift:,} lines end over {SNAP_M} m from any point: left out"
+            f"{adrift:,} lines end over {SNAP_M} m from any point, and are left out"
         )

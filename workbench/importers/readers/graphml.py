@@ -25,7 +25,9 @@ def read(text: str, survey: Survey) -> None:
     ends = {end for edge in edges for end in edge[:2]}
     nodes = [n for n in graphs[0].iter("node") if n.find("graph") is None or n.get("id") in ends]
     if root.find(".//node/data//Geometry") is not None:
-        survey.notes.warnings.append("nodes with no x and y of their own are where yEd draws them")
+        survey.notes.warnings.append(
+            "nodes with no x and y of their own are placed where the editor yEd draws them"
+        )
     add_graph(survey, ((node.get("id"), keys.attributes(node)) for node in nodes), edges)
 
 

@@ -44,7 +44,8 @@ def _of_radio_types(edges: list[Edge], survey: Survey) -> list[Edge]:
         kind for kind in types if re.search("vpn|tunnel|fib[er]|cable|wired|eth|other", kind)
     }:
         survey.notes.warnings.append(
-            f"links of type {listed(sorted(wired))} count too (--link-types)"
+            f"links of type {listed(sorted(wired))} are taken to be radio links too; to leave "
+            "them out, name the others with --link-types"
         )
     return edges
 
@@ -52,8 +53,13 @@ def _of_radio_types(edges: list[Edge], survey: Survey) -> list[Edge]:
 def read_networkx(graph: Any, survey: Survey) -> None:
     survey.kind, directed = "a graph", graph.is_directed()
     if len(set(map(str, graph))) < len(graph):
-        raise InputError("two nodes have ids that are the same as text")
+        raise InputError(
+            "two nodes have ids that are the same as text, such as 1 and '1'; rename one"
+        )
     edges = ((a, b, directed, rest) for a, b, rest in graph.edges(data=True))
     add_graph(survey, graph.nodes(data=True), edges)
     if survey.traffic and not directed:
-        survey.notes.warnings.append("networkx forgets which end of an undirected edge came first")
+        survey.notes.warnings.append(
+            "networkx forgets which end of an undirected edge came first, so its traffic may run "
+            "the wrong way; use a directed graph"
+        )

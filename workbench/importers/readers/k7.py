@@ -30,11 +30,19 @@ def read(text: str, survey: Survey) -> None:
         if survey.channels is None:
             survey.channels = sorted(set(declared)) or None
         elif not survey.chosen.channels:
-            notes.leave_out(len({*declared} - {*survey.channels}), "declared channels with no RSSI")
+            notes.leave_out(
+                len({*declared} - {*survey.channels}),
+                "channels that the first line declares, but that have no RSSI",
+            )
     if any(channel is None for *_, channel in survey.gains):
-        notes.assumed.append("a link that was measured with no channel has that gain on all")
+        notes.assumed.append(
+            "a link that was measured with no channel has that gain on all channels"
+        )
     if isinstance(declared := about.get("node_count"), int):
-        notes.leave_out(max(declared - len(survey.nodes), 0), "declared nodes in no usable row")
+        notes.leave_out(
+            max(declared - len(survey.nodes), 0),
+            "nodes that the first line counts, but that are in no usable row",
+        )
 
 
 def stated_dbm(about: dict[str, Any]) -> float | None:

@@ -24,7 +24,8 @@ def read_gpx(text: str, survey: Survey) -> None:
     points = root.findall("wpt") or root.findall("rte/rtept")
     if not points:
         raise InputError(
-            "this GPX has no waypoints. A track is one receiver's path, and no network"
+            "this GPX has no waypoints. A track is the path of one receiver, not a network; save "
+            "each node as a waypoint"
         )
     survey.notes.leave_out(len(root.findall("trk")), "tracks")
     features = [
@@ -61,5 +62,7 @@ def _add(features: list[Feature], survey: Survey) -> None:
         seen[name] = seen.get(name, 0) + 1
         point["name"] = name if seen[name] == 1 else f"{name} ({seen[name]})"
     if twins := sum(seen.values()) - len(seen):
-        survey.notes.warnings.append(f"points with the name of another ({twins}) get a number")
+        survey.notes.warnings.append(
+            f"points with the same name as another ({twins}) get a number after the name"
+        )
     geojson.read({"features": features}, survey)

@@ -7,7 +7,10 @@ from dafee.common.errors import InputError
 
 def parse_xml(text: str, what: str) -> Element:
     if "<!ENTITY" in text:
-        raise InputError(f"{what} with entity definitions is refused, since they can expand vastly")
+        raise InputError(
+            f"{what} with entity definitions is refused, since they can expand to fill the "
+            "memory; remove the <!ENTITY> declarations"
+        )
     try:
         root = fromstring(text.lstrip())
     except (ParseError, ValueError) as error:

@@ -37,9 +37,12 @@ def as_table(matrix: Matrix, sheet: str, survey: Survey) -> Table:
     if matrix.numbered:
         notes.warnings.append("the nodes are numbered from 1, in their order in the matrix")
     if matrix.sums:
-        notes.warnings.append(f"left out as a summary, and no node: {listed({*matrix.sums})}")
+        notes.warnings.append(
+            "left out, since these look like totals or averages and not nodes: "
+            f"{listed({*matrix.sums})}"
+        )
     if matrix.unread:
-        notes.left_out.append(f"the columns {listed(matrix.unread)}, which are no nodes")
+        notes.left_out.append(f"the columns {listed(matrix.unread)}, which are not nodes")
     if matrix.is_square and (extra := [n for n in matrix.column_ids if n not in matrix.row_ids]):
         notes.warnings.append(f"the columns {listed(extra)} have no row, and are taken to be nodes")
     if set(matrix.column_ids) <= set(matrix.titles) or sum(t[0] == "-" for t in matrix.titles) > 2:
@@ -50,7 +53,10 @@ def as_table(matrix: Matrix, sheet: str, survey: Survey) -> Table:
     meaning, turned = _meaning_of_cells(matrix, sheet, survey), _rows_receive(matrix, survey)
     rows, columns = ("receiver", "sender") if turned else ("sender", "receiver")
     other = f"--column {ROWS}={'from' if turned else 'to'}"
-    notes.assumed.append(f"a row is a {rows}, and a column a {columns} ({other}); 0 is no link")
+    notes.assumed.append(
+        f"a row is a {rows}, and a column a {columns} (for the reverse, add {other}); 0 means no "
+        "link"
+    )
 
     def links() -> Iterator[Row]:
         for a, (where, cells) in zip(matrix.row_ids, matrix.rows, strict=True):
@@ -98,7 +104,8 @@ def _rows_receive(matrix: Matrix, survey: Survey) -> bool:
     unclear = re.search(r"(?i)\b(rows?|col(umn)?s?)\b", titles) and _ends_in(titles)
     if (unclear or corner == ["to"]) and not _is_symmetric(matrix):
         raise Refusal(
-            f"{quoted(titles if unclear else matrix.corner)} leaves in doubt who sends",
+            f"{quoted(titles if unclear else matrix.corner)} does not make clear whether the rows "
+            "or the columns are the senders",
             Advice("if each row is a receiver", columns={ROWS: "to"}),
             Advice("if it is a sender", columns={ROWS: "from"}),
         )
@@ -155,7 +162,9 @@ def _meaning_of_cells(matrix: Matrix, sheet: str, survey: Survey) -> Meaning:
     numbers = [cell for cell in cells if cell.strip("+-−0.,eE") and any(map(str.isdigit, cell))]
     fractions = [cell for cell in numbers if cell not in ("1", "1.0")]
     if any(cell[0] in "-−" for cell in numbers) or (fractions and all(map(is_faint, fractions))):
-        survey.notes.warnings.append(f"the cells are taken to be gains (--column {CELLS}=rssi)")
+        survey.notes.warnings.append(
+            f"the cells are taken to be gains; if they are RSSIs, add --column {CELLS}=rssi"
+        )
         return Meaning((0, 0), "gain", "")
     cases = {"loss": "for path losses in dB", "pdr": "for delivery ratios"}
     if all(re.match(r"0?[.,]|.*[eE]-", cell) for cell in fractions):
@@ -163,5 +172,5 @@ def _meaning_of_cells(matrix: Matrix, sheet: str, survey: Survey) -> Meaning:
     raise Refusal(
         "the matrix could hold losses, distances or traffic",
         *(Advice(when, columns={CELLS: name}) for name, when in cases.items()),
-        Advice("if this is no matrix", format="positions"),
+        Advice("if this is not a matrix", format="positions"),
     )

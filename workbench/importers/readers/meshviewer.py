@@ -62,11 +62,12 @@ def read(data: Any, survey: Survey) -> None:
     if max(island, 1) > len(islands):
         types = tuple(sorted({link.type for link in found.links}))
         raise Refusal(
-            f"placed nodes and their links form {len(islands)} islands",
+            f"cannot keep island {max(island, 1)}, since the nodes with positions and their links "
+            f"form {len(islands)} islands (connected parts)",
             *([Advice("to count links of every type", link_types=types)] if types else []),
         )
     kept = islands[island - 1] if island else sorted(graph)
-    notes.leave_out(len(places) - len(graph), "placed nodes with no usable link")
+    notes.leave_out(len(places) - len(graph), "nodes with a position but no usable link")
     notes.leave_out(
         len(graph) - len(kept),
         f"nodes in {len(islands) - 1} other islands (--island 2 is the second largest, 0 is all)",
@@ -112,7 +113,7 @@ def _radio_graph(
         elif a == b or graph.has_edge(a, b):
             dropped["links that repeat a pair"] += 1
         elif not math.dist(points[a], points[b]) <= 1000 * MAX_LINK_KM:
-            dropped[f"links of over {MAX_LINK_KM} km, so with a misplaced end"] += 1
+            dropped[f"links of over {MAX_LINK_KM} km, which must have a misplaced end"] += 1
         else:
             graph.add_edge(a, b)
     for what, count in sorted(dropped.items()):

@@ -42,7 +42,9 @@ def _edges(data: dict[str, Any], nodes: list[Node], survey: Survey) -> Iterator[
     ends = [end for row in rows for end in row[:2]]
     numbers = all(type(end) is int and 0 <= end < len(nodes) for end in ends)
     if numbers and not known.keys() >= set(map(str, ends)):
-        survey.notes.assumed.append("links name their nodes by place in the list, from 0")
+        survey.notes.assumed.append(
+            "links name their nodes by their index in the list of nodes, counting from 0"
+        )
         known = {str(i): name for i, (name, _) in enumerate(nodes)}
     pairs = {(as_cell(a), as_cell(b)) for a, b, _ in rows}
     for a, b, rest in rows:

@@ -42,11 +42,18 @@ def _add_places(
     nodes: dict[str, dict[str, str]] = defaultdict(dict)
     for name, axis, value in own:
         if nodes[name].setdefault(f"{axis.lower()}_m", value.strip()) != value.strip():
-            raise InputError(f"{quoted(name)} is placed twice; keep one configuration or start")
+            raise InputError(
+                f"{quoted(name)} is placed twice; keep only one configuration, with one starting "
+                "position for each node"
+            )
     if len(nodes) < 2:
-        raise InputError("it places fewer than two nodes by number; export a table of id, x and y")
+        raise InputError(
+            "fewer than two nodes have coordinates of their own; export a table of id, x and y"
+        )
     for pattern, axis, value in shared:
-        survey.notes.warnings.append(f"nodes that only {quoted(pattern)} places are left out")
+        survey.notes.warnings.append(
+            f"nodes whose position is set only by the wildcard {quoted(pattern)} are left out"
+        )
         for name, place in nodes.items():
             if name.startswith(pattern.partition("*")[0]) and re.match(r"\s*-?\d", value):
                 place.setdefault(f"{axis.lower()}_m", value.strip())
@@ -63,7 +70,9 @@ def read_core(text: str, survey: Survey) -> None:
         if at is not None and at.get("lat")
     ]
     if not nodes:
-        raise InputError("no device of this CORE scenario has a lat; export id, x and y in metres")
+        raise InputError(
+            "no device of this CORE scenario has a latitude; export id, x and y in metres"
+        )
     survey.notes.leave_out(len(devices) - len(nodes), "devices with no position")
     survey.notes.assumed.append("every device has a radio; CORE's links and range are not read")
     add_graph(survey, nodes, ())

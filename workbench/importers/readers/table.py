@@ -25,7 +25,8 @@ def read(grids: list[Grid], survey: Survey) -> None:
 def read_records(table: Table, survey: Survey) -> None:
     if not (kind := _kind(_roles(table, survey), survey.chosen.format)):
         raise NoTable(
-            f"has {listed(table.names, 20)}, but neither x and y, lat and lon, nor from and to"
+            f"the records have the keys {listed(table.names, 20)}, but neither x and y, lat and "
+            "lon, nor from and to"
         )
     add(kind, table, survey)
 
@@ -108,7 +109,7 @@ def _is_of_links(found: Matrix, sheet: str, survey: Survey) -> bool:
                 "if each cell is the signal from its row's node to its column's", format="matrix"
             ),
             Advice(
-                "if the first two are those",
+                "if the first two are latitude and longitude",
                 columns=dict(zip(found.column_ids, ("latitude", "longitude"), strict=False)),
             ),
         )

@@ -38,4 +38,6 @@ def read(text: str, survey: Survey) -> None:
     records = Columns(replace(noises, fixed={"rssi": 2}), (), survey).records()
     if floors := [record["rssi"] for _, record in records if "rssi" in record]:
         survey.noise_dbm = round(statistics.median(floors), 2)
-        survey.notes.assumed.append("all nodes have the median of their noise floors")
+        survey.notes.assumed.append(
+            "every node gets the same noise floor, the median of those in the file"
+        )

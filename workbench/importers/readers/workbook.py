@@ -35,7 +35,8 @@ def read(sheets: list[Grid], survey: Survey) -> None:
     read = [*links, *positions, *demands] or sheets[:1]
     if others := [sheet.sheet for sheet in sheets if sheet not in read]:
         survey.notes.warnings.append(
-            f"read {listed(sheet.sheet for sheet in read)}, and not {listed(others)} (--sheet)"
+            f"dafee read the sheets {listed(sheet.sheet for sheet in read)}, and not "
+            f"{listed(others)}; choose another with --sheet"
         )
     if len(links) > 1 and (channels := _channels_of(links)):
         _read_by_channel(links, channels, survey)
@@ -85,7 +86,10 @@ def demands_among(sheets: list[Grid], survey: Survey) -> list[Grid]:
 def _chosen(sheets: list[Grid], survey: Survey) -> list[Grid]:
     if wanted := survey.chosen.sheet:
         if not (named := [sheet for sheet in sheets if sheet.sheet == wanted]):
-            raise InputError(f"--sheet: the sheets are {listed(sheet.sheet for sheet in sheets)}")
+            raise InputError(
+                f"--sheet: there is no sheet {quoted(wanted)}; the sheets are "
+                f"{listed(sheet.sheet for sheet in sheets)}"
+            )
         return named
     if not (shown := [sheet for sheet in sheets if not sheet.hidden]):
         return sheets
@@ -134,6 +138,8 @@ def _read_by_channel(sheets: list[Grid], channels: list[str], survey: Survey) ->
                 padded = [*cells, *[""] * (width - len(cells)), channel]
                 yield f"sheet {quoted(sheet.sheet)}, {place(where)}", padded
 
-    survey.notes.assumed.append(f"each sheet holds the channel in its name: {', '.join(channels)}")
+    survey.notes.assumed.append(
+        f"each sheet is for the channel that its name gives: {', '.join(channels)}"
+    )
     names, fixed = [*first.names, "sheet"], {**first.fixed, "channel": width}
     table.add("links", replace(first, names=names, rows=rows, fixed=fixed), survey)
