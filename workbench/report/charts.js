@@ -23,12 +23,12 @@ function headline() {
     const { delivered_share, target, median_radio_on, mean_radio_on, shortest_battery_days } = run.tsch;
     card("Expected delivery", percent(delivered_share), `flows short of ${fine(target)}: ${result.short.length}`);
     card("Radio on", fine(median_radio_on), `at the median node; ${fine(mean_radio_on)} on average`);
-    card("First battery empty", lifetime(shortest_battery_days), "besides the coordinator's");
+    card("First battery empty", lifetime(shortest_battery_days), "not counting the coordinator");
     return card("Energy", quantity(result.energy_j, "J"), `in a slotframe of ${quantity(result.airtime_s, "s")}`);
   }
   card("Energy", quantity(result.energy_j, "J"), bound(result.lower_bound_j, "J"));
   card("Efficiency", `${Number(digits(run.megabits / result.energy_j)).toLocaleString("en", { maximumSignificantDigits: 4 })} Mbit/J`,
-    "traffic over energy");
+    "traffic divided by energy");
   card("Airtime", quantity(result.airtime_s, "s"), run.deadline_s ? `deadline ${quantity(run.deadline_s, "s")}`
     : result.objective === "airtime" ? bound(result.lower_bound_s, "s") : "no deadline");
 }
@@ -74,7 +74,7 @@ function progressChart() {
 
 function unserved(rows = run.unserved) {
   $("shortfall").hidden = !rows.length;
-  table("unserved", ["Traffic", "Lacks", "Why"], rows.slice(0, 500).map((row) =>
+  table("unserved", ["Traffic", "Not served", "Why"], rows.slice(0, 500).map((row) =>
     [pairOf(row.from, row.to), html("span", { class: "id" }, `${digits(row.megabits)} Mbit`), row.reason]));
 }
 
@@ -91,7 +91,7 @@ function prices() {
   } else if (run.tsch) {
     $("deadline-price").textContent = "The costs include a penalty for lost packets and for crowded nodes.";
   } else if (last) {
-    $("deadline-price").textContent = inJoules ? "More time would save nothing." : "Costs are in airtime.";
+    $("deadline-price").textContent = inJoules ? "More time would save nothing." : "The costs are in seconds of airtime.";
   }
 }
 

@@ -113,7 +113,7 @@ function drawMap() {
   );
   $("map-caption").textContent =
     (run.toScale ? "" : "No positions: nodes that hear each other well are drawn close. ") +
-    (view.loads ? `Width is load, up to ${digits(heaviest, 3)} Mbit. ` : "Width is power. ") +
+    (view.loads ? `A wider arrow carries more traffic, up to ${digits(heaviest, 3)} Mbit. ` : "A wider arrow means a higher transmit power. ") +
     (view.loads && run.hops.length ? "Click a node for its flows' routes. " : "Point at a link for more. ") +
     "Scroll to zoom, drag to pan.";
   $("loads-switch").setAttribute("aria-pressed", view.loads);

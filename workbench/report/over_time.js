@@ -119,7 +119,7 @@ function showMoment(wanted) {
   fill($("cursor"), { x: from, width: Math.max(2, to - from) }, []);
   $("maps").replaceChildren(...run.policies.map((one) => {
     const point = one.points[i];
-    const state = point ? `${share(point.delivered)} delivered on ${quantity(point.energy, "J", 3)}` : "not reached yet";
+    const state = point ? `${share(point.delivered)} delivered with ${quantity(point.energy, "J", 3)}` : "not reached yet";
     const caption = html("figcaption", {}, one.swatch(), html("strong", {}, one.title), ` ${state}`);
     return html("figure", {}, caption, ...(point ? [mapOf(one, point)] : []));
   }));
@@ -134,8 +134,8 @@ function togglePlay() {
 
 headline();
 layOutMap();
-$("maps-note").textContent = "Width is load. A red link loses traffic, and a crossed node is down." +
-  (run.stride > 1 ? " A map shows the worst step of its point." : "") +
+$("maps-note").textContent = "A wider arrow carries more traffic. A red link loses traffic, and a crossed node is down." +
+  (run.stride > 1 ? ` Each map shows the worst of the ${run.stride} steps at that time.` : "") +
   (run.toScale ? "" : " No positions: nodes that hear each other well are drawn close.");
 $("moment").max = Math.ceil(run.steps / run.stride) - 1;
 $("moment").oninput = () => showMoment($("moment").value);
