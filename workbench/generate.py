@@ -46,7 +46,11 @@ def generate(
     usual = 0 if gateways else min(math.ceil(nodes * 4 / 3), pairs_at_most)
     count = usual if demands is None else demands
     if not (2 <= nodes <= MAX_NODES and (not gateways) <= count <= pairs_at_most and seed >= 0):
-        raise InputError(f"no network has {nodes} nodes, {count} demands and the seed {seed}")
+        raise InputError(
+            f"no network has {nodes} nodes, {count} demands and the seed {seed}; give 2 to "
+            f"{MAX_NODES:,} nodes, a seed of 0 or more, and from one demand up to one for each "
+            "ordered pair of nodes"
+        )
     if not 0 <= gateways < nodes:
         raise InputError(f"{nodes} nodes can have at most {nodes - 1} gateways, not {gateways}")
     rng, digits = np.random.default_rng(seed), len(str(nodes - 1))
@@ -93,7 +97,10 @@ def random_demands(
 ) -> list[dict[str, Any]]:
     """Demands on distinct links, each between a half and one and a half times `megabits`."""
     if count > len(pairs):
-        raise InputError(f"{count} demands need as many links, but there are only {len(pairs)}")
+        raise InputError(
+            f"{count} demands need as many links, but there are only {len(pairs)}; ask for fewer "
+            "demands"
+        )
     chosen = np.sort(rng.choice(len(pairs), count, replace=False))
     sizes = megabits * rng.uniform(0.5, 1.5, count)
     return [

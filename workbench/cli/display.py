@@ -107,7 +107,7 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
         f"; none is shorter than {schedule.lower_bound_s:.6g} s" if schedule.lower_bound_s else ""
     )
     if not schedule.valid:
-        verdict = "proven" if schedule.status == "infeasible" else "none found, none ruled out"
+        verdict = "proven" if schedule.status == "infeasible" else "none found, but one may exist"
         rows = {
             "Status": f"{schedule.status}: no schedule meets the deadline of {deadline_s:g} s "
             f"({verdict})",
@@ -123,7 +123,7 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
         if run.scenario.tsch:  # its flows are what one slotframe carries
             rows["Remedy"] += " with the same flows, which means that packets come less often"
         elif schedule.status == "unknown":
-            rows["Remedy"] += "; if a limit stopped the search, --resume with a higher one"
+            rows["Remedy"] += "; if a limit stopped the search, raise it and add --resume"
     elif run.scenario.tsch:
         rows = _tsch_rows(run.scenario, schedule)
     else:
@@ -140,14 +140,14 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
             limit = f" of the {deadline_s:g} s deadline" if deadline_s else " (no deadline)"
             rows["Airtime"] = airtime + limit
             if deadline_s and schedule.energy_j <= run.unhurried_j * (1 + 1e-6):
-                rows["Airtime"] += ", which changes nothing: more time would save no energy"
+                rows["Airtime"] += "; a longer deadline would save no energy"
             rows["Saving"] = _saving(schedule.energy_j, run.full_power_j)
         if schedule.delays_s:
             rows["Delay"] = f"flows take up to {max(schedule.delays_s):.4g} s as the frame repeats"
     if run.settings.learner == "mood":
         rows["Theorem 3"] = (
-            f"at most {run.theorem_3_ratio:.6g} times the optimum, assuming that no pattern "
-            "with a utility above β was missed"
+            f"the energy is at most {run.theorem_3_ratio:.6g} times the optimum, assuming that no "
+            "pattern with a utility above β was missed"
         )
     found = "" if run.scenario.tsch else f"{counted(len(schedule.slots), 'pattern')}, after "
     rows["Search"] = f"{found}{counted(schedule.rounds, 'round')} and {run.elapsed_s:.1f} s"

@@ -38,7 +38,11 @@ def emulate(
     resume: Annotated[bool, Option("--resume", help="Go on with the emulation at --out.")] = False,
     keep_within: Annotated[
         float | None,
-        option("Keep cells while the energy is within this of the best. [default: 0.05]", "SHARE"),
+        option(
+            "Change as little of the plan as can be, while the energy stays within this share of "
+            "the best found. [default: 0.05]",
+            "SHARE",
+        ),
     ] = None,
     gap: Annotated[
         float | None, option("Stop each search at this proven gap. [default: 0.005]", "FRACTION")
@@ -81,8 +85,8 @@ def _summary(totals: "Summary", policy: str, folder: Path) -> str:
     rows = {
         "Delivered": f"{totals.delivered_share:.2%} of the traffic, and {totals.worst_share:.1%} "
         "in the worst step",
-        "Energy": f"{totals.energy_j:.4g} J in a mean frame",
-        "Changes": f"{totals.changed_share:.1%} of the plan in a mean step",
+        "Energy": f"{totals.energy_j:.4g} J per frame, on average",
+        "Changes": f"{totals.changed_share:.1%} of the plan per step, on average",
         "Policy": f"{policy}: {counted(totals.plans, 'plan')} in {counted(totals.steps, 'step')}",
         "Report": f"dafee report {shlex.quote(str(folder))}",
     }

@@ -38,8 +38,8 @@ def import_(
     megabits: Annotated[
         float | None,
         Option(
-            help="The traffic of each node or random demand. [default: a quarter of a second at "
-            "the top rate]"
+            help="The traffic of each node or random demand. [default: what the top rate carries "
+            "in a quarter of a second]"
         ),
     ] = None,
     demands: Annotated[
@@ -72,10 +72,12 @@ def import_(
         float | None, Option(help="With tsch: each node has a packet this often. [default: 15]")
     ] = None,
     delivery: Annotated[
-        float | None, Option(help="With tsch: the share that is to arrive. [default: 0.999]")
+        float | None,
+        Option(help="With tsch: the share of packets that must arrive. [default: 0.999]"),
     ] = None,
     chip: Annotated[
-        str | None, Option(help="With tsch: whose power draw counts. [default: cc2420]")
+        str | None,
+        Option(help="With tsch: the radio chip, which sets the power draw. [default: cc2420]"),
     ] = None,
     packet_bytes: Annotated[
         int | None, Option(help="With tsch: a packet's size, with its IP header. [default: 80]")
@@ -102,7 +104,10 @@ def import_(
         Option(help="With positions alone: the longest link. [default: any that works]"),
     ] = None,
     rssi_power_dbm: Annotated[
-        float | None, Option(help="The transmit power behind RSSIs, where a row gives none.")
+        float | None,
+        Option(
+            help="The transmit power at which the RSSIs were measured, for rows that give none."
+        ),
     ] = None,
     min_pdr: Annotated[
         float | None,
@@ -112,7 +117,8 @@ def import_(
         ),
     ] = None,
     format: Annotated[
-        str | None, Option(help="Such as positions, links or matrix, if the content leaves doubt.")
+        str | None,
+        Option(help="The file's format, such as positions, links or matrix, if dafee cannot tell."),
     ] = None,
     column: Annotated[
         list[str] | None,

@@ -95,7 +95,10 @@ class SearchFlags:
     ] = None
     time_limit: Annotated[float | None, option("Stop after this long.", "SECONDS")] = None
     no_certify: Annotated[
-        bool, Option("--no-certify", help="Leave all search to the agents, and prove little.")
+        bool,
+        Option(
+            "--no-certify", help="Leave all search to the agents. The lower bound is then weak."
+        ),
     ] = False
     resume: Annotated[bool, Option("--resume", help="Go on with the run at --out.")] = False
     start_from: Annotated[
@@ -117,11 +120,16 @@ class SearchFlags:
         float | None, option("Lose each agent's answer in a round with this chance.", "P")
     ] = None
     report_noise_db: Annotated[
-        float | None, option("Give the agents' reports a normal error of this deviation.", "DB")
+        float | None,
+        option("Add Gaussian noise with this standard deviation to the agents' reports.", "DB"),
     ] = None
     without: Without = None
     learner_timeout: Annotated[
-        float | None, option("End the run if your learner thinks longer. [default: 5]", "SECONDS")
+        float | None,
+        option(
+            "End the run if your own learner takes longer than this to decide. [default: 5]",
+            "SECONDS",
+        ),
     ] = None
     overwrite: Overwrite = False
     encoding: Encoding = None

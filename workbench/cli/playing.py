@@ -80,13 +80,13 @@ def _summary(played: Playback, schedule: Schedule) -> str:
         ("Delay", f"{_seconds(played.mean_delay_s)} on average, "
          f"{_seconds(played.longest_delay_s)} at most"),
         ("Energy", f"{played.energy_j:.4g} J in each frame, {played.energy_with_listening_j:.4g} J "
-         f"with idle listening; the schedule counts {schedule.energy_j or 0:.4g} J"),
+         f"with idle listening; the schedule predicts {schedule.energy_j or 0:.4g} J"),
     ]  # fmt: skip
     for i, link in enumerate(played.links[:WORST_LINKS]):
         text = (
-            f"{quoted(link.source)} -> {quoted(link.target)}: {link.delivered_share:.1%}, in "
-            f"{link.packets_received:,} of {link.packets_sent:,} packets, "
-            f"{_seconds(link.longest_delay_s)} at most, {link.energy_j:.3g} J"
+            f"{quoted(link.source)} -> {quoted(link.target)}: {link.delivered_share:.1%} "
+            f"delivered, {link.packets_received:,} of {link.packets_sent:,} packets received, "
+            f"delay up to {_seconds(link.longest_delay_s)}, {link.energy_j:.3g} J"
         )
         rows.append(("" if i else "Worst links", text))
     return "\n".join(["", *(f"{label:<11} {text}" for label, text in rows)])

@@ -46,7 +46,7 @@ def solve(options: SearchFlags, workers: Workers = None, scheduler: Scheduler = 
 
     A large network uses all cores: its parts, or else its agents, are shared among workers.
     """
-    conduct(options, "with no process for each", None, workers=workers, scheduler=scheduler)
+    conduct(options, "without a process for each radio", None, workers=workers, scheduler=scheduler)
 
 
 @with_search_flags
@@ -55,7 +55,9 @@ def controller(
     bind: Annotated[
         str, Option(help="The address to listen on. Anything but loopback is encrypted.")
     ] = "127.0.0.1",
-    port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 0,
+    port: Annotated[
+        int, Option(min=0, max=65535, help="The port to listen on. 0 picks a free one.")
+    ] = 0,
     advertise: Annotated[
         str | None, Option(help="This machine's address as the agents reach it.")
     ] = None,
@@ -63,7 +65,8 @@ def controller(
         Path | None, Option(help="A folder that keeps keys and tickets from run to run.")
     ] = None,
     wait: Annotated[
-        float, Option(min=0, help="Seconds to wait for agents; latecomers are lost.")
+        float,
+        Option(min=0, help="Seconds to wait for the agents. Radios that come later count as lost."),
     ] = 300,
     watch: Watching = False,
     keep: Keep = KEEP,
@@ -116,7 +119,10 @@ def agent(
         radios = tuple(name for name in ticket.radios if not radio or name in radio)
         chosen.append(msgspec.structs.replace(ticket, radios=radios, linger_s=linger))
     if unknown := set(radio or ()).difference(*(ticket.radios for ticket in chosen)):
-        raise InputError(f"no ticket is for {', '.join(sorted(unknown))}")
+        raise InputError(
+            f"--radio: no ticket is for {', '.join(sorted(unknown))}; name a radio that the "
+            "tickets list, such as a/0"
+        )
 
     def tell(event: Event) -> None:
         print(f"{event.radio}: {event.detail}", file=sys.stderr, flush=True)

@@ -71,7 +71,8 @@ def sweep(
     print(f"Wrote {out / 'results.csv'}, and plots beside it.")
     if failed := sum(bool(result.error) for result in results):
         raise ClusterError(
-            f"{failed} cells failed; see the column `error`. The same command retries"
+            f"{failed} cases failed; see the column `error` in {out / 'results.csv'}. Run the "
+            "same command to try them again"
         )
 
 
@@ -86,10 +87,14 @@ def compare(
         bool, Option(help="Also run the learners pricing, best_response and random.")
     ] = True,
     seeds: Annotated[int, Option(min=1, help="Runs for each line of the table.")] = 5,
-    rounds: Annotated[int, Option(min=1, help="The most that a run may play.")] = 200,
+    rounds: Annotated[int, Option(min=1, help="The largest number of rounds in each run.")] = 200,
     without: Without = None,
     ablate: Annotated[
-        bool, Option("--ablate", help="Run with all help, without each kind, and with none.")
+        bool,
+        Option(
+            "--ablate",
+            help="Run with all of the controller's help, without each kind, and with none.",
+        ),
     ] = False,
     message_loss: Annotated[
         list[float] | None, Option(metavar="P", help="As for `dafee run`. May be repeated.")
@@ -129,7 +134,10 @@ def compare(
     _spare_foreign_files(out, comparison_output.OUTPUTS, overwrite)
     results = run_cells(planned.cells, out / "cells" / "compared", say, workers, scheduler)
     if errors := [result.error for result in results if result.error]:
-        raise ClusterError(f"{len(errors)} runs failed, and the same command retries: {errors[0]}")
+        raise ClusterError(
+            f"{len(errors)} runs failed; run the same command to try them again. The first error "
+            f"was: {errors[0]}"
+        )
     findings = comparison.Findings(planned, results)
     replace_file(out / "results.csv", to_csv(findings.rows()))
     plots.save(comparison_output.plot(findings), out / "comparison")

@@ -77,7 +77,10 @@ class StoredEmulation:
         for key in ("scenario", "digest", "policy", "seed"):
             if getattr(stored, key) != getattr(wanted, key):
                 what = "world" if key == "digest" else key
-                raise InputError(f"{self.folder}: was emulated with another {what}; see {ABOUT}")
+                raise InputError(
+                    f"{self.folder}: was emulated with another {what}; resume with the one in its "
+                    f"{ABOUT}, or choose another --out"
+                )
         for step in self.steps():
             done, plan = done + 1, step.plan
         return done, plan

@@ -106,7 +106,10 @@ class Emulator:
         while (self.about.policy != "fixed" or not moment.step) and self._watch.attend():
             pass
         if not (plan := self._in_force(before)):
-            raise InputError(f"there is no first plan: {self._watch.state().troubles[0][1]}")
+            raise InputError(
+                "the emulation cannot start, since there is no first plan: "
+                f"{self._watch.state().troubles[0][1]}"
+            )
         changed = 0.0
         if before and plan is not before:
             changed = changed_share(before.schedule, plan.schedule, plan.scenario)

@@ -132,7 +132,10 @@ def _faults(file: WorldFile, scenario: Scenario) -> Iterator[str]:
             if node not in nodes:
                 yield f"events[{i}]: the scenario has no node {quoted(node)}"
         if event.source and event.source == event.target:
-            yield f"events[{i}]: from and to are both {quoted(event.source)}"
+            yield (
+                f"events[{i}]: from and to are both {quoted(event.source)}; name two different "
+                "nodes"
+            )
         if event.at_s < latest.get(subject, 0):
             yield f"events[{i}]: time runs backwards from {latest[subject]:g} s; sort the events"
         latest[subject] = event.at_s

@@ -48,7 +48,9 @@ def export(
     What was written goes to ``tell``, and what may cause trouble to ``warn``.
     """
     if format not in get_args(Format):
-        raise InputError(f"format: {quoted(format)} is none of {', '.join(get_args(Format))}")
+        raise InputError(
+            f"format: {quoted(format)} is unknown; choose from {', '.join(get_args(Format))}"
+        )
     folder, out = Path(folder), Path(out)
     run = StoredRun(folder)
     scenario, schedule = run.scenario(), run.required_schedule()
@@ -68,13 +70,19 @@ def export(
         refuse_existing(beside := out.with_suffix(".schedule.json"), overwrite)
         if not scenario.timing:
             exact, schedule = schedule, _rounded(run, scenario, schedule, slot_s)
-            notes = [f"It is verified again, and kept as {beside}.", _cost(exact, schedule)]
+            notes = [
+                f"The schedule was rounded to whole slots, verified again, and saved as {beside}.",
+                _cost(exact, schedule),
+            ]
         files[beside] = to_json(schedule)
     if format == "emane":
         from dafee.workbench.exporters.emane import nem_ids, path_loss_events, tdma_schedule
 
         if not slot_s:
-            raise InputError("EMANE needs whole slots; give --slot-ms, or the scenario `timing`")
+            raise InputError(
+                "EMANE needs whole slots; give --slot-ms, or add `timing` to the scenario and "
+                "solve it again"
+            )
         refuse_existing(ids := out.with_suffix(".nems.csv"), overwrite)
         refuse_existing(losses := out.with_suffix(".pathloss.eel"), overwrite)
         files[out] = tdma_schedule(scenario, schedule, slot_s)
@@ -128,9 +136,12 @@ def _export_tsch(
     if format == "contiki-ng":
         tell(f"Next: make -C {shlex.quote(str(out))} CONTIKI=/path/to/contiki-ng TARGET=cc2538dk")
         if (packets := longest_queue(forecast)) > MAX_QUEUE:
-            warn(f"a node sends {packets} packets in a slotframe, and a queue holds {MAX_QUEUE}")
+            warn(
+                f"a node sends {packets} packets in a slotframe, but its queue holds only "
+                f"{MAX_QUEUE}, so packets may be dropped"
+            )
     if schedule.short:
-        warn(f"short of the target: {shortfalls(schedule)}")
+        warn(f"these flows fall short of the target for delivery: {shortfalls(schedule)}")
 
 
 def _slot_s(scenario: Scenario, schedule: Schedule, slot_ms: float | None) -> float | None:
@@ -142,7 +153,9 @@ def _slot_s(scenario: Scenario, schedule: Schedule, slot_ms: float | None) -> fl
             )
         return timing.slot_s
     if slot_ms is not None and not 1e-12 * (schedule.airtime_s or 0) <= slot_ms / 1000 <= 1e12:
-        raise InputError(f"--slot-ms {slot_ms:g} is no usable length for a slot")
+        raise InputError(
+            f"--slot-ms {slot_ms:g} is no usable length for a slot; give milliseconds, such as 10"
+        )
     return slot_ms and slot_ms / 1000
 
 

@@ -79,7 +79,10 @@ def play_loaded(
         f"{installed_ns3().name}."
     )
     if not (scenario.timing or csma):
-        tell("The scenario has no `timing`, so the schedule left no time for headers and gaps.")
+        tell(
+            "The scenario has no `timing`, so the schedule left no time for packet headers or the "
+            "pauses between packets."
+        )
     counts = run_program(program, script.encoded(), on_frame)
     played = tally(script, counts, fingerprint(scenario, schedule))
     brief = msgspec.structs.replace(played, links=played.links[:10], demands=[], flows=[])
@@ -87,7 +90,10 @@ def play_loaded(
         with (folder / LOG).open("ab") as log:
             log.write(msgspec.json.encode(brief) + b"\n")
     except OSError as error:
-        warn(f"the report will lack this: {LOG}: {error.strerror}")
+        warn(
+            f"the report will lack this playback, since {folder / LOG} cannot be written: "
+            f"{error.strerror}"
+        )
     return played
 
 

@@ -62,10 +62,15 @@ def standard_of(scenario: Scenario) -> Standard:
             "and 54 for 802.11a/g, or 0.25 alone for 802.15.4"
         )
     if len(scenario.channel_ids) > len(standard.channels):
-        raise InputError(f"channels: {standard.name} has only {len(standard.channels)}")
+        raise InputError(
+            f"channels: {standard.name} has only {len(standard.channels)} channels, but the "
+            f"scenario has {len(scenario.channel_ids)}; use fewer and solve it again"
+        )
     if scenario.timing and scenario.timing.packet_bytes > standard.most_bytes:
         raise InputError(
-            f"timing.packet_bytes: a packet of {standard.name} holds at most {standard.most_bytes}"
+            f"timing.packet_bytes: a packet of {standard.name} holds at most "
+            f"{standard.most_bytes} bytes, not {scenario.timing.packet_bytes}; lower it and solve "
+            "again"
         )
     return standard
 

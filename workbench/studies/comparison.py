@@ -58,10 +58,14 @@ def comparison_of(
 ) -> Comparison:  # fmt: skip
     """`options` are the settings that all runs share, and have `max_rounds`."""
     if (count := len(scenarios) * len(learners) * len(helps) * len(losses) * seeds) > MAX_CELLS:
-        raise InputError(f"{count:,} runs are past the limit of {MAX_CELLS:,}")
+        raise InputError(
+            f"{count:,} runs are past the limit of {MAX_CELLS:,}; give fewer seeds, learners or "
+            "scenarios"
+        )
     if tsch := [name for name, scenario in scenarios.items() if scenario.tsch]:
         raise InputError(
-            f"{tsch[0]}: TSCH plans differ in delivery too, so energy cannot rank them"
+            f"{tsch[0]}: TSCH plans differ in delivery too, so energy cannot rank them; compare "
+            "the learners on a scenario without `tsch`"
         )
     chosen = {name: pinned({"learner": name}) for name in learners}
     runs = {}
@@ -117,7 +121,7 @@ class Findings:
             own = (cells for entry, cells in comparison.runs.items() if entry.scenario == name)
             totals = [result_of[cell.key].totals for cell in itertools.chain([reference], *own)]
             if not (valid := [one for one in totals if one and one.valid]):
-                raise InputError(f"{name}: no run met the deadline; raise it, or raise --rounds")
+                raise InputError(f"{name}: no run met the deadline; raise deadline_s or --rounds")
             bound_j = max(one.lower_bound_j or 0 for one in valid)
             self.brackets[name] = Bracket(min(one.energy_j or 0 for one in valid), bound_j or None)
 

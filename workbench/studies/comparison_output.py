@@ -23,7 +23,11 @@ def table(findings: Findings) -> str:
     head = ["Learner", "Help", *["Loss"] * lossy, "Above the best", "Above the bound"]
     for name, own in itertools.groupby(rows, lambda pair: pair[0].scenario):
         bracket = findings.brackets[name]
-        bound = f"none is below {bracket.bound_j:.6g} J" if bracket.bound_j else "there is no bound"
+        bound = (
+            f"none is below {bracket.bound_j:.6g} J"
+            if bracket.bound_j
+            else "no lower bound is proven"
+        )
         lines += [
             "",
             f"{printable(name)}: the best schedule takes {bracket.best_j:.6g} J, and {bound}.",

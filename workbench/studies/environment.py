@@ -72,7 +72,10 @@ class RadioGame(ParallelEnv):  # type: ignore[misc]
 
     def _checked(self, agent: str, action: int) -> int:
         if agent not in self._actions:
-            raise InputError(f"no radio {quoted(agent)}; they are like {self.possible_agents[0]}")
+            raise InputError(
+                f"there is no radio {quoted(agent)}; radios have names such as "
+                f"{self.possible_agents[0]}"
+            )
         if not self._actions[agent].contains(action):
             count = self._actions[agent].n
             raise InputError(

@@ -82,7 +82,10 @@ def load_sweep(path: Path, encoding: str | None = None) -> Sweep:
                 raise InputError(f"grid.{key}: expected a list of the values to try")
         seeds = range(file.seeds) if isinstance(file.seeds, int) else file.seeds
         if (count := len(seeds) * math.prod(map(len, grid.values()))) > MAX_CELLS:
-            raise InputError(f"{count:,} cells are past the limit of {MAX_CELLS:,}")
+            raise InputError(
+                f"{count:,} cases are past the limit of {MAX_CELLS:,}; give fewer seeds, or fewer "
+                "values in the grid"
+            )
         base = None
         if file.scenario:
             base = msgspec.to_builtins(
@@ -112,7 +115,7 @@ def _cell(base: dict[str, Any] | None, values: dict[str, Any], worlds: Worlds) -
     recipe = {
         k.removeprefix("generate."): v for k, v in values.items() if k.startswith("generate.")
     }
-    with located(f"the cell {quoted(values)}"):
+    with located(f"the case {quoted(values)}"):
         if base and recipe:
             raise InputError("give a scenario file or generate.* keys, not both")
         scenario = dict(base or _generated(msgspec.json.encode({"seed": values["seed"]} | recipe)))
@@ -127,7 +130,9 @@ def _cell(base: dict[str, Any] | None, values: dict[str, Any], worlds: Worlds) -
             settings["learner"] = worlds.folder / learner
         cell = Cell(load_scenario(scenario), settings_from(pinned(settings)))
         if not world and "policy" in values:
-            raise InputError("a policy needs a world")
+            raise InputError(
+                "a policy needs a world; name a world file under `world`, or remove `policy`"
+            )
         if not world:
             return cell
         policy = checked_policy(values.get("policy", "steady"))

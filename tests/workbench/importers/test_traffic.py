@@ -45,9 +45,7 @@ def test_two_commands_give_an_answer_and_say_what_it_saves(tmp_path):
     sink = load_scenario(net).nodes[0].id
     dafee("import", village, "--sink", sink, "--deadline-factor", 50, "--out", net, "--overwrite")
     output = dafee("solve", net, "--out", tmp_path / "run").stdout
-    assert all(
-        words in output for words in ("optimal", "changes nothing", "% or more against full")
-    )
+    assert all(words in output for words in ("optimal", "save no energy", "% or more against full"))
 
 
 def test_slots_and_a_margin_come_from_the_preset_and_shorten_the_links(imported):

@@ -59,11 +59,19 @@ def tdma_schedule(scenario: Scenario, schedule: Schedule, slot_s: float) -> byte
 
 def _check(scenario: Scenario, slot_s: float, slots: int, nems: int) -> None:
     if scenario.full_duplex or scenario.multi_receive:
-        raise InputError("EMANE's radios have neither full_duplex nor multi_receive")
+        raise InputError(
+            "EMANE's radios have neither full_duplex nor multi_receive; remove them from the "
+            "scenario and solve it again"
+        )
     if abs(1e6 * slot_s - max(round(1e6 * slot_s), 1)) > 1e-6:
-        raise InputError(f"EMANE's slots last whole microseconds, which {1e3 * slot_s:g} ms is not")
+        raise InputError(
+            f"EMANE's slots last whole microseconds, but these last {1e3 * slot_s:g} ms; round "
+            "the slot length"
+        )
     if slots > MAX_COUNT:
-        raise InputError(f"EMANE takes {MAX_COUNT:,} slots, not {slots:,}; use longer ones")
+        raise InputError(
+            f"EMANE takes at most {MAX_COUNT:,} slots in a frame, not {slots:,}; use longer slots"
+        )
     if nems >= MAX_COUNT:
         raise InputError(f"EMANE has ids for {MAX_COUNT - 1:,} radios, not for {nems:,}")
 
