@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from dafee.common.documents import convert, serialise
+from dafee.common.documents import convert
 from dafee.common.errors import InputError, quoted
-from dafee.common.files import refuse_existing, write_new
+from dafee.common.files import refuse_existing
 from dafee.workbench.cli.options import Encoding, Overwrite
 
 
@@ -178,7 +178,7 @@ def import_(
     }  # fmt: skip
     chosen = convert(given, Choices)
     scenario, survey = import_file(file, chosen, demands=demands, positions=positions)
-    write_new(out, serialise(scenario, out), overwrite)
+    scenario.save(out, overwrite=overwrite)
     print(survey.report())
     sizes = (len(scenario.nodes), len(scenario.demands), len(scenario.flows))
     print("Wrote {} (nodes: {}, demands: {}, flows: {}).".format(out, *sizes))

@@ -28,8 +28,10 @@ from dafee.workbench.importers.vocabulary import (
     converted,
     is_degrees,
     is_summary,
+    keys_by_name,
     meaning_of,
     plain,
+    restated,
 )
 
 IGNORE = "ignore"
@@ -71,15 +73,16 @@ class Columns:
         self._numbers: dict[int, Counter[float]] = {}
         self.unread: list[Column] = []
         """Those that neither dafee nor the user has explained."""
-        stated = {plain(key).lower(): key for key in survey.chosen.columns}
+        stated, numbers = survey.chosen.columns, [str(i + 1) for i in range(len(table.names))]
+        by_number, by_name = keys_by_name(numbers, stated), keys_by_name(table.names, stated)
         candidates = []
         for i, name in enumerate(table.names):
             meaning = meaning_of(name)
             if i in table.fixed.values():
                 continue
-            if (key := stated.get(str(i + 1), stated.get(plain(name).lower()))) is not None:
+            if (key := by_number.get(numbers[i], by_name.get(name))) is not None:
                 survey.notes.columns_met.add(key)
-                if (meaning := stated_meaning(survey.chosen.columns[key])) is None:
+                if (meaning := stated_meaning(restated(name, stated[key]))) is None:
                     continue
             if meaning and meaning.role in roles:
                 candidates.append((meaning, i))
@@ -230,7 +233,9 @@ def _number(cell: str, role: str, column: Column, row: dict[str, Any], notation:
     except InputError as error:
         own = _OWN_UNITS.get(role, "")
         meaning = own if role == "megabits" else f"{role}_{own}".strip("_")
-        advice = column.advice({meaning: f"if the numbers are in {own}" if own else "to ignore it"})
+        advice = column.advice(
+            {meaning: f"if the numbers are in {own}" if own else "to ignore that unit"}
+        )
         raise Refusal(f"is {quoted(cell)}: {error}", *(advice if in_header else ())) from None
 
 

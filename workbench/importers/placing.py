@@ -17,6 +17,11 @@ from dafee.workbench.importers.vocabulary import NO_HEIGHT, SCALED_DEGREES
 _NO_FIX = (-9999, -999, 999, 9999, 91, 181)
 """What receivers write for both coordinates while they have no fix, besides 0."""
 AXES = (("x", "y"), ("latitude", "longitude"))
+_UNITS_IN_WORDS = {
+    "metres": "in metres",
+    "latlon": "latitude and longitude in degrees, and become metres east (x) and north (y)",
+    "lonlat": "longitude and latitude in degrees, and become metres east (x) and north (y)",
+}
 Measures = dict[str, dict[str, Any]]
 """The values of each node, by its id."""
 
@@ -72,13 +77,16 @@ def put_in_place(survey: Survey, measures: Measures, units: str, labelled: bool)
     fixed &= ~np.isin(points, _NO_FIX).all(axis=1)
     units = "latlon" if geographic else survey.chosen.units or units
     units = units or _guess_units(points, labelled, survey)
-    if units == "metres":
-        survey.notes.assumed.append("positions are in metres")
-    else:  # a receiver with no fix reports 0, 0
+    if units != "metres":  # a receiver with no fix reports 0, 0
         placed = [name for name, has_fix in zip(placed, fixed, strict=True) if has_fix]
         points = _from_degrees(points[fixed], placed, units, survey)
         if not placed:
             return
+    width, height = np.ptp(points, axis=0)
+    survey.notes.assumed.append(
+        f"positions are {_UNITS_IN_WORDS[units]}; they span {width:,.0f} m in x and "
+        f"{height:,.0f} m in y"
+    )
     points = np.column_stack([points, _heights(points, placed, measures, survey)])
     for name, (x, y, z) in zip(placed, points.tolist(), strict=True):
         survey.nodes[name] |= {"x_m": x, "y_m": y, "z_m": z}
@@ -95,10 +103,6 @@ def _from_degrees(points: Floats, names: list[str], units: str, survey: Survey) 
             raise InputError(
                 f"{quoted(name)}: {lat:g}, {lon:g} is not a valid latitude and longitude"
             )
-    order = "longitude and latitude" if units == "lonlat" else "latitude and longitude"
-    survey.notes.assumed.append(
-        f"positions are {order} in degrees, and are converted to metres from a central node"
-    )
     if not len(points):
         return points
     metres = to_metres(points)

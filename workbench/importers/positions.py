@@ -35,6 +35,7 @@ def add_nodes(survey: Survey, table: Table) -> None:
         for pattern, role in (("lat", "latitude"), ("lon|lng", "longitude"), ("latlo?ng?|wkt", "")):
             meanings = {role: f"if it is the {role}"} if role else {}
             columns.stop_at(columns.like(pattern), "a position", meanings)
+    _settle_axes(columns)
     _settle_heights(columns)
     columns.note_the_rest(
         columns.like("dbm?|dbi|gain|(tx)?power|range|noise|floor|pos|position|z|height|altitude")
@@ -117,6 +118,16 @@ def _find_hemispheres(columns: Columns) -> None:
             if said and said <= letters and abs(column.index - columns.of[axis].index) == 1:
                 columns.take(f"{axis} side", column)
                 break
+
+
+def _settle_axes(columns: Columns) -> None:
+    """`--units latlon` says that the latitude comes first, which may be in the column of y. A
+    column that is named after the north is the latitude, wherever it stands."""
+    x, y = columns.of.get("x"), columns.of.get("y")
+    if not (x and y and columns.survey.chosen.units == "latlon") or "latitude" in columns.of:
+        return
+    if y.index < x.index or "north" in y.name.lower():
+        columns.of["latitude"], columns.of["longitude"] = columns.of.pop("y"), columns.of.pop("x")
 
 
 def _settle_heights(columns: Columns) -> None:

@@ -13,8 +13,9 @@ from dafee.workbench.importers.survey import Survey
 from dafee.workbench.importers.vocabulary import (
     is_summary,
     is_unit_of,
+    keys_by_name,
     meaning_of,
-    plain,
+    restated,
     takes_unit,
 )
 
@@ -76,29 +77,39 @@ def labelled_table(
     grids: list[Grid], survey: Survey, enough: Callable[[set[str]], bool]
 ) -> Table | None:
     """Under the first row, of the first fifty, whose names have `enough` meanings."""
-    given = {plain(name).lower(): role for name, role in survey.chosen.columns.items()}
     for grid in grids:
         head = list(islice(grid.rows(), 70))
         for titles, (_, names) in enumerate(head[:50]):
             names = names[1:] if grid.separator == " " and names[0] in ("#", "%", "//") else names
-            said = (n if is_number(n) else given.get(plain(n).lower(), n) for n in names[:MAX_KEYS])
+            said = _as_stated([name for name in names[:MAX_KEYS] if not is_number(name)], survey)
             roles = {meaning.role for name in said if (meaning := meaning_of(name))}
             widest = max((len(cells) for _, cells in head[titles + 1 :]), default=len(names))
             if enough(roles) and (grid.separator != " " or len(names) <= widest + 1):
                 survey.notes.leave_out(titles, "title rows")
-                with_units = _with_units(names, [cells for _, cells in head[titles + 1 :]])
+                with_units = _with_units(names, [cells for _, cells in head[titles + 1 :]], survey)
                 start = titles + 1 + (with_units != names)
                 above = [cells for _, cells in head[:titles]]
                 return _body(grid, start, with_units, survey, _under(above, with_units, survey))
     return None
 
 
-def _with_units(names: list[str], below: list[list[str]]) -> list[str]:
+def _as_stated(names: list[str], survey: Survey) -> list[str]:
+    """Each name, or in its place the meaning that `--column` gives it."""
+    stated = survey.chosen.columns
+    keys = keys_by_name(names, stated)
+    return [restated(name, stated[keys[name]]) if name in keys else name for name in names]
+
+
+def _with_units(names: list[str], below: list[list[str]], survey: Survey) -> list[str]:
     """The row under a header may hold the units."""
     units = {
         i: unit for i, cell in enumerate(below[0] if below else ()) if (unit := cell.strip("()[]-"))
     }
-    if all(i < len(names) and is_unit_of(names[i], unit) for i, unit in units.items()):
+    said = _as_stated(names, survey)
+    if all(
+        i < len(names) and (is_unit_of(names[i], unit) or is_unit_of(said[i], unit))
+        for i, unit in units.items()
+    ):
         return [f"{name} ({units[i]})" if i in units else name for i, name in enumerate(names)]
     return names
 
@@ -107,12 +118,12 @@ def _under(titles: list[list[str]], names: list[str], survey: Survey) -> list[st
     """A caption such as "Position (ft)" gives its unit to the columns under it that have none."""
     names = names.copy()
     for cells in reversed(titles):
-        unit = ""
+        unit, meanings = "", _as_stated(names, survey)
         for i, name in enumerate(names):
             if i < len(cells) and cells[i]:
                 said = re.search(r"[(\[](?:in )?([^()\[\]]+)[)\]]|\bin (\w+)\W*$", cells[i][:200])
                 unit = said[1] or said[2] if said else ""
-            if unit and takes_unit(name, unit):
+            if unit and takes_unit(meanings[i], unit):
                 names[i] = f"{name} ({unit})"
                 survey.notes.warnings.append(f"{quoted(name)} is in {unit}, as its caption says")
     return names

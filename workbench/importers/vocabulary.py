@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -86,6 +86,8 @@ NO_HEIGHT = (-9999, -999, -32768)
 """What GIS tools write for a height that they lack."""
 NO_READING = (99, 100, 110, 127, 128, 255, -128)
 """What radios and survey tools write for a signal that they did not hear, besides 0 and ±999."""
+_BRACKETED = re.compile(r"([^(\[]+)[(\[]([^()\[\]]+)[)\]]\s*")
+"""A name, and its unit in brackets."""
 _SUMMARY = re.compile(
     r"((grand|sub|row|column|col|overall) ?)?(totals?|sum|summe|gesamt|means?|averages?|avg|median"
     r"|mittelwert|moyenne|minimum|maximum|std\.? ?dev\.?|standard deviation|variance|centroid)"
@@ -115,7 +117,7 @@ def plain(name: str) -> str:
 def meaning_of(name: str) -> Meaning | None:
     """A unit in brackets is kept even if it is unknown, so that it is refused and not dropped."""
     name = re.sub(r"(?i)(bit|byte|b)s?[\W_]+(per[\W_]*)?s(ec)?\b", r"\1ps", name[:200])
-    bracketed = re.fullmatch(r"([^(\[]+)[(\[]([^()\[\]]+)[)\]]\s*", name)
+    bracketed = _BRACKETED.fullmatch(name)
     bracketed = bracketed or re.fullmatch(r"(?i)(l\w+?)[\s_]+(°?\s?[NSEW])", name)
     texts = [name, *(bracketed.groups()[:1] if bracketed else ())]
     for text in texts[bool(bracketed and _known("latitude", bracketed[2]) == "s") :]:  # no plural
@@ -153,6 +155,35 @@ def _known(role: str, unit: str) -> str | None:
     if side in _HEMISPHERES.get(role, ()):
         return side
     return next((key for key in (word, word.removesuffix("s")) if key in _UNITS[role]), None)
+
+
+def keys_by_name(names: Iterable[str], keys: Iterable[str]) -> dict[str, str]:
+    """The key of `--column` for each name that has one. "Pole" may stand for "Pole (ft)", unless
+    another column has just that name."""
+    known = {plain(key).lower(): key for key in keys}
+    if not known:
+        return {}
+    whole = {name: plain(name).lower() for name in names}
+    found = {name: known[word] for name, word in whole.items() if word in known}
+    for name in whole.keys() - found:
+        word = plain(name.partition("(")[0].partition("[")[0]).lower()
+        if word in known and not word.isdecimal() and word not in whole.values():
+            found[name] = known[word]
+    return found
+
+
+def restated(name: str, said: str) -> str:
+    """The meaning that `--column` gives a column, with the unit of its name: "z (ft)" for
+    "Pole (ft)" or "pole_ft". Outside brackets, "in", "E" and "west" are only words."""
+    if not (meaning := meaning_of(said)) or meaning.unit or meaning.role not in NUMBERS:
+        return said
+    role, bracketed = meaning.role, _BRACKETED.fullmatch(name)
+    unit = bracketed[2].strip() if bracketed else re.split(r"[\s_]+", name.strip())[-1]
+    if (key := _known(role, unit)) in _HEMISPHERES.get(role, ()):
+        is_unit = bool(bracketed) and role not in ("x", "y")
+    else:
+        is_unit = bool(key and (bracketed or (1 < len(unit) < len(name) and key != "in")))
+    return f"{said} ({unit})" if is_unit else said
 
 
 def is_summary(name: str) -> bool:

@@ -168,3 +168,51 @@ def test_a_workbook(imported):
     assert [(demand.pair, demand.megabits) for demand in scenario.demands] == [(("2", "1"), 1)]
     with pytest.raises(InputError, match="damaged"):
         imported(saved.getvalue()[:-300] + b"xl/workbook.xml")
+
+
+@pytest.mark.parametrize(
+    ("header", "units"),
+    [
+        ("GPS North,GPS East", "latlon"),
+        ("GPS North,GPS East", "lonlat"),
+        ("GPS East,GPS North", "latlon"),
+        ("GPS East,GPS North", "lonlat"),
+        ("y,x", "latlon"),
+        ("y,x", "lonlat"),
+        ("x,y", "lonlat"),
+    ],
+)
+def test_north_is_the_latitude_wherever_it_stands(imported, header, units):
+    """A thousandth of a degree is 111.3 m to the north, and 68.4 m to the east at 52.2° N."""
+    rows = [("52.205", "0.116"), ("52.206", "0.116"), ("52.205", "0.118")]
+    step = 1 if header.startswith(("GPS North", "y")) else -1
+    lines = (f"{id},{','.join(row[::step])}\n" for id, row in zip("abc", rows, strict=True))
+    a, b, c = imported(f"id,{header}\n" + "".join(lines), units=units).nodes
+    assert (b.y_m - a.y_m, c.x_m - a.x_m) == pytest.approx((111.3, 136.7), abs=0.1)
+    assert "137 m in x and 111 m in y" in imported.notes
+
+
+@pytest.mark.parametrize(
+    ("head", "columns", "metres"),
+    [
+        ("id,x,y,Pole (ft)", {"Pole (ft)": "z"}, 3.048),
+        ("id,x,y,Pole (ft)", {"Pole": "height"}, 3.048),
+        ("id,x,y,Pole [cm]", {"4": "z"}, 0.1),
+        ("id,x,y,pole_ft", {"pole_ft": "z"}, 3.048),
+        ("id,x,y,Height (ft)", {"Height (ft)": "height"}, 3.048),
+        ("id,x,y,Pole\n,m,m,ft", {"Pole": "z"}, 3.048),
+        (",,,Mast (ft)\nid,x,y,Pole", {"Pole": "z"}, 3.048),
+        ("id,x,y,Pole (ft)", {"Pole (ft)": "z_m"}, 10),
+        ("id,x,y,Pole (new)", {"Pole (new)": "z"}, 10),
+        ("id,x,y,built in", {"built in": "z"}, 10),
+        ("id,UTM E,y,z", {"UTM E": "x"}, 10),
+    ],
+)
+def test_a_column_that_is_explained_keeps_its_unit(imported, head, columns, metres):
+    a, b = imported(f"{head}\na,0,0,10\nb,30,5,20\n", columns=columns).nodes
+    assert (a.z_m, b.x_m) == pytest.approx((metres, 30))
+
+
+def test_a_whole_name_goes_before_one_with_a_unit(imported):
+    text = "id,x,y,Pole (ft),Pole\na,0,0,10,7\nb,30,5,20,8\n"
+    assert imported(text, columns={"Pole": "z"}).nodes[0].z_m == 7

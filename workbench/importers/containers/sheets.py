@@ -1,12 +1,12 @@
 """Workbooks and files of arrays, as a grid for each sheet or variable."""
 
-import os
 import subprocess
 import sys
 from pathlib import Path
 
 import msgspec
 
+from dafee.common.environment import for_a_child
 from dafee.common.errors import InputError, printable
 from dafee.workbench.importers.cells import Grid, as_cell, trimmed
 
@@ -22,7 +22,7 @@ def sheets_of(data: bytes, kind: str) -> list[Grid]:
         done = subprocess.run(
             [sys.executable, "-P", script, kind],
             input=data, capture_output=True, timeout=PATIENCE_S, check=False,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)},
+            env=for_a_child(),
         )  # fmt: skip
     except subprocess.TimeoutExpired:
         raise InputError(

@@ -130,7 +130,11 @@ def _read_by_channel(sheets: list[Grid], channels: list[str], survey: Survey) ->
             tables.append(table.find([sheet], survey)[1])
     first, width = tables[0], len(tables[0].names)
     if any((one.names, one.fixed) != (first.names, first.fixed) for one in tables):
-        _only(sheets)
+        raise Refusal(
+            "the sheets are named after channels, but their columns differ. Give them the same "
+            "header, or choose one",
+            *(Advice(sheet=sheet.sheet) for sheet in sheets[:8]),
+        )
 
     def rows() -> Iterator[Row]:
         for sheet, one, channel in zip(sheets, tables, channels, strict=True):
