@@ -1,6 +1,5 @@
 """JSON and TOML documents, turned into typed records with errors that name the place."""
 
-import difflib
 import json
 import re
 import tomllib
@@ -12,10 +11,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
-import msgspec.inspect
 from msgspec import Raw
+from msgspec.inspect import CollectionType, LiteralType, StructType, Type, UnionType, type_info
 
-from dafee.common.errors import InputError, quoted
+from dafee.common.errors import InputError, quoted, suggestion
 from dafee.common.files import MAX_BYTES, read_text
 
 T = TypeVar("T")
@@ -32,7 +31,6 @@ _PLAIN_WORDS = {
     "`object`": "a table of keys",
     "`object | null`": "a table of keys",
     "Object missing required field": "lacks the key",
-    "Invalid enum value": "no such choice:",
     "Expected": "expected",
 }
 
@@ -128,11 +126,14 @@ def _explain(message: str, value: Any, kind: type) -> str:
             value = value[name] if name else value[int(index)]
         except (LookupError, TypeError):
             break
+    types = _types_under(type_info(kind), key)
     if unknown := re.match(r"Object contains unknown field `(.*)`$", cause, re.DOTALL):
-        known = _keys_under(msgspec.inspect.type_info(kind), key)
-        close = difflib.get_close_matches(unknown[1].lower(), known, n=1)
-        hint = f"did you mean {quoted(close[0])}?" if close else f"the keys are {', '.join(known)}"
-        cause = f"unknown key {quoted(unknown[1])}; {hint}"
+        known = [f.encode_name for one in types if isinstance(one, StructType) for f in one.fields]
+        hint = suggestion(unknown[1], known) or f"; the keys are {', '.join(known)}"
+        cause = f"unknown key {quoted(unknown[1])}{hint}"
+    elif cause.startswith("Invalid enum value"):
+        choices = [c for one in types if isinstance(one, LiteralType) for c in one.values]
+        cause = f"there is no choice {quoted(value)}; choose from {', '.join(map(str, choices))}"
     else:
         if cause.startswith("Expected") and "length <=" not in cause:
             cause = f"{cause.partition(', got')[0]}, not {quoted(value)}"
@@ -142,18 +143,16 @@ def _explain(message: str, value: Any, kind: type) -> str:
     return f"{place}: {cause}" if place else cause
 
 
-def _keys_under(info: msgspec.inspect.Type, key: str, here: str = "") -> list[str]:
-    """The keys of the tables that stand under `key`; "" is the top level."""
+def _types_under(info: Type, key: str, here: str = "") -> list[Type]:
+    """The types of the values, or of the lists' items, under `key`; "" is the top level."""
     match info:
-        case msgspec.inspect.StructType(fields=fields) if here == key:
-            return [field.encode_name for field in fields]
-        case msgspec.inspect.StructType(fields=fields):
-            return [k for field in fields for k in _keys_under(field.type, key, field.encode_name)]
-        case msgspec.inspect.CollectionType(item_type=item):
-            return _keys_under(item, key, here)
-        case msgspec.inspect.UnionType(types=types):
-            return [k for option in types for k in _keys_under(option, key, here)]
-    return []
+        case CollectionType(item_type=item):
+            return _types_under(item, key, here)
+        case UnionType(types=types):
+            return [one for option in types for one in _types_under(option, key, here)]
+        case StructType(fields=fields) if here != key:
+            return [one for f in fields for one in _types_under(f.type, key, f.encode_name)]
+    return [info] if here == key else []
 
 
 def to_json(record: object) -> bytes:

@@ -1,6 +1,8 @@
 """The failures that a user is told about, each with its exit status."""
 
+import difflib
 import json
+from collections.abc import Iterable
 from typing import Self
 
 
@@ -57,3 +59,10 @@ def quoted(value: object) -> str:
 def printable(text: str) -> str:
     """Without what could steer a terminal."""
     return "".join(filter(str.isprintable, text))
+
+
+def suggestion(unknown: str, known: Iterable[str]) -> str:
+    """The end of a message about a name that may be misspelt. It is empty if none is like it."""
+    names = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(unknown.lower()[:200], names, n=1)
+    return f"; did you mean {quoted(names[close[0]])}?" if close else ""

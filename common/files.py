@@ -118,6 +118,15 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path}: already exists; add --overwrite to replace it")
 
 
+def path_to(what: str, given: object) -> Path:
+    """For an argument of a public function, where an object is easily given in a file's place."""
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(
+            f"expected the path of {what}, not an object of the type {type(given).__name__}"
+        )
+    return Path(given)
+
+
 def write_new(path: Path, data: bytes, overwrite: bool) -> None:
     refuse_existing(path, overwrite)
     path.parent.mkdir(parents=True, exist_ok=True)

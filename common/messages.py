@@ -257,8 +257,3 @@ def strategy_at(setup: Setup, index: int) -> tuple[int, int, int, int]:
             return (link, radio, channel, level + 1)
         radio -= radios
     raise BadMessage("no such strategy")
-
-
-def node_of(radio: str) -> str:
-    """From a radio's name, such as "a/0". A node's id may have slashes of its own."""
-    return radio.rpartition("/")[0]

@@ -46,7 +46,7 @@ class SearchOptions(TypedDict, total=False):
     time_limit: float | None
     """Stop after this many seconds."""
     certify: bool
-    """False leaves all search to the agents, and proves little."""
+    """False leaves all search to the agents, so the lower bound is weak."""
     keep_within: float | None
     """Change as little of an earlier plan as can be, within this share of the best energy."""
     mood: MoodOptions

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from msgspec import Meta, field
 
-from dafee.common.documents import Record, check_format, convert, located, read_document
-from dafee.common.errors import InputError, quoted
+from dafee.common.documents import Record, check_format, convert, located, read_document, serialise
+from dafee.common.errors import InputError, quoted, suggestion
+from dafee.common.files import path_to, write_new
 from dafee.common.wording import counted
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ MAX_NODES = 20_000
 MAX_CHANNELS = 64
 MAX_DEMANDS = 100_000
 MAX_TSCH_NODES, MAX_TSCH_PACKETS = 2000, 20_000
+_TO_IMPORT = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".k7", ".kml", ".kmz", ".gpx", ".graphml")
 MAX_SLOTFRAME = 65_535
 """IEEE 802.15.4 counts a slotframe's slots in 16 bits."""
 
@@ -217,6 +219,10 @@ class Scenario(Record, kw_only=True, frozen=True):
         limit = f"a deadline of {self.deadline_s:g} s" if self.deadline_s else "no deadline"
         return f"<Scenario {quoted(self.name)}: {sizes_of(self)}; {limit}>"
 
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write its file: TOML if the name ends in ``.toml``, and otherwise JSON."""
+        write_new(Path(path), serialise(self, Path(path)), overwrite)
+
     def plot(self, axes: "Axes | None" = None) -> "Axes":
         """Draw the nodes and their traffic as a map, on matplotlib's axes or on new ones."""
         from dafee.common.pictures import map_of
@@ -244,17 +250,36 @@ def radio_name(node: str, radio: int) -> str:
     return f"{node}/{radio}"
 
 
-def load_scenario(
-    source: str | os.PathLike[str] | Mapping[str, Any], *, encoding: str | None = None
-) -> Scenario:
+def node_of(radio: str) -> str:
+    """From a radio's name, such as "a/0". A node's id may have slashes of its own."""
+    return radio.rpartition("/")[0]
+
+
+ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+"""What the public functions take for a scenario."""
+
+
+def load_scenario(source: ScenarioLike, *, encoding: str | None = None) -> Scenario:
     """Read and check a JSON or TOML file, or a mapping with the same keys.
 
-    Raises InputError, which names the place and the cause.
+    A ``Scenario`` is returned as it is. Raises InputError, which names the place and the cause.
     """
+    if isinstance(source, Scenario):
+        return source
     if isinstance(source, Mapping):
         return _checked(dict(source))
-    path = Path(source)
-    data = read_document(path, encoding)
+    if (path := path_to("a scenario", source)).is_dir():
+        raise InputError(
+            f"{path} is a folder; give the scenario's file, such as {path / 'scenario.json'}"
+        )
+    try:
+        data = read_document(path, encoding)
+    except InputError as error:
+        if path.suffix.lower() in _TO_IMPORT and path.exists():
+            raise InputError(
+                f"{path} is not a scenario; make one from it with `dafee import`"
+            ) from error
+        raise
     with located(path):
         return _checked(data)
 
@@ -312,7 +337,8 @@ def _faults(scenario: Scenario) -> Iterator[str]:
         for i, row in enumerate(getattr(scenario, key)):
             for end in row.pair:
                 if end not in nodes:
-                    yield f"{key}[{i}]: unknown node {quoted(end)}; add it to nodes"
+                    remedy = suggestion(end, nodes) or "; add it to nodes"
+                    yield f"{key}[{i}]: unknown node {quoted(end)}{remedy}"
             if row.source == row.target:
                 yield f"{key}[{i}]: {row.arrow} starts and ends at the same node"
     yield from _power_faults(scenario)

@@ -1,12 +1,12 @@
 """The result of a run, as `schedule.json` holds it."""
 
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta, Struct
 
 from dafee.common.documents import check_format, convert, located, read_document
+from dafee.common.files import path_to
 from dafee.common.scenario import Directed, with_text_ids
 from dafee.common.wording import counted
 
@@ -141,9 +141,20 @@ def shortfalls(schedule: Schedule, most: int = 3) -> str:
     return ", ".join(named) + (f" and {more:,} more" if more > 0 else "")
 
 
-def load_schedule(path: str | os.PathLike[str], *, encoding: str | None = None) -> Schedule:
-    """Read a `schedule.json`. Keys that other programs have added are passed over."""
-    data = read_document(Path(path), encoding, MAX_BYTES)
+ScheduleLike = Schedule | str | os.PathLike[str]
+"""What the public functions take for a schedule."""
+
+
+def load_schedule(path: ScheduleLike, *, encoding: str | None = None) -> Schedule:
+    """Read a ``schedule.json``, or that of a run folder. A ``Schedule`` is returned as it is.
+
+    Keys that other programs have added are passed over.
+    """
+    if isinstance(path, Schedule):
+        return path
+    if (path := path_to("a schedule", path)).is_dir():
+        path /= "schedule.json"
+    data = read_document(path, encoding, MAX_BYTES)
     with located(path):
         check_format(data)
         slots = data.get("slots")

@@ -9,6 +9,7 @@ import msgspec
 
 from dafee.common.documents import check_format, convert, located, read_document
 from dafee.common.errors import InputError
+from dafee.common.files import path_to
 from dafee.common.scenario import Directed, Scenario, load_scenario
 from dafee.common.schedule import Schedule, load_schedule
 
@@ -54,6 +55,11 @@ class StoredRun:
             return msgspec.json.Decoder(kind).decode_lines(b"".join(lines))
         except (msgspec.DecodeError, UnicodeError) as error:
             raise InputError(f"{path}: a line is damaged: {error}") from None
+
+
+def run_folder(given: object) -> Path:
+    """For an argument of a public function."""
+    return path_to("a run folder, as solve(scenario, out=...) writes it", given)
 
 
 def plan_folder(watch: Path, number: int) -> Path:

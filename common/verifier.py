@@ -12,8 +12,8 @@ from msgspec.structs import replace
 
 from dafee.common.errors import InvalidSchedule, quoted
 from dafee.common.ether import Ether
-from dafee.common.scenario import Scenario, radio_name
-from dafee.common.schedule import Schedule, Slot, Transmission
+from dafee.common.scenario import Scenario, ScenarioLike, load_scenario, radio_name
+from dafee.common.schedule import Schedule, ScheduleLike, Slot, Transmission, load_schedule
 from dafee.common.tolerance import TOLERANCE
 from dafee.common.tsch.rules import tsch_energy_j
 
@@ -24,8 +24,9 @@ class Verified:
     airtime_s: float
 
 
-def verify(scenario: Scenario, schedule: Schedule) -> Verified:
+def verify(scenario: ScenarioLike, schedule: ScheduleLike) -> Verified:
     """Return the recomputed totals, or raise InvalidSchedule with the first rule broken."""
+    scenario, schedule = load_scenario(scenario), load_schedule(schedule)
     if not schedule.valid:
         raise InvalidSchedule(
             f"its status is {schedule.status}, and only an optimal or feasible schedule is valid"
@@ -111,8 +112,10 @@ def _unknown_part(ether: Ether, sent: Transmission, lost: set[str]) -> str | Non
         return f"power level {sent.power_level} is not in 1..{scenario.top_level}"
     for node, radio in ((sent.source, sent.from_radio), (sent.target, sent.to_radio)):
         name = radio_name(node, radio)
-        if not 0 <= radio < scenario.radios_of(ether.nodes[node]) or name in lost:
+        if not 0 <= radio < scenario.radios_of(ether.nodes[node]):
             return f"there is no radio {quoted(name)}"
+        if name in lost:
+            return f"the radio {quoted(name)} is used, although it is among the lost_radios"
     return None
 
 

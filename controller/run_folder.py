@@ -146,7 +146,7 @@ class RunFolder:
         """Clear an overwritten run, or cut the logs back to the checkpoint."""
         with self._writing():
             if not self._resume:
-                stale = ["report.html"] * has_mark(self.path / "report.html", REPORT_MARK)
+                stale = ["report.html"] if has_mark(self.path / "report.html", REPORT_MARK) else []
                 for name in (*stale, *FILES[:0:-1]):
                     (self.path / name).unlink(missing_ok=True)
             if not (self._resume and (self.path / "scenario.json").exists()):

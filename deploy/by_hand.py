@@ -9,8 +9,7 @@ from typing import Self
 from dafee.common.documents import convert, located, read_document, to_json
 from dafee.common.errors import ClusterError, InputError
 from dafee.common.files import file_name, has_mark, replace_file
-from dafee.common.messages import node_of
-from dafee.common.scenario import Scenario, radios_by_node
+from dafee.common.scenario import Scenario, node_of, radios_by_node
 from dafee.common.ticket import Ticket
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 from dafee.common.errors import ClusterError, InputError, quoted
 from dafee.common.options import RunOptions
-from dafee.common.scenario import Scenario
+from dafee.common.scenario import Scenario, ScenarioLike, load_scenario
 from dafee.common.schedule import Schedule
 from dafee.controller.jobs import do_job
 from dafee.controller.phases.phase import Job
@@ -32,7 +32,7 @@ def open_run(scenario: Scenario, **options: Any) -> Run:
 
 
 def solve(
-    scenario: Scenario,
+    scenario: ScenarioLike,
     *,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -44,7 +44,7 @@ def solve(
     ``valid``. A large network is shared among ``workers`` processes, by default one for each core.
     With a ``scheduler``, its parts go to that Dask cluster.
     """
-    with open_run(scenario, **options) as run:
+    with open_run(load_scenario(scenario), **options) as run:
         return search_here(run, workers, scheduler)
 
 

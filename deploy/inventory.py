@@ -13,8 +13,7 @@ from msgspec.structs import replace
 from dafee.common.addresses import needs_ipv6
 from dafee.common.documents import Record, check_format, convert, located, read_document
 from dafee.common.errors import InputError, quoted
-from dafee.common.messages import node_of
-from dafee.common.scenario import Scenario, radios_by_node
+from dafee.common.scenario import Scenario, node_of, radios_by_node
 from dafee.deploy.host import Endpoint
 
 # ssh may hand a name to a shell (ProxyCommand's %h), so a name holds nothing that a shell reads.

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from dafee.common.errors import InputError, quoted
-from dafee.common.scenario import Scenario
+from dafee.common.scenario import ScenarioLike, load_scenario
 from dafee.controller.transport.zmq_socket import Patience
 from dafee.deploy.cluster import Cluster, Launcher
 from dafee.deploy.host import AGENTS, Endpoint
@@ -22,7 +22,7 @@ class LocalCluster(Cluster):
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: ScenarioLike,
         *,
         restart_after_s: float = Patience.restart_after_s,
         give_up_after_s: float = Patience.give_up_after_s,
@@ -35,7 +35,9 @@ class LocalCluster(Cluster):
         The nodes have their folders in `folder`, if one is given.
         """
         patience = Patience(restart_after_s, give_up_after_s)
-        super().__init__(scenario, [_here(folder)], Endpoint(), patience, max_restarts)
+        super().__init__(
+            load_scenario(scenario), [_here(folder)], Endpoint(), patience, max_restarts
+        )
         self._planned: list[tuple[int, str, str]] = []
 
     def kill(self, radio: str, *, at_round: int | None = None, for_good: bool = False) -> None:

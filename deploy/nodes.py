@@ -8,8 +8,9 @@ import time
 from collections.abc import Callable, Mapping
 
 from dafee.common.errors import printable
-from dafee.common.messages import News, Timetable, Visit, node_of
+from dafee.common.messages import News, Timetable, Visit
 from dafee.common.records import Switch
+from dafee.common.scenario import node_of
 from dafee.common.timetable import Timetables
 from dafee.deploy.testbed import Roster
 

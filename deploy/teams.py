@@ -12,10 +12,12 @@ from typing import IO, Self, TypeVar
 
 from msgspec.msgpack import decode, encode
 
+from dafee.common.environment import for_a_child
 from dafee.common.errors import ClusterError, LearnerError
-from dafee.common.messages import Reply, Round, Setup, node_of
+from dafee.common.messages import Reply, Round, Setup
+from dafee.common.scenario import node_of
 from dafee.controller.runtime import HaltPoint
-from dafee.deploy.workers import DIED, LOOK_S, ONE_THREAD, cores
+from dafee.deploy.workers import DIED, LOOK_S, cores
 from dafee.radio_agent import team
 from dafee.radio_agent.own_learners import Source
 
@@ -85,7 +87,7 @@ class _Other:
             shared = [theirs.fileno(), self._shelf.fileno()]
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", team.__name__, *map(str, shared)],
-                env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=for_a_child(),
                 stdin=subprocess.DEVNULL,
                 pass_fds=shared,
                 start_new_session=True,

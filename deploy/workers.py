@@ -13,6 +13,7 @@ from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import suppress
 from typing import Any, Self, TypeVar
 
+from dafee.common.environment import ONE_THREAD
 from dafee.common.errors import ClusterError, InputError
 from dafee.controller.runtime import HaltPoint, never_halt
 
@@ -20,7 +21,6 @@ T = TypeVar("T")
 R = TypeVar("R")
 LOOK_S = 0.1
 """Between two looks at the clock, and a worker's at its parent."""
-ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 DIED = (
     "a worker has died, perhaps for lack of memory; to go on, run the command again with --resume"
 )

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from dafee.deploy import solve
+from dafee import solve
 
 ROOFTOPS = Path(__file__).with_name("rooftops.toml")
 

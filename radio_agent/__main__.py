@@ -16,8 +16,9 @@ import signal
 import sys
 from pathlib import Path
 
-# This has to come before numpy is imported.
-os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+from dafee.common.environment import ONE_THREAD
+
+os.environ.update(ONE_THREAD)
 
 import msgspec
 

@@ -3,10 +3,12 @@
 import inspect
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from matplotlib.colors import to_rgb
 from networks import square, traffic, wifi_chain
+from processes import dafee as command
 
 import dafee
 from dafee.common.settings import MoodSettings, Settings
@@ -68,7 +70,7 @@ def test_they_draw_themselves():
 @pytest.mark.parametrize(
     ("function", "arguments", "message"),
     [
-        (dafee.export, {"out": "x", "format": "pdf"}, "none of csv"),
+        (dafee.export, {"out": "x", "format": "pdf"}, "choose from csv"),
         (dafee.play, {"frames": 0}, "frames"),
         (dafee.play, {"backoff_ms": 1}, "needs --csma"),
         (dafee.import_scenario, {"sink": "a"}, 'did you mean "sinks"'),
@@ -85,3 +87,38 @@ def test_a_timetable_has_both_ends_of_each_transmission():
     slots = sum(row["slots"] for row in dafee.timetable(scenario, result))
     sent_s = sum(pattern.duration_s * len(pattern.transmissions) for pattern in result.slots)
     assert slots == round(2 * sent_s / 0.005)
+
+
+def test_a_file_or_a_folder_serves_in_place_of_an_object(tmp_path):
+    net, run = tmp_path / "net.toml", tmp_path / "run"
+    scenario = dafee.load_scenario(square())
+    scenario.save(net)
+    assert tomllib.loads(net.read_text())["name"] == "square"
+    with pytest.raises(dafee.InputError, match="exists"):
+        scenario.save(net)
+    result = dafee.solve(net, out=run)
+    assert result == dafee.solve(scenario) == dafee.solve(square())
+    assert dafee.verify(str(net), run) == dafee.verify(scenario, result)
+    assert dafee.timetable(net, run / "schedule.json") == dafee.timetable(scenario, result)
+    assert dafee.best_pattern(net, [0.01] * 4) == dafee.best_pattern(scenario, [0.01] * 4)
+    assert dafee.LocalCluster(net).scenario == scenario
+    assert dafee.emulate(net, {"duration_s": 1, "step_s": 1}, in_process=True).delivered_share == 1
+    assert command("verify", run).stdout == command("verify", net, run).stdout != ""
+
+
+def test_a_wrong_argument_says_what_is_wanted(tmp_path):
+    scenario = dafee.load_scenario(square(deadline_s=None))
+    result = dafee.solve(scenario)
+    (table := tmp_path / "farm.csv").write_text("id,x,y\na,0,0\nb,30,0\n")
+    for call, words in [
+        (lambda: dafee.report(result), "path of a run folder"),
+        (lambda: dafee.export(result, tmp_path / "out.csv"), "path of a run folder"),
+        (lambda: dafee.play(result), "path of a run folder"),
+        (lambda: dafee.verify(result, scenario), "path of a scenario"),
+        (lambda: dafee.verify(tmp_path, table), "is a folder"),
+        (lambda: dafee.solve(table), "dafee import"),
+        (lambda: dafee.import_scenario(table, preset="zigbee"), "choose from 802.11a, 802.11g"),
+        (lambda: dafee.solve(square(demands=traffic(("A", "b", 1)))), 'did you mean "a"'),
+    ]:
+        with pytest.raises(dafee.InputError, match=words):
+            call()

@@ -1,6 +1,8 @@
 """Imports run one way: common ← radio_agent, controller ← deploy ← workbench."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -57,3 +59,11 @@ def test_imports_run_one_way_within_the_controller():
 
 def test_the_workbench_has_a_small_interface_to_the_controller():
     assert parts_of_the_controller(ROOT / "workbench") == {"run", "queries"}
+
+
+@pytest.mark.parametrize("first", ["dafee.workbench.cli", "dafee.common.environment"])
+def test_numpy_waits_until_a_process_has_limited_its_threads(first):
+    code = f"import sys, {first}; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split()
+    assert first in modules
+    assert "numpy" not in modules

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from dafee.common.scenario import Scenario
+    from dafee.common.scenario import ScenarioLike
     from dafee.deploy.local import LocalCluster
     from dafee.workbench.emulation.folder import Summary
 
@@ -25,8 +25,8 @@ def dafee_cluster(request: pytest.FixtureRequest) -> Iterator[Callable[..., "Loc
 
     with ExitStack() as stack:
 
-        def start(scenario: Any, **options: Any) -> LocalCluster:
-            cluster = LocalCluster(_loaded(scenario), **options)
+        def start(scenario: "ScenarioLike", **options: Any) -> LocalCluster:
+            cluster = LocalCluster(scenario, **options)
             request.node.stash.setdefault(_CLUSTERS, []).append(cluster)
             return stack.enter_context(cluster)
 
@@ -35,24 +35,15 @@ def dafee_cluster(request: pytest.FixtureRequest) -> Iterator[Callable[..., "Loc
 
 @pytest.fixture
 def dafee_emulate(tmp_path_factory: pytest.TempPathFactory) -> Callable[..., "Summary"]:
-    """Call it as `emulate`. The scenario may be a path or a mapping too.
-
-    A test that fails shows the command for the report.
-    """
+    """Call it as `emulate`. A test that fails shows the command for the report."""
     from dafee.workbench.emulation import emulate
 
-    def run(scenario: Any, world: Any, **options: Any) -> "Summary":
+    def run(scenario: "ScenarioLike", world: Any, **options: Any) -> "Summary":
         out = options.pop("out", None) or tmp_path_factory.mktemp("emulation")
         print(f"To see what happened: dafee report {shlex.quote(str(out))}")
-        return emulate(_loaded(scenario), world, out=out, **options)
+        return emulate(scenario, world, out=out, **options)
 
     return run
-
-
-def _loaded(scenario: Any) -> "Scenario":
-    from dafee.common.scenario import Scenario, load_scenario
-
-    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
 
 
 @pytest.hookimpl(hookwrapper=True)

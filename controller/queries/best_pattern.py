@@ -9,7 +9,7 @@ from scipy import sparse
 
 from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.errors import InputError
-from dafee.common.scenario import Scenario
+from dafee.common.scenario import Scenario, ScenarioLike, load_scenario
 from dafee.common.schedule import Transmission
 from dafee.controller.lp import Scope
 from dafee.controller.lp.simplex import minimise
@@ -32,7 +32,7 @@ class BestPattern:
 
 
 def best_pattern(
-    scenario: Scenario, prices: Sequence[float] | Floats, *, time_limit: float | None = None
+    scenario: ScenarioLike, prices: Sequence[float] | Floats, *, time_limit: float | None = None
 ) -> BestPattern:
     """The pattern of highest utility, given a price in J/Mbit for each of the scenario's demands.
 
@@ -40,6 +40,7 @@ def best_pattern(
     search runs out of its budget or of `time_limit` seconds. Demands on one link take the highest
     of their prices.
     """
+    scenario = load_scenario(scenario)
     (problem, priced), clock = sub_problem(scenario, prices), Clock(time_limit)
     patterns, bound = np.zeros((1, problem.channels, problem.links), np.uint8), np.inf
     if not priced.link.any():

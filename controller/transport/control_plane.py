@@ -10,8 +10,9 @@ from typing import Protocol
 import numpy as np
 from msgspec.structs import replace
 
-from dafee.common.messages import Reply, Round, Setup, node_of, pack, payload_bytes, unpack
+from dafee.common.messages import Reply, Round, Setup, pack, payload_bytes, unpack
 from dafee.common.physics import linear
+from dafee.common.scenario import node_of
 from dafee.common.settings import Settings
 from dafee.controller.runtime import Counters
 

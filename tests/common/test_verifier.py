@@ -40,7 +40,7 @@ def test_a_valid_schedule():
         (schedule(sent("a", "c")), "no link"),
         (schedule(sent(channel=2)), "no channel"),
         (schedule(sent(to_radio=2)), "no radio"),
-        (schedule(lost_radios=("a/0",)), "no radio"),
+        (schedule(lost_radios=("a/0",)), "among the lost_radios"),
         (schedule(sent(power_level=4)), "power level"),
         (schedule(energy_j=0.09), "energy_j is stated"),
         (schedule(lower_bound_j=0.11), "lower bound"),

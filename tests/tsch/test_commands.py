@@ -48,7 +48,7 @@ def test_a_trace_gives_ratios_in_which_a_missing_burst_is_lost(tmp_path):
         "0",
         0.99,
     )
-    assert 'no traffic for "3", which no links that work both ways' in survey.report()
+    assert 'no traffic for "3", which cannot reach the coordinator' in survey.report()
     assert [(row.dbm, row.draw_w) for row in scenario.power_table[::7]] == [
         (-25, 0.0255),
         (0, 0.0522),

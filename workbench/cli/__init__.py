@@ -10,6 +10,7 @@ import traceback
 
 import typer
 
+from dafee.common.environment import ONE_THREAD
 from dafee.common.errors import DafeeError, InternalError
 from dafee.common.release import RELEASE
 from dafee.workbench.cli import (
@@ -59,9 +60,7 @@ def _dafee(
 
 
 def main() -> None:
-    # Idle BLAS threads spin, and an agent's supervisor must have no thread when it forks.
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    os.environ.update(ONE_THREAD | os.environ)
     # Loading the libraries makes many objects and no garbage, and at exit none is worth finding.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)

@@ -7,7 +7,6 @@ import typer
 from typer import Argument, Option
 
 from dafee.common.errors import ClusterError
-from dafee.deploy.inventory import load_inventory
 from dafee.workbench.cli.conducting import launch
 from dafee.workbench.cli.options import (
     KEEP,
@@ -37,6 +36,7 @@ def _show(outcomes: list["Outcome"]) -> None:
 def check(inventory: InventoryFile, encoding: Encoding = None) -> None:
     """See that each host answers, and has the right Python and dafee."""
     from dafee.deploy import remote
+    from dafee.deploy.inventory import load_inventory
 
     _show(remote.check(load_inventory(inventory, encoding=encoding)))
 
@@ -52,6 +52,7 @@ def install(
 ) -> None:
     """Put this dafee into a virtual environment on each host. Needs no root."""
     from dafee.deploy import remote
+    from dafee.deploy.inventory import load_inventory
 
     _show(remote.install(load_inventory(inventory, encoding=encoding), wheelhouse))
 
@@ -62,6 +63,7 @@ def run(
     inventory: InventoryFile, options: SearchFlags, watch: Watching = False, keep: Keep = KEEP
 ) -> None:
     """Start the agents, find a schedule, leave each node its timetable, and take them down."""
+    from dafee.deploy.inventory import load_inventory
     from dafee.deploy.remote import remote_cluster
 
     machines = load_inventory(inventory, encoding=options.encoding)
@@ -73,6 +75,7 @@ def _ask(action: str, help: str) -> None:
     @app.command(action, help=help)
     def command(inventory: InventoryFile, encoding: Encoding = None) -> None:
         from dafee.deploy import remote
+        from dafee.deploy.inventory import load_inventory
 
         _show(remote.ask(load_inventory(inventory, encoding=encoding), action))
 

@@ -5,27 +5,33 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from dafee.common import verifier
-from dafee.common.documents import serialise
-from dafee.common.errors import InvalidSchedule
-from dafee.common.files import write_new
+from dafee.common.errors import InputError, InvalidSchedule
 from dafee.common.scenario import MAX_NODES, load_scenario
 from dafee.common.schedule import load_schedule
 from dafee.workbench.cli.options import Encoding, Overwrite
 
 
 def verify(
-    scenario: Annotated[Path, Argument(help="The scenario that the schedule is for.")],
-    schedule: Annotated[Path, Argument(help="A schedule.json, or the run folder that holds it.")],
+    scenario: Annotated[
+        Path, Argument(help="The scenario that the schedule is for, or a run folder with both.")
+    ],
+    schedule: Annotated[
+        Path | None, Argument(help="A schedule.json, or the run folder that holds it.")
+    ] = None,
     encoding: Encoding = None,
 ) -> None:
     """Check a schedule, by working it out again from the physics alone."""
-    path = schedule / "schedule.json" if schedule.is_dir() else schedule
-    loaded = load_scenario(scenario, encoding=encoding), load_schedule(path, encoding=encoding)
+    from dafee.common import verifier
+
+    if schedule is None:
+        if not scenario.is_dir():
+            raise InputError(f"{scenario} is not a run folder, so give the schedule after it")
+        scenario, schedule = scenario / "scenario.json", scenario
+    loaded = load_scenario(scenario, encoding=encoding), load_schedule(schedule, encoding=encoding)
     try:
         totals = verifier.verify(*loaded)
     except InvalidSchedule as error:
-        raise InvalidSchedule(f"{path} is invalid: {error}") from None
+        raise InvalidSchedule(f"{schedule} is invalid: {error}") from None
     print(f"valid: {totals.energy_j:.9g} J in {totals.airtime_s:.9g} s")
 
 
@@ -58,7 +64,7 @@ def generate(
         nodes, seed, demands=demands, gateways=gateways, channels=channels, radios=radios,
         power_levels=power_levels, megabits=megabits, deadline=deadline,
     )  # fmt: skip
-    write_new(out, serialise(scenario, out), overwrite)
+    scenario.save(out, overwrite=overwrite)
     limit = f"a deadline of {scenario.deadline_s:g} s" if scenario.deadline_s else "no deadline"
     traffic = {"demands": scenario.demands, "flows": scenario.flows}
     sizes = ", ".join(f"{len(rows)} {noun}" for noun, rows in traffic.items() if rows)

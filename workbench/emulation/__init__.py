@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from dafee.common.options import PathLike, SearchOptions
-from dafee.common.scenario import Scenario
+from dafee.common.scenario import ScenarioLike, load_scenario
 from dafee.workbench.emulation.folder import Policy, StoredEmulation, Summary
 from dafee.workbench.emulation.running import Emulator
 from dafee.workbench.emulation.scoring import Step
@@ -17,7 +17,7 @@ __all__ = ["emulate"]
 
 
 def emulate(
-    scenario: Scenario,
+    scenario: ScenarioLike,
     world: PathLike | Mapping[str, Any] | World,
     *,
     out: PathLike | None = None,
@@ -33,6 +33,7 @@ def emulate(
     `policy` is "steady" unless a resumed folder has another. `on_step` is called with each line of
     the timeline, and the other options are those of `solve`.
     """
+    scenario = load_scenario(scenario)
     loaded = world if isinstance(world, World) else load_world(world, scenario)
     with ExitStack() as stack:
         folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory(prefix="dafee-")))

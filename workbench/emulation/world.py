@@ -12,7 +12,7 @@ import msgspec
 from msgspec import Meta, field
 
 from dafee.common.documents import Record, check_format, convert, located, read_document
-from dafee.common.errors import InputError, quoted
+from dafee.common.errors import InputError, quoted, suggestion
 from dafee.common.scenario import Amount, Name, Positive, Scenario, with_text_ids
 from dafee.workbench.importers.trace import Trace, read_trace
 
@@ -130,7 +130,9 @@ def _faults(file: WorldFile, scenario: Scenario) -> Iterator[str]:
             yield f"events[{i}]: give node and up; or from, to and change_db; or traffic_factor"
         for node in filter(None, subject):
             if node not in nodes:
-                yield f"events[{i}]: the scenario has no node {quoted(node)}"
+                yield f"events[{i}]: the scenario has no node {quoted(node)}" + suggestion(
+                    node, nodes
+                )
         if event.source and event.source == event.target:
             yield (
                 f"events[{i}]: from and to are both {quoted(event.source)}; name two different "

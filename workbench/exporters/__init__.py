@@ -12,10 +12,10 @@ from dafee.common.errors import InputError, InvalidSchedule, quoted
 from dafee.common.files import refuse_existing, write_new
 from dafee.common.options import PathLike
 from dafee.common.records import Rap
-from dafee.common.scenario import Scenario
-from dafee.common.schedule import Schedule, shortfalls
+from dafee.common.scenario import Scenario, ScenarioLike, load_scenario
+from dafee.common.schedule import Schedule, ScheduleLike, load_schedule, shortfalls
 from dafee.common.spreadsheets import to_csv
-from dafee.common.stored_run import StoredRun
+from dafee.common.stored_run import StoredRun, run_folder
 from dafee.common.timetable import timetable_rows, transmission_rows
 from dafee.common.tsch.forecast import forecast_of
 from dafee.common.verifier import verify
@@ -24,11 +24,12 @@ SPARE_PATTERNS = 2000
 Format = Literal["csv", "timetable", "emane", "tsch", "contiki-ng"]
 
 
-def timetable(scenario: Scenario, schedule: Schedule) -> list[dict[str, Any]]:
+def timetable(scenario: ScenarioLike, schedule: ScheduleLike) -> list[dict[str, Any]]:
     """What each radio does, in order of time: the rows that ``--format timetable`` writes.
 
     ``pandas.DataFrame`` takes them as they are.
     """
+    scenario, schedule = load_scenario(scenario), load_schedule(schedule)
     verify(scenario, schedule)
     return timetable_rows(scenario, schedule, _slot_s(scenario, schedule, None))
 
@@ -51,7 +52,7 @@ def export(
         raise InputError(
             f"format: {quoted(format)} is unknown; choose from {', '.join(get_args(Format))}"
         )
-    folder, out = Path(folder), Path(out)
+    folder, out = run_folder(folder), Path(out)
     run = StoredRun(folder)
     scenario, schedule = run.scenario(), run.required_schedule()
     try:

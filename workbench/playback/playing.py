@@ -12,7 +12,7 @@ from dafee.common.ether import Ether
 from dafee.common.options import PathLike
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.common.stored_run import StoredRun
+from dafee.common.stored_run import StoredRun, run_folder
 from dafee.common.verifier import naming_fault, verify
 from dafee.workbench.playback.installation import installed_ns3
 from dafee.workbench.playback.ns3 import built_program, run_program
@@ -42,7 +42,7 @@ def play(
     that have been measured so far.
     """
     conditions = conditions_of(gain_error_db, csma, frames, seed, backoff_ms)
-    run = StoredRun(Path(folder))
+    run = StoredRun(run_folder(folder))
     scenario, schedule = run.scenario(), run.required_schedule()
     return play_loaded(run.folder, scenario, schedule, conditions, tell, warn, on_frame)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from dafee.common.files import has_mark, write_new
 from dafee.common.options import PathLike
 from dafee.common.records import REPORT_MARK
-from dafee.common.stored_run import StoredRun
+from dafee.common.stored_run import StoredRun, run_folder
 from dafee.workbench.emulation.folder import StoredEmulation
 from dafee.workbench.report import over_time, render
 
@@ -17,7 +17,7 @@ def report(
 
     Returns the page's path, which is ``report.html`` in the first folder unless ``out`` is given.
     """
-    emulations = [StoredEmulation(Path(one)) for one in (folder, *others)]
+    emulations = [StoredEmulation(run_folder(one)) for one in (folder, *others)]
     if others or emulations[0].exists:
         page = over_time.render(emulations)
     else:

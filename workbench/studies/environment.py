@@ -1,6 +1,5 @@
 """The paper's game as a PettingZoo environment. docs/learners.md describes it."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from dafee.common.arrays import Floats
 from dafee.common.errors import InputError, quoted
-from dafee.common.scenario import Scenario, load_scenario
+from dafee.common.scenario import ScenarioLike, load_scenario
 from dafee.common.schedule import Transmission
 from dafee.controller.queries import PaperGame
 
@@ -104,7 +103,7 @@ class RadioGame(ParallelEnv):  # type: ignore[misc]
 
 
 def parallel_env(
-    scenario: Scenario | str | os.PathLike[str] | Mapping[str, Any],
+    scenario: ScenarioLike,
     prices: Sequence[float] | Floats,
     *,
     max_cycles: int = 100,
@@ -114,5 +113,4 @@ def parallel_env(
     Each radio is an agent, and its reward is its own utility, equation (12). An episode has
     `max_cycles` steps.
     """
-    loaded = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    return RadioGame(PaperGame(loaded, prices), max_cycles)
+    return RadioGame(PaperGame(load_scenario(scenario), prices), max_cycles)
