@@ -4,10 +4,11 @@ docs/learners.md describes each field. This module asks such a learner the contr
 """
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
-from itertools import chain
+from itertools import accumulate, chain
 from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
@@ -93,8 +94,14 @@ class Radio:
         """Uniform in [0, 1). It follows from the seed, so that runs repeat."""
         return next(self._chances)
 
-    def pick(self, items: Sequence[T]) -> T:
-        return items[int(self.random() * len(items))]
+    def pick(self, items: Sequence[T], weights: Sequence[float] | None = None) -> T:
+        """A random item. All are equally likely, or else likely in proportion to their weights."""
+        if weights is None:
+            return items[int(self.random() * len(items))]
+        sums = [*accumulate(weights)]
+        if len(sums) != len(items) or min(weights) < 0 or not 0 < sums[-1] < math.inf:
+            raise ValueError("give a finite weight of at least 0 for each item, and not all 0")
+        return items[bisect(sums, self.random() * sums[-1], hi=len(sums) - 1)]
 
 
 Decide = Callable[[Radio], Choice]

@@ -9,7 +9,7 @@ import pytest
 from networks import mote_field, sensor_field, square, write
 from processes import dafee, start, wait_until
 
-from dafee import InputError, LearnerError, LocalCluster, load_scenario, load_schedule, solve
+from dafee import InputError, LearnerError, LocalCluster, Radio, load_scenario, load_schedule, solve
 from dafee.radio_agent import learners
 
 EXAMPLE = Path(__file__).parents[2] / "examples/my_learner.py"
@@ -198,3 +198,12 @@ def test_an_agent_started_by_hand_runs_only_what_its_command_line_names(tmp_path
     assert (tmp_path / "loaded").read_text() == "x" * (1 + given)
     assert ("start the agent with --learner" in output) == (not given)
     assert (controller.returncode == 2) == (not given)
+
+
+def test_a_pick_follows_its_weights():
+    radio = Radio("a/0", 0, 0, None, None, {}, (i / 100 for i in range(100)))
+    picked = [radio.pick("wxyz", [0, 1, 3, 0]) for _ in range(100)]
+    assert picked == ["x"] * 25 + ["y"] * 75
+    for wrong in ([1], [0, 0], [2, -1], [1, math.inf], [1, math.nan]):
+        with pytest.raises(ValueError, match="weight"):
+            radio.pick("xy", wrong)
