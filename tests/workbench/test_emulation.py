@@ -100,6 +100,17 @@ def test_the_watch_learns_one_step_late_and_the_oracle_at_once():
     }
 
 
+def test_the_summary_says_why_traffic_was_lost(tmp_path):
+    """Of 12 + 12 + 18 Mbit, the weak link loses 12 in step 1, and 6 are new in step 2."""
+    events = [{"at_s": 10, "from": "a", "to": "b", "change_db": -6}]
+    events.append({"at_s": 20, "traffic_factor": 1.5})
+    net = write(tmp_path / "net.json", square(deadline_s=1, demands=traffic(("a", "b", 12))))
+    day = write(tmp_path / "day.json", world(3, events=events))
+    said = dafee("emulate", net, day, "--in-process", "--out", tmp_path / "out").stdout
+    assert f"Failed      {12 / 42:.2%}" in said
+    assert f"Left out    {6 / 42:.2%}" in said
+
+
 @pytest.mark.parametrize("kind", ["trace", "event"])
 def test_worlds_that_differ_from_step_k_give_the_same_plans_up_to_step_k(tmp_path, kind):
     k, plans = 6, []

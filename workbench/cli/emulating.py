@@ -15,6 +15,9 @@ from dafee.workbench.cli.options import Encoding, Overwrite, SearchFlags, option
 if TYPE_CHECKING:
     from dafee.workbench.emulation.folder import Summary
 
+_SHOWN = 0.00005
+"""A smaller share would print as 0.00%."""
+
 
 def emulate(
     scenario: Annotated[Path, Argument(help="The network as its controller knows it at first.")],
@@ -41,7 +44,7 @@ def emulate(
         option(
             "Change as little of the plan as can be, while the energy stays within this share of "
             "the best found. [default: 0.05]",
-            "SHARE",
+            "FRACTION",
         ),
     ] = None,
     gap: Annotated[
@@ -85,6 +88,19 @@ def _summary(totals: "Summary", policy: str, folder: Path) -> str:
     rows = {
         "Delivered": f"{totals.delivered_share:.2%} of the traffic, and {totals.worst_share:.1%} "
         "in the worst step",
+    }
+    if (failed := 1 - totals.delivered_share - totals.unplanned_share) >= _SHOWN:
+        rows["Failed"] = (
+            f"{failed:.2%} was planned, but a link was too weak or a relay was down; a larger "
+            "margin_db guards against weak links"
+        )
+    if totals.unplanned_share >= _SHOWN:
+        rows["Left out"] = (
+            f"{totals.unplanned_share:.2%} was not in the plan: it was new, did not fit the "
+            "deadline, or had no path that keeps margin_db; see `unserved` in "
+            f"{folder / 'plans/*/schedule.json'}"
+        )
+    rows |= {
         "Energy": f"{totals.energy_j:.4g} J per frame, on average",
         "Changes": f"{totals.changed_share:.1%} of the plan per step, on average",
         "Policy": f"{policy}: {counted(totals.plans, 'plan')} in {counted(totals.steps, 'step')}",

@@ -44,6 +44,8 @@ class Summary(msgspec.Struct, frozen=True):
     """That of the worst step."""
     energy_j: float = 0.0
     changed_share: float = 0.0
+    unplanned_share: float = 0.0
+    """The traffic that was lost because the plan in force did not include it."""
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,10 @@ class StoredEmulation:
 
     def refuse_to_lose_files(self, *, has_plans: bool) -> None:
         taken = [name for name in (ABOUT, TIMELINE, "nodes") if (self.folder / name).exists()]
-        if taken := taken + ["plans"] * has_plans:
-            remedy = "--resume to go on with it, " * self.exists
+        if has_plans:
+            taken.append("plans")
+        if taken:
+            remedy = "--resume to go on with it, " if self.exists else ""
             raise InputError(
                 f"{self.folder}: already holds {taken[0]}; add {remedy}--overwrite to replace it, "
                 "or choose another --out"
@@ -108,15 +112,16 @@ class StoredEmulation:
 
     def summary(self) -> Summary:
         steps = plans = last = 0
-        offered = delivered = energy_j = changed = 0.0
+        offered = delivered = unplanned = energy_j = changed = 0.0
         worst = 1.0
         for step in self.steps():
             steps, plans, last = steps + 1, plans + (step.plan != last), step.plan
             offered += step.offered_megabits
             delivered += step.delivered_megabits
+            unplanned += step.unplanned_megabits
             energy_j, changed = energy_j + step.energy_j, changed + step.changed_share
             worst = min(worst, step.delivered_share)
         if not steps:
             return Summary()
-        share = delivered / offered if offered else 1.0
-        return Summary(steps, plans, share, worst, energy_j / steps, changed / steps)
+        share, left_out = (delivered / offered, unplanned / offered) if offered else (1.0, 0.0)
+        return Summary(steps, plans, share, worst, energy_j / steps, changed / steps, left_out)

@@ -28,6 +28,7 @@ class Step(Struct, frozen=True):
     changed_share: float
     down: list[str] = []
     failing: list[tuple[str, str, float]] = []
+    unplanned_megabits: float = 0.0
 
     @property
     def delivered_share(self) -> float:
@@ -48,9 +49,15 @@ def score(plan: int, planned: Scenario, schedule: Schedule, moment: Moment, chan
     for row in moment.scenario.demands + moment.scenario.flows:
         offered[row.pair] += row.megabits * moment.down.isdisjoint(row.pair)
     delivered = sum(min(outcome.arrived[pair], megabits) for pair, megabits in offered.items())
+    served: dict[Pair, float] = defaultdict(float)
+    for row in planned.demands + planned.flows:
+        served[row.pair] += row.megabits
+    unplanned = sum(
+        max(mbit - max(served[p], outcome.arrived[p]), 0) for p, mbit in offered.items()
+    )
     failing = [(*pair, round(part, 3)) for pair, part in outcome.failing.items()]
     totals = (sum(offered.values()), delivered, outcome.energy_j, changed)
-    return Step(moment.time_s, plan, *totals, sorted(moment.down), failing)
+    return Step(moment.time_s, plan, *totals, sorted(moment.down), failing, unplanned)
 
 
 def _with_retries(planned: Scenario, schedule: Schedule, moment: Moment) -> _Outcome:

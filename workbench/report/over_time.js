@@ -120,7 +120,8 @@ function showMoment(wanted) {
   $("maps").replaceChildren(...run.policies.map((one) => {
     const point = one.points[i];
     const state = point ? `${share(point.delivered)} delivered with ${quantity(point.energy, "J", 3)}` : "not reached yet";
-    const caption = html("figcaption", {}, one.swatch(), html("strong", {}, one.title), ` ${state}`);
+    const leftOut = point?.unplanned ? `; ${share(point.unplanned)} is not in the plan` : "";
+    const caption = html("figcaption", {}, one.swatch(), html("strong", {}, one.title), ` ${state}${leftOut}`);
     return html("figure", {}, caption, ...(point ? [mapOf(one, point)] : []));
   }));
 }

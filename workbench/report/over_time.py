@@ -76,8 +76,10 @@ def _timeline(emulation: StoredEmulation, stride: int, index: dict[str, int]) ->
             plans[worst.plan] = [(index[a], index[b], short(x)) for (a, b), x in loads if x]
         offered = sum(step.offered_megabits for step in group)
         delivered = sum(step.delivered_megabits for step in group)
+        unplanned = sum(step.unplanned_megabits for step in group)
         point = {
             "delivered": round(delivered / offered, 6) if offered else 1,
+            "unplanned": round(unplanned / offered, 4) if offered else 0,
             "energy": short(sum(step.energy_j for step in group) / len(group)),
             "changed": short(sum(step.changed_share for step in group) / len(group)),
             "plan": worst.plan,

@@ -22,7 +22,7 @@ from dafee.common.scenario import load_scenario
 from dafee.common.settings import Settings, settings_from
 from dafee.common.spreadsheets import to_csv
 from dafee.deploy.learner_choice import pinned
-from dafee.workbench.emulation.folder import Summary, checked_policy
+from dafee.workbench.emulation.folder import checked_policy
 from dafee.workbench.emulation.world import Worlds
 from dafee.workbench.generate import generate
 from dafee.workbench.studies import plots
@@ -39,6 +39,8 @@ OVER_TIME = {
     "energy_j": "Energy of a frame (J)",
     "changed_share": "Share of the plan changed in a step",
 }
+EMULATED = ("steps", "plans", "delivered_share", "worst_share", "energy_j", "changed_share")
+"""The columns of an emulation. Stored tables are known as dafee's own by them, so they stay."""
 
 
 class _File(Record, kw_only=True, frozen=True):
@@ -175,10 +177,8 @@ def write_results(sweep: Sweep, results: Sequence[Result], folder: Path) -> None
 
 def _measured(cell: Cell, result: Result) -> dict[str, Any]:
     if cell.world:
-        return {
-            key: result.emulated and getattr(result.emulated, key)
-            for key in Summary.__struct_fields__
-        } | {"error": result.error}
+        summary = {key: result.emulated and getattr(result.emulated, key) for key in EMULATED}
+        return summary | {"error": result.error}
     totals = result.totals
     energy_j = totals.energy_j if totals and totals.valid else None
     return {
