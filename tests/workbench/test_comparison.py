@@ -29,6 +29,7 @@ def test_a_comparison_has_the_figures_of_single_runs(tmp_path):
     options = ["--learner", mine, "--seeds", 2, "--rounds", 12, "--without", "all", "--workers", 1]
     done = dafee("compare", net, *options, "--out", tmp_path / "out")
     assert (done.returncode, "my_learner.py  none" in done.stdout) == (0, True), done.stderr
+    assert "Even random proposals" not in done.stdout
     rows = {
         r["learner"]: r
         for r in csv.DictReader((tmp_path / "out/results.csv").read_text().splitlines())
@@ -119,3 +120,11 @@ def test_the_example_learns(tmp_path):
         write(tmp_path / "n.json", square()), 600
     )
     assert learnt > 1.5 * by_chance
+
+
+def test_the_table_says_when_a_scenario_cannot_tell_learners_apart(tmp_path):
+    net = write(tmp_path / "net.json", square(deadline_s=None))
+    options = ["--seeds", 1, "--rounds", 2, "--workers", 1, "--out", tmp_path / "out"]
+    said = dafee("compare", net, *options).stdout
+    assert "Even random proposals" in said
+    assert "-0.00" not in said

@@ -46,7 +46,7 @@ class Cell:
     def key(self) -> str:
         parts: list[object] = [self.scenario, self.settings]
         if self.scenario.margin_db and not self.scenario.rates:
-            parts.append("margin")  # results that were stored without this ignored the margin
+            parts.append("margin")  # a stored result without this mark is wrong: it has no margin
         if self.world:
             parts += [self.world.digest, self.policy]
         return hashlib.sha256(msgspec.json.encode(parts)).hexdigest()[:24]

@@ -20,9 +20,8 @@ POINTS = 120
 def table(findings: Findings) -> str:
     lines, rows = [], zip(findings.curves, findings.rows(), strict=True)
     lossy = any(entry.message_loss for entry in findings.curves)
-    head = ["Learner", "Help", *["Loss"] * lossy, "Above the best", "Above the bound"]
-    for name, own in itertools.groupby(rows, lambda pair: pair[0].scenario):
-        bracket = findings.brackets[name]
+    for name, group in itertools.groupby(rows, lambda pair: pair[0].scenario):
+        bracket, own = findings.brackets[name], dict(group)
         bound = (
             f"none is below {bracket.bound_j:.6g} J"
             if bracket.bound_j
@@ -32,31 +31,45 @@ def table(findings: Findings) -> str:
             "",
             f"{printable(name)}: the best schedule takes {bracket.best_j:.6g} J, and {bound}.",
         ]
-        cells = [[*head, f"Rounds to {NEAR:.0%}", "Messages", "Megabytes"]]
-        cells += [_cells(entry, row, lossy) for entry, row in own]
+        body = [_cells(entry, row, lossy) for entry, row in own.items()]
+        cells = [[*body[0]], *([*row.values()] for row in body)]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        if _is_easy(own):
+            lines.append(
+                f"Even random proposals end within {NEAR:.0%} of the best here. To tell learners "
+                "apart, add --without all, or take a harder scenario."
+            )
     return "\n".join([*lines, "", "± is half of the 95 % confidence interval over the seeds."])
 
 
-def _cells(entry: Entry, row: dict[str, Any], lossy: bool) -> list[str]:
+def _is_easy(rows: dict[Entry, dict[str, Any]]) -> bool:
+    at_random = [row for entry, row in rows.items() if entry.learner == "random"]
+    helped = not any(entry.without for entry in rows)
+    return helped and bool(at_random) and all(row["arrived"] == row["seeds"] for row in at_random)
+
+
+def _cells(entry: Entry, row: dict[str, Any], lossy: bool) -> dict[str, str]:
+    """By their headings."""
+
     def figure(key: str, factor: float, digits: int, unit: str = "") -> str:
         if row[key] is None:
             return ""
-        mean, margin = (f"{factor * row[name]:,.{digits}f}" for name in (key, f"{key}_margin"))
+        mean, margin = (f"{factor * row[name]:z,.{digits}f}" for name in (key, f"{key}_margin"))
         return (f"{mean} ± {margin}" if row["seeds"] > 1 else mean) + unit
 
     late = f"late in {row['seeds'] - row['valid']} of {row['seeds']}"
-    return [
-        printable(entry.learner),
-        entry.help,
-        *[f"{entry.message_loss:.0%}"] * lossy,
-        figure("above_best", 100, 2, " %") or late,
-        figure("above_bound", 100, 2, " %"),
-        figure("rounds_to_arrive", 1, 0) or f"only in {row['arrived']} of {row['seeds']}",
-        figure("messages_to_arrive", 1, 0),
-        figure("bytes_to_arrive", 1e-6, 1),
-    ]
+    seldom = f"only in {row['arrived']} of {row['seeds']}" if row["arrived"] else "never"
+    cells = {"Learner": printable(entry.learner), "Help": entry.help}
+    if lossy:
+        cells["Loss"] = f"{entry.message_loss:.0%}"
+    return cells | {
+        "Above the best": figure("above_best", 100, 2, " %") or late,
+        "Above the bound": figure("above_bound", 100, 2, " %"),
+        f"Rounds to {NEAR:.0%}": figure("rounds_to_arrive", 1, 0) or seldom,
+        "Messages": figure("messages_to_arrive", 1, 0),
+        "Megabytes": figure("bytes_to_arrive", 1e-6, 1),
+    }
 
 
 def plot(findings: Findings) -> Figure:
@@ -69,7 +82,7 @@ def plot(findings: Findings) -> Figure:
             look = {
                 "color": plots.COLOURS[learners.index(entry.learner) % len(plots.COLOURS)],
                 "linestyle": DASHES[conditions.index(entry[2:]) % len(DASHES)],
-                "label": plots.literal(_label(entry, alone=len(conditions) == 1)),
+                "label": plots.literal(_label(entry, findings, len(conditions) == 1)),
             }
             for cost, axes in enumerate(row):
                 _draw(axes, findings.curves[entry], cost, bracket.yardstick_j, look)
@@ -87,9 +100,19 @@ def plot(findings: Findings) -> Figure:
     return figure
 
 
-def _label(entry: Entry, alone: bool) -> str:
-    loss = f", {entry.message_loss:.0%} loss" if entry.message_loss else ""
-    return entry.learner if alone else f"{entry.learner}, help: {entry.help}{loss}"
+def _label(entry: Entry, findings: Findings, alone: bool) -> str:
+    """A learner that is late with any seed has no curve, so the legend names that scenario."""
+    label = entry.learner
+    if entry.without or not alone:
+        label += f", help: {entry.help}"
+    if entry.message_loss:
+        label += f", {entry.message_loss:.0%} loss"
+    late = [
+        other.scenario
+        for other, curves in findings.curves.items()
+        if other[1:] == entry[1:] and any(np.isinf(curve.energy_j[-1]) for curve in curves)
+    ]
+    return f"{label} (late on {', '.join(late)})" if late else label
 
 
 def _draw(
