@@ -13,6 +13,7 @@ html_theme, html_title = "furo", f"dafee {RELEASE}"
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["mermaid"]
 myst_heading_anchors = 3
+mermaid_height = "auto"
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 300, True
 nb_execution_in_temp = True
 

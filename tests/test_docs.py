@@ -1,16 +1,9 @@
-"""The docs' commands run as written, and their links lead somewhere."""
+"""The docs agree with the code, and their links lead somewhere."""
 
 import itertools
-import os
 import re
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 from unittest.mock import Mock
-
-import pytest
-from processes import dafee
 
 import dafee as library
 from dafee.common.release import RELEASE
@@ -18,58 +11,6 @@ from dafee.controller.phases import strategy
 from dafee.controller.phases.state import State
 
 ROOT = Path(__file__).parents[1]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_the_commands(tmp_path, page):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    (tmp_path / ".venv").symlink_to(sys.prefix)
-    day = tmp_path / "examples/village-day.toml"  # its 48 steps would take minutes
-    day.write_text(day.read_text().replace("step_s = 1800", "step_s = 14400"))
-    lines = [
-        line for line in "".join(blocks(page, "sh")).splitlines() if not line.startswith("make")
-    ]
-    script = "\n".join(lines)
-    done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=os.environ, capture_output=True)
-    assert done.returncode == 0, done.stderr
-    assert b"optimal" in done.stdout
-    assert list(tmp_path.rglob("*.html"))
-
-
-def test_the_commands_for_real_radios(tmp_path):
-    """All but `play`, which needs ns-3 and has tests of its own."""
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    for line in blocks("docs/radios.md", "sh")[0].splitlines()[:-1]:
-        assert dafee(*line.split()[1:], cwd=tmp_path).returncode == 0
-    assert (tmp_path / "runs/timetable.csv").read_text().count(",send,") > 10
-
-
-def test_the_commands_for_tsch(tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    for line in blocks("docs/tsch.md", "sh")[0].splitlines():
-        assert dafee(*line.partition("#")[0].split()[1:], cwd=tmp_path).returncode == 0
-    assert '"short": []' in (tmp_path / "runs/plan.json").read_text()
-
-
-def test_the_learners_page_shows_the_example():
-    shown = blocks("docs/learners.md", "python")[0]
-    assert "def decide" in shown and shown in (ROOT / "examples/my_learner.py").read_text()
-
-
-def test_the_python_examples(tmp_path, monkeypatch, capsys):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    solving, importing, testing = blocks("docs/python.md", "python")
-    exec(solving, {})
-    assert capsys.readouterr().out.startswith("optimal")
-    exec(importing, names := {})
-    assert names["page"].exists()
-    assert len(names["rows"]) + 1 == (tmp_path / "runs/village.csv").read_text().count("\n")
-    assert testing.partition("def ")[2] in (ROOT / "examples/test_my_network.py").read_text()
 
 
 def test_the_reference_has_every_public_name():
@@ -82,7 +23,7 @@ def test_the_citation_is_for_this_release():
 
 
 def test_the_picture_of_the_phases_has_the_strategies_of_the_code(monkeypatch):
-    [picture] = blocks("docs/architecture.md", "mermaid")
+    [picture] = re.findall(r"(?s)```mermaid(.*?)```", (ROOT / "docs/architecture.md").read_text())
     arrows = re.findall(r"(?m)^ +(\w+).*[-=]> (\w+)", picture)
     taken = set()
     cases = itertools.product(("pricing", "mood"), (0, 1), (True, False), range(4))

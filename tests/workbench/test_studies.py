@@ -7,7 +7,8 @@ from networks import square, write
 from processes import dafee, dask_cluster, start
 
 from dafee.common import InputError, load_scenario
-from dafee.workbench.studies import cells, claims, experiments, figures, plots
+from dafee.workbench.cli import app
+from dafee.workbench.studies import cells, experiments, plots
 from dafee.workbench.studies.sweep import load_sweep
 
 SWEEP = """
@@ -121,10 +122,11 @@ def test_the_confidence_interval():
     assert plots.mean_and_margin([1, 2, 3]) == pytest.approx((2, 4.3027 / 3**0.5), rel=1e-4)
 
 
-def test_the_papers_figures_in_miniature(tmp_path):
-    scale = experiments.Scale(nodes=4, seeds=1, rounds=40, tl2=10)
-    outcomes = experiments.run_experiments(scale, tmp_path / "cells", print, None, None)
-    figures.write_figures(outcomes, tmp_path)
+def test_the_papers_figures_in_miniature(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        experiments, "QUICK", experiments.Scale(nodes=4, seeds=1, rounds=40, tl2=10)
+    )
+    app(["reproduce", "--quick", "--out", str(tmp_path)], standalone_mode=False)
     for number in (2, 3, 4, 5):
         assert (tmp_path / f"figure{number}.png").read_bytes().startswith(b"\x89PNG")
         met = [row for row in rows_of(tmp_path / f"figure{number}.csv") if row["mood_mbit_per_j"]]
@@ -132,7 +134,7 @@ def test_the_papers_figures_in_miniature(tmp_path):
         assert all(
             float(r["mood_mbit_per_j"]) <= float(r["optimum_mbit_per_j"]) / 0.99 for r in met
         )
-    by_measure = {row["measure"]: row["no deadline"] for row in claims.claim_rows(outcomes)}
+    by_measure = {row["measure"]: row["no deadline"] for row in rows_of(tmp_path / "claims.csv")}
     # Without a deadline, doubling every demand cannot change the best efficiency.
     light, heavier, _ = by_measure["optimum, light / heavier / denser"].split(" / ")
     assert light == heavier
