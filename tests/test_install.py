@@ -45,7 +45,7 @@ def test_run_from_a_folder_with_its_own_common(tmp_path, environment, source):
         [package] = tmp_path.glob("*.whl")
     subprocess.run([*pip, "install", "--no-deps", "--ignore-installed", package], check=True)
     (tmp_path / "common.py").write_text("raise SystemExit('shadowed')")
-    # This needs no search, which spares compiling it all again. The next test searches.
+    # This needs no search, which spares compiling it all again.
     scenario = write(tmp_path / "n.json", square(deadline_s=None))
     command = [environment / "dafee", "run", scenario, "--gap", "0.5", "--no-certify"]
     assert "Mbit/J" in subprocess.check_output([*command, "--out", "o"], cwd=tmp_path, text=True)

@@ -12,11 +12,11 @@ from dafee.workbench.importers.cells import Grid, Row, as_cell, is_number, is_re
 from dafee.workbench.importers.survey import Survey
 from dafee.workbench.importers.vocabulary import (
     is_summary,
-    is_unit_of,
     keys_by_name,
     meaning_of,
     restated,
     takes_unit,
+    with_unit,
 )
 
 MAX_KEYS = 1000
@@ -87,9 +87,9 @@ def labelled_table(
             if enough(roles) and (grid.separator != " " or len(names) <= widest + 1):
                 survey.notes.leave_out(titles, "title rows")
                 with_units = _with_units(names, [cells for _, cells in head[titles + 1 :]], survey)
-                start = titles + 1 + (with_units != names)
                 above = [cells for _, cells in head[:titles]]
-                return _body(grid, start, with_units, survey, _under(above, with_units, survey))
+                start, names = titles + 1 + bool(with_units), with_units or names
+                return _body(grid, start, names, survey, _under(above, names, survey))
     return None
 
 
@@ -100,18 +100,19 @@ def _as_stated(names: list[str], survey: Survey) -> list[str]:
     return [restated(name, stated[keys[name]]) if name in keys else name for name in names]
 
 
-def _with_units(names: list[str], below: list[list[str]], survey: Survey) -> list[str]:
-    """The row under a header may hold the units."""
+def _with_units(names: list[str], below: list[list[str]], survey: Survey) -> list[str] | None:
+    """The names with their units, if the row under the header holds those."""
     units = {
         i: unit for i, cell in enumerate(below[0] if below else ()) if (unit := cell.strip("()[]-"))
     }
-    said = _as_stated(names, survey)
-    if all(
-        i < len(names) and (is_unit_of(names[i], unit) or is_unit_of(said[i], unit))
-        for i, unit in units.items()
-    ):
-        return [f"{name} ({units[i]})" if i in units else name for i, name in enumerate(names)]
-    return names
+    if not units or max(units) >= len(names):
+        return None
+    found, said = names.copy(), _as_stated(names, survey)
+    for i, unit in units.items():
+        if not (name := with_unit(names[i], said[i], unit)):
+            return None
+        found[i] = name
+    return found
 
 
 def _under(titles: list[list[str]], names: list[str], survey: Survey) -> list[str]:

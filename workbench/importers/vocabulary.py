@@ -86,6 +86,7 @@ NO_HEIGHT = (-9999, -999, -32768)
 """What GIS tools write for a height that they lack."""
 NO_READING = (99, 100, 110, 127, 128, 255, -128)
 """What radios and survey tools write for a signal that they did not hear, besides 0 and ±999."""
+_LENGTHS = ("x", "y", "z", "ground")
 _BRACKETED = re.compile(r"([^(\[]+)[(\[]([^()\[\]]+)[)\]]\s*")
 """A name, and its unit in brackets."""
 _SUMMARY = re.compile(
@@ -120,7 +121,10 @@ def meaning_of(name: str) -> Meaning | None:
     bracketed = _BRACKETED.fullmatch(name)
     bracketed = bracketed or re.fullmatch(r"(?i)(l\w+?)[\s_]+(°?\s?[NSEW])", name)
     texts = [name, *(bracketed.groups()[:1] if bracketed else ())]
-    for text in texts[bool(bracketed and _known("latitude", bracketed[2]) == "s") :]:  # no plural
+    # Read as one word, "lat (S)" would be a plural, and "x_m (m)" would be in mm.
+    if bracketed and (_known("latitude", bracketed[2]) == "s" or _has_unit(bracketed[1])):
+        texts.remove(name)
+    for text in texts:
         word = plain(text)
         for role, names in NAMES.items():
             if found := _pattern(role).fullmatch(word):
@@ -131,6 +135,10 @@ def meaning_of(name: str) -> Meaning | None:
         if len(word) > 1 and _known("megabits", word):
             return Meaning((0, -1), "megabits", word)
     return Meaning((2, 0), "rssi", "dBm") if plain(name).lower() == "dbm" else None
+
+
+def _has_unit(name: str) -> bool:
+    return bool((meaning := meaning_of(name)) and meaning.role in _LENGTHS and meaning.unit)
 
 
 @cache
@@ -174,16 +182,39 @@ def keys_by_name(names: Iterable[str], keys: Iterable[str]) -> dict[str, str]:
 
 def restated(name: str, said: str) -> str:
     """The meaning that `--column` gives a column, with the unit of its name: "z (ft)" for
-    "Pole (ft)" or "pole_ft". Outside brackets, "in", "E" and "west" are only words."""
+    "Pole (ft)" or "pole_ft"."""
     if not (meaning := meaning_of(said)) or meaning.unit or meaning.role not in NUMBERS:
         return said
-    role, bracketed = meaning.role, _BRACKETED.fullmatch(name)
+    return f"{said} ({unit})" if (unit := _unit_in(name, meaning.role)) else said
+
+
+def with_unit(name: str, said: str, unit: str) -> str | None:
+    """A column's name with the unit from the row below it, or None if that is no unit for it.
+    `said` is the name as `--column` restates it."""
+    fitting = (meaning_of(text) for text in (said, name) if is_unit_of(text, unit))
+    if not (meaning := next(fitting, None)):
+        return None
+    named = meaning_of(name)
+    own = named.unit if named and named.role == meaning.role else _unit_in(name, meaning.role)
+    if not (own and _known(meaning.role, own)):
+        return f"{name} ({unit})"
+    if abs(converted(1, meaning.role, own)) != abs(converted(1, meaning.role, unit)):
+        raise InputError(
+            f"the column {quoted(name)} is in {own}, but the row below its name says "
+            f"{quoted(unit)}; correct one of them"
+        )
+    return name
+
+
+def _unit_in(name: str, role: str) -> str:
+    """The unit that ends the name. Outside brackets, "in", "E" and "west" are only words."""
+    bracketed = _BRACKETED.fullmatch(name)
     unit = bracketed[2].strip() if bracketed else re.split(r"[\s_]+", name.strip())[-1]
     if (key := _known(role, unit)) in _HEMISPHERES.get(role, ()):
         is_unit = bool(bracketed) and role not in ("x", "y")
     else:
         is_unit = bool(key and (bracketed or (1 < len(unit) < len(name) and key != "in")))
-    return f"{said} ({unit})" if is_unit else said
+    return unit if is_unit else ""
 
 
 def is_summary(name: str) -> bool:
@@ -215,7 +246,7 @@ def is_unit_of(name: str, unit: str) -> bool:
 def takes_unit(name: str, unit: str) -> bool:
     """Whether it is a length or a size that names no unit, and this is one for it."""
     meaning = meaning_of(name)
-    if not meaning or meaning.unit or meaning.role not in ("x", "y", "z", "ground", "megabits"):
+    if not meaning or meaning.unit or meaning.role not in (*_LENGTHS, "megabits"):
         return False
     return _known(meaning.role, unit) in (*_METRES, *_MEGABITS)
 

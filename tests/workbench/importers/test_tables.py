@@ -201,6 +201,9 @@ def test_north_is_the_latitude_wherever_it_stands(imported, header, units):
         ("id,x,y,pole_ft", {"pole_ft": "z"}, 3.048),
         ("id,x,y,Height (ft)", {"Height (ft)": "height"}, 3.048),
         ("id,x,y,Pole\n,m,m,ft", {"Pole": "z"}, 3.048),
+        ("id,x (m),y (m),Pole (ft)\n,m,m,ft", {"Pole": "z"}, 3.048),
+        ("id,x_m,y_m,z_ft\n,m,metres,feet", {}, 3.048),
+        ("id,x_m (m),y_m (m),z_m (m)", {}, 10),
         (",,,Mast (ft)\nid,x,y,Pole", {"Pole": "z"}, 3.048),
         ("id,x,y,Pole (ft)", {"Pole (ft)": "z_m"}, 10),
         ("id,x,y,Pole (new)", {"Pole (new)": "z"}, 10),
@@ -211,6 +214,11 @@ def test_north_is_the_latitude_wherever_it_stands(imported, header, units):
 def test_a_column_that_is_explained_keeps_its_unit(imported, head, columns, metres):
     a, b = imported(f"{head}\na,0,0,10\nb,30,5,20\n", columns=columns).nodes
     assert (a.z_m, b.x_m) == pytest.approx((metres, 30))
+
+
+def test_a_row_of_units_must_agree_with_the_header(imported):
+    with pytest.raises(InputError, match=r'"x_m" is in m, but the row below its name says "km"'):
+        imported("id,x_m,y_m\n,km,km\na,0,0\nb,30,5\n")
 
 
 def test_a_whole_name_goes_before_one_with_a_unit(imported):
