@@ -13,7 +13,7 @@ from processes import start, watching
 
 from dafee import InputError
 from dafee.workbench.cli import app
-from dafee.workbench.playback.building import built_program
+from dafee.workbench.playback.ns3 import built_program
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
