@@ -2,7 +2,7 @@
 
     python benchmarks/all.py [TABLE...]
 
-Without a name it measures all, which takes about two hours. Scenarios from public data are left out
+Without a name it measures all, which takes about an hour. Scenarios from public data are left out
 unless derived.py could make them. Run folders and plots go to runs/bench, and replace those there.
 """
 
