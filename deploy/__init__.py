@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dafee.deploy.in_process import solve
-    from dafee.deploy.local import LocalCluster
+    from dafee.deploy.clusters.local import LocalCluster
+    from dafee.deploy.cores.in_process import solve
 
 __all__ = ["LocalCluster", "solve"]
-_MODULE_OF = {"LocalCluster": "local", "solve": "in_process"}
+_MODULE_OF = {"LocalCluster": "clusters.local", "solve": "cores.in_process"}
 
 
 def __getattr__(name: str) -> object:

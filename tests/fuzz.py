@@ -27,8 +27,8 @@ from dafee.common.documents import to_json
 from dafee.common.messages import BadMessage, Hello
 from dafee.controller.transport.conversation import Conversation
 from dafee.deploy import solve
-from dafee.deploy.in_process import open_run
-from dafee.deploy.node_reports import parse_report, with_reports
+from dafee.deploy.cores.in_process import open_run
+from dafee.deploy.watch.node_reports import parse_report, with_reports
 from dafee.radio_agent.process import Listener
 from dafee.radio_agent.team import Team
 from dafee.workbench.importers import import_file

@@ -11,8 +11,8 @@ from processes import dafee
 from dafee.common import InvalidSchedule, load_scenario, load_schedule, verify
 from dafee.common.stored_run import StoredRun
 from dafee.deploy import solve
-from dafee.deploy.in_process import open_run
-from dafee.deploy.inventory import load_inventory
+from dafee.deploy.cores.in_process import open_run
+from dafee.deploy.remote.inventory import load_inventory
 from dafee.radio_agent.team import Team
 from dafee.workbench.report import render
 

@@ -9,7 +9,7 @@ import pytest
 
 if TYPE_CHECKING:
     from dafee.common.scenario import ScenarioLike
-    from dafee.deploy.local import LocalCluster
+    from dafee.deploy.clusters.local import LocalCluster
     from dafee.workbench.emulation.folder import Summary
 
 _CLUSTERS = pytest.StashKey[list["LocalCluster"]]()
@@ -21,7 +21,7 @@ def dafee_cluster(request: pytest.FixtureRequest) -> Iterator[Callable[..., "Loc
 
     Keyword arguments go to LocalCluster. All its processes are gone when the test ends.
     """
-    from dafee.deploy.local import LocalCluster
+    from dafee.deploy.clusters.local import LocalCluster
 
     with ExitStack() as stack:
 

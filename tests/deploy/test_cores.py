@@ -12,7 +12,7 @@ from dafee.controller.model import Patterns, gains
 from dafee.controller.model.problem import pose
 from dafee.controller.runtime import never_halt, threads
 from dafee.controller.search.pricing import admission, questions
-from dafee.deploy import teams
+from dafee.deploy.cores import teams
 from dafee.workbench.generate import generate
 
 FIELD = generate(nodes=70, seed=3)

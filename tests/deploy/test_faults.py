@@ -16,7 +16,7 @@ from processes import alive, dafee, descendants, iterations, start, wait_until
 
 from dafee.common import ClusterError, InputError, load_scenario, load_schedule, verify
 from dafee.deploy import LocalCluster, solve
-from dafee.deploy.host import Host
+from dafee.deploy.clusters.host import Host
 from dafee.radio_agent import __main__ as host_program
 from dafee.workbench.generate import generate
 

@@ -5,8 +5,8 @@ import pytest
 from networks import square
 
 from dafee.common import InputError, load_scenario
-from dafee.deploy.engines import remotes_of
-from dafee.deploy.inventory import load_inventory, spread
+from dafee.deploy.remote.engines import remotes_of
+from dafee.deploy.remote.inventory import load_inventory, spread
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from dafee.deploy.nodes import LEAD_S, Nodes
+from dafee.deploy.clusters.nodes import LEAD_S, Nodes
 
 
 @pytest.mark.parametrize("store_s", [0, 0.01, 0.2, 0.3, 5])

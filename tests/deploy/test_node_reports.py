@@ -10,9 +10,9 @@ from networks import square, traffic
 from dafee.common import load_scenario
 from dafee.common.files import file_name
 from dafee.common.messages import MAX_REPORT_BYTES, Timetable, Visit
-from dafee.deploy import node_reports
-from dafee.deploy.beliefs import Beliefs
-from dafee.deploy.estimates import Estimate
+from dafee.deploy.watch import node_reports
+from dafee.deploy.watch.beliefs import Beliefs
+from dafee.deploy.watch.estimates import Estimate
 from dafee.radio_agent.node_folder import attend, folder_of
 
 GAINS = [

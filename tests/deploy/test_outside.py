@@ -24,9 +24,10 @@ from dafee.controller.phases.master import PricingMaster
 from dafee.controller.runtime import clock
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
-from dafee.deploy import LocalCluster, cluster, solve
-from dafee.deploy.by_hand import KeyStore
-from dafee.deploy.inventory import Inventory
+from dafee.deploy import LocalCluster, solve
+from dafee.deploy.clusters import cluster
+from dafee.deploy.clusters.by_hand import KeyStore
+from dafee.deploy.remote.inventory import Inventory
 from dafee.radio_agent.home import Home
 from dafee.radio_agent.process import TURNED_AWAY, serve
 from dafee.workbench import cli

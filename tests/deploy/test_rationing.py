@@ -6,7 +6,7 @@ from networks import sensor_field, square, traffic
 
 from dafee.common import load_scenario
 from dafee.deploy import solve
-from dafee.deploy.planner import Task
+from dafee.deploy.watch.planner import Task
 
 FIELD = load_scenario(sensor_field())
 PACKET = FIELD.timing.packet_mbit

@@ -285,7 +285,8 @@ def test_a_relay_with_a_full_disk_is_planned_around_before_anyone_switches(lab, 
 
 DIE_BEFORE = """
 import os, sys
-from dafee.deploy import nodes, plans
+from dafee.deploy.clusters import nodes
+from dafee.deploy.watch import plans
 from dafee.workbench.cli import main
 
 owner, name = {"the folder's switch": (plans.Plans, "enact"), "the word": (nodes.Nodes, "switch")}[

@@ -2,7 +2,8 @@ from networks import square
 from processes import wait_until
 
 from dafee.common import load_scenario
-from dafee.deploy import LocalCluster, local
+from dafee.deploy import LocalCluster
+from dafee.deploy.clusters import local
 
 SHORT_WINDOW = (
     "import sys; from dafee.common import restarts; restarts.WINDOW_S = 2\n"

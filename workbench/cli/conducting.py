@@ -16,7 +16,7 @@ from dafee.common.scenario import Scenario, load_scenario
 from dafee.workbench.cli.options import KEEP, SearchFlags
 
 if TYPE_CHECKING:
-    from dafee.deploy.deployment import Deployment
+    from dafee.deploy.clusters.deployment import Deployment
 
 Deploy = Callable[[Scenario, Path], "Deployment"]
 """Takes the run folder too."""
@@ -27,7 +27,7 @@ def conduct(options: SearchFlags, where: str, deploy: Deploy | None, **workers: 
     started, folder, settings = time.monotonic(), options.folder(), options.settings()
     scenario = _scenario_of(options)
 
-    from dafee.deploy.in_process import open_run, search_here
+    from dafee.deploy.cores.in_process import open_run, search_here
     from dafee.workbench.cli.display import Display, summary
 
     display = Display()
@@ -46,7 +46,7 @@ def conduct(options: SearchFlags, where: str, deploy: Deploy | None, **workers: 
         try:
             with display:
                 if deploy:
-                    from dafee.deploy.deployment import run_on
+                    from dafee.deploy.clusters.deployment import run_on
 
                     schedule = run_on(shown(deploy(run.scenario, folder)), run, warn)
                 else:
@@ -67,9 +67,9 @@ def keep_watch(options: SearchFlags, where: str, deploy: Deploy, keep: int) -> N
         raise InputError("--watch needs the scenario file that it is to watch")
     folder, given = options.folder(), options.settings()
 
-    from dafee.deploy.plans import Plans
-    from dafee.deploy.watch import Voice, Watch
-    from dafee.deploy.watched_file import WatchedFile
+    from dafee.deploy.watch.plans import Plans
+    from dafee.deploy.watch.watch import Voice, Watch
+    from dafee.deploy.watch.watched_file import WatchedFile
     from dafee.workbench.cli.display import Display
 
     display = Display(plain=True)

@@ -18,7 +18,7 @@ from dafee.workbench.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from dafee.deploy.remote import Outcome
+    from dafee.deploy.remote.machines import Outcome
 
 app = typer.Typer(no_args_is_help=True, help="Run the agents on other machines, by SSH or Slurm.")
 InventoryFile = Annotated[Path, Argument(help="A TOML file that lists the hosts.")]
@@ -35,10 +35,10 @@ def _show(outcomes: list["Outcome"]) -> None:
 @app.command()
 def check(inventory: InventoryFile, encoding: Encoding = None) -> None:
     """See that each host answers, and has the right Python and dafee."""
-    from dafee.deploy import remote
-    from dafee.deploy.inventory import load_inventory
+    from dafee.deploy.remote import machines
+    from dafee.deploy.remote.inventory import load_inventory
 
-    _show(remote.check(load_inventory(inventory, encoding=encoding)))
+    _show(machines.check(load_inventory(inventory, encoding=encoding)))
 
 
 @app.command()
@@ -51,10 +51,10 @@ def install(
     encoding: Encoding = None,
 ) -> None:
     """Put this dafee into a virtual environment on each host. Needs no root."""
-    from dafee.deploy import remote
-    from dafee.deploy.inventory import load_inventory
+    from dafee.deploy.remote import machines
+    from dafee.deploy.remote.inventory import load_inventory
 
-    _show(remote.install(load_inventory(inventory, encoding=encoding), wheelhouse))
+    _show(machines.install(load_inventory(inventory, encoding=encoding), wheelhouse))
 
 
 @app.command()
@@ -63,21 +63,21 @@ def run(
     inventory: InventoryFile, options: SearchFlags, watch: Watching = False, keep: Keep = KEEP
 ) -> None:
     """Start the agents, find a schedule, leave each node its timetable, and take them down."""
-    from dafee.deploy.inventory import load_inventory
-    from dafee.deploy.remote import remote_cluster
+    from dafee.deploy.remote.inventory import load_inventory
+    from dafee.deploy.remote.machines import remote_cluster
 
-    machines = load_inventory(inventory, encoding=options.encoding)
+    listed = load_inventory(inventory, encoding=options.encoding)
     where = f"on the hosts of {inventory}"
-    launch(options, where, lambda scenario, _: remote_cluster(scenario, machines), watch, keep)
+    launch(options, where, lambda scenario, _: remote_cluster(scenario, listed), watch, keep)
 
 
 def _ask(action: str, help: str) -> None:
     @app.command(action, help=help)
     def command(inventory: InventoryFile, encoding: Encoding = None) -> None:
-        from dafee.deploy import remote
-        from dafee.deploy.inventory import load_inventory
+        from dafee.deploy.remote import machines
+        from dafee.deploy.remote.inventory import load_inventory
 
-        _show(remote.ask(load_inventory(inventory, encoding=encoding), action))
+        _show(machines.ask(load_inventory(inventory, encoding=encoding), action))
 
 
 _ask("status", "Show the agents that are running on each host.")

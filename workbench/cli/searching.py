@@ -25,7 +25,7 @@ from dafee.workbench.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from dafee.deploy.deployment import Deployment
+    from dafee.deploy.clusters.deployment import Deployment
 
 
 @with_search_flags
@@ -33,7 +33,7 @@ def run(options: SearchFlags, watch: Watching = False, keep: Keep = KEEP) -> Non
     """Find a schedule, with a process for each radio."""
 
     def deploy(scenario: Scenario, folder: Path) -> "Deployment":
-        from dafee.deploy.local import LocalCluster
+        from dafee.deploy.clusters.local import LocalCluster
 
         return LocalCluster(scenario, folder=folder)
 
@@ -74,8 +74,8 @@ def controller(
     """Start the controller alone. It writes a ticket for each node's `dafee agent`."""
 
     def deploy(scenario: Scenario, folder: Path) -> "Deployment":
-        from dafee.deploy.by_hand import ByHand, KeyStore
-        from dafee.deploy.host import Endpoint
+        from dafee.deploy.clusters.by_hand import ByHand, KeyStore
+        from dafee.deploy.clusters.host import Endpoint
 
         store = KeyStore(
             keys or folder, reuse=bool(keys) or options.resume or watch, keep=bool(keys)

@@ -17,8 +17,8 @@ from dafee.common.files import file_name
 from dafee.common.scenario import Scenario, radios_by_node
 from dafee.common.schedule import Schedule
 from dafee.controller.queries import changed_share
-from dafee.deploy.plans import Plans
-from dafee.deploy.watch import Voice, Watch
+from dafee.deploy.watch.plans import Plans
+from dafee.deploy.watch.watch import Voice, Watch
 from dafee.workbench.emulation.folder import About, StoredEmulation, checked_policy
 from dafee.workbench.emulation.moments import Moment, moments
 from dafee.workbench.emulation.scoring import Step, score

@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 
 from dafee.common.scenario import Gain, Scenario
-from dafee.deploy.node_reports import Report
+from dafee.deploy.watch.node_reports import Report
 from dafee.workbench.emulation.moments import Moment, gains_db
 
 UNHEARD_DB = 10

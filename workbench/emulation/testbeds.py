@@ -8,7 +8,7 @@ from dafee.common.messages import News, Visit
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.controller.run import Run
-from dafee.deploy.local import LocalCluster
+from dafee.deploy.clusters.local import LocalCluster
 from dafee.radio_agent.node_folder import attend, folder_of
 from dafee.radio_agent.team import Team
 

@@ -17,7 +17,7 @@ from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings
 from dafee.deploy import solve
-from dafee.deploy.workers import Workers
+from dafee.deploy.cores.workers import Workers
 from dafee.radio_agent.own_learners import Source, install, source_of
 from dafee.workbench.emulation import emulate
 from dafee.workbench.emulation.folder import Policy, Summary

@@ -21,8 +21,8 @@ from dafee.controller.model.problem import pose
 from dafee.controller.plans import overlaying
 from dafee.controller.run_folder import read_earlier
 from dafee.controller.runtime import never_halt
-from dafee.deploy.plans import Plans
-from dafee.deploy.watch import Voice, Watch
+from dafee.deploy.watch.plans import Plans
+from dafee.deploy.watch.watch import Voice, Watch
 from dafee.workbench.emulation.testbeds import InProcess
 
 FAR = villages(square(radios=1, deadline_s=0.2), 28, apart_m=50_000)
@@ -49,7 +49,7 @@ def searched(monkeypatch):
         names.extend([job.scenario.nodes[0].id] * (job.part.noise is None))
         return do_job(job, *others)
 
-    monkeypatch.setattr("dafee.deploy.in_process.do_job", noting)
+    monkeypatch.setattr("dafee.deploy.cores.in_process.do_job", noting)
     monkeypatch.setattr(run, "do_job", noting)
     return names
 

@@ -14,8 +14,8 @@ import msgspec
 
 from dafee.common.errors import DafeeError
 from dafee.common.records import WatchState
-from dafee.deploy.deployment import Deployment
-from dafee.deploy.host import detached
+from dafee.deploy.clusters.deployment import Deployment
+from dafee.deploy.clusters.host import detached
 from dafee.workbench.report.live.status import BEAT, GOODBYE, Status
 
 UPDATE_S, BEAT_S = 0.25, 0.5

@@ -14,7 +14,7 @@ from dafee.common.addresses import needs_ipv6
 from dafee.common.documents import Record, check_format, convert, located, read_document
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario, node_of, radios_by_node
-from dafee.deploy.host import Endpoint
+from dafee.deploy.clusters.host import Endpoint
 
 # ssh may hand a name to a shell (ProxyCommand's %h), so a name holds nothing that a shell reads.
 Word = Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_][A-Za-z0-9_.:@-]*\Z")]

@@ -12,7 +12,7 @@ from dafee.common.messages import News, Timetable, Visit
 from dafee.common.records import Switch
 from dafee.common.scenario import node_of
 from dafee.common.timetable import Timetables
-from dafee.deploy.testbed import Roster
+from dafee.deploy.clusters.testbed import Roster
 
 LEAD_S = 0.5
 """The least time from asking the nodes to store a plan until its first frame."""

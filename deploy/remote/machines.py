@@ -15,11 +15,11 @@ from dafee.common.errors import ClusterError, quoted
 from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario
 from dafee.controller.transport.zmq_socket import Patience
-from dafee.deploy.cluster import Cluster, Launcher
-from dafee.deploy.engines import Remote, remotes_of
-from dafee.deploy.host import AGENTS, READY, RETRIES, detached, explained, was_crowded_out
-from dafee.deploy.inventory import Inventory, spread
-from dafee.deploy.wheel import bundle
+from dafee.deploy.clusters.cluster import Cluster, Launcher
+from dafee.deploy.clusters.host import AGENTS, READY, RETRIES, detached, explained, was_crowded_out
+from dafee.deploy.remote.engines import Remote, remotes_of
+from dafee.deploy.remote.inventory import Inventory, spread
+from dafee.deploy.remote.wheel import bundle
 
 CHORE_TIMEOUT_S = 60
 INSTALL_TIMEOUT_S = 1800

@@ -17,9 +17,9 @@ from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
-from dafee.deploy.deployment import Deployment
-from dafee.deploy.host import RETRIES, Endpoint, Host, was_crowded_out
-from dafee.deploy.in_process import open_run
+from dafee.deploy.clusters.deployment import Deployment
+from dafee.deploy.clusters.host import RETRIES, Endpoint, Host, was_crowded_out
+from dafee.deploy.cores.in_process import open_run
 from dafee.radio_agent.own_learners import Source, source_of
 
 START_TIMEOUT_S = 60.0

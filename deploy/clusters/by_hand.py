@@ -13,8 +13,8 @@ from dafee.common.scenario import Scenario, node_of, radios_by_node
 from dafee.common.ticket import Ticket
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
-from dafee.deploy.deployment import Deployment
-from dafee.deploy.host import Endpoint
+from dafee.deploy.clusters.deployment import Deployment
+from dafee.deploy.clusters.host import Endpoint
 
 _OWNER_ONLY = 0o600
 _MARKS = (b'"secret_key"', b'"controller_secret"')

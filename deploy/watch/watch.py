@@ -17,15 +17,15 @@ from dafee.common.settings import settings_from
 from dafee.common.timetable import Timetables, still_carries
 from dafee.common.tolerance import TOLERANCE
 from dafee.common.verifier import verify
-from dafee.deploy.beliefs import uses_of
-from dafee.deploy.deployment import Deployment
-from dafee.deploy.in_process import open_run
-from dafee.deploy.nodes import Nodes
-from dafee.deploy.planner import Found, InForce, Planner, Task
-from dafee.deploy.plans import Plans
-from dafee.deploy.rationing import NO_ROOM, Ration
-from dafee.deploy.situation import LOOK_S, Situation
-from dafee.deploy.testbed import Source, Testbed
+from dafee.deploy.clusters.deployment import Deployment
+from dafee.deploy.clusters.nodes import Nodes
+from dafee.deploy.clusters.testbed import Source, Testbed
+from dafee.deploy.cores.in_process import open_run
+from dafee.deploy.watch.beliefs import uses_of
+from dafee.deploy.watch.planner import Found, InForce, Planner, Task
+from dafee.deploy.watch.plans import Plans
+from dafee.deploy.watch.rationing import NO_ROOM, Ration
+from dafee.deploy.watch.situation import LOOK_S, Situation
 
 TIDY_S = 3.0
 """The least time between two collections of garbage."""

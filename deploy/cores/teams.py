@@ -17,7 +17,7 @@ from dafee.common.errors import ClusterError, LearnerError
 from dafee.common.messages import Reply, Round, Setup
 from dafee.common.scenario import node_of
 from dafee.controller.runtime import HaltPoint
-from dafee.deploy.workers import DIED, LOOK_S, cores
+from dafee.deploy.cores.workers import DIED, LOOK_S, cores
 from dafee.radio_agent import team
 from dafee.radio_agent.own_learners import Source
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dafee.common.errors import ClusterError, InputError, quoted
-from dafee.deploy.host import READY
-from dafee.deploy.inventory import Inventory, Machine
+from dafee.deploy.clusters.host import READY
+from dafee.deploy.remote.inventory import Inventory, Machine
 
 _SSH_OPTIONS = (
     "BatchMode=yes",  # many hosts start at once, and none may stop to ask

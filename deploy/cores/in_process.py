@@ -15,9 +15,9 @@ from dafee.controller.phases.phase import Job
 from dafee.controller.phases.state import Part
 from dafee.controller.run import Run
 from dafee.controller.runtime import Clock
+from dafee.deploy.cores.teams import Teams
+from dafee.deploy.cores.workers import DIED, Workers, cores
 from dafee.deploy.learner_choice import loaded, pinned
-from dafee.deploy.teams import Teams
-from dafee.deploy.workers import DIED, Workers, cores
 from dafee.radio_agent.own_learners import Source, install_once, source_of
 from dafee.radio_agent.team import Team
 

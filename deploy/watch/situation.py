@@ -5,11 +5,11 @@ import time
 from msgspec.structs import replace
 
 from dafee.common.scenario import radios_by_node
-from dafee.deploy.beliefs import Beliefs, Uses
-from dafee.deploy.node_reports import Reports
-from dafee.deploy.nodes import Nodes
-from dafee.deploy.planner import Task
-from dafee.deploy.testbed import Roster, Source
+from dafee.deploy.clusters.nodes import Nodes
+from dafee.deploy.clusters.testbed import Roster, Source
+from dafee.deploy.watch.beliefs import Beliefs, Uses
+from dafee.deploy.watch.node_reports import Reports
+from dafee.deploy.watch.planner import Task
 
 LOOK_S = 0.25
 """Between two looks at the scenario and the nodes."""

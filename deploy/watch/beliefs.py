@@ -9,8 +9,8 @@ from dafee.common.ether import Ether
 from dafee.common.scenario import Gain, Scenario, Traffic
 from dafee.common.schedule import Schedule
 from dafee.controller.queries import lifelines
-from dafee.deploy.estimates import Estimate
-from dafee.deploy.node_reports import Report, with_reports
+from dafee.deploy.watch.estimates import Estimate
+from dafee.deploy.watch.node_reports import Report, with_reports
 
 GAIN_JUMP_DB, TRAFFIC_JUMP_DB = 6.0, 0.4
 """Larger steps are events, and not noise. For traffic, that is a tenth."""

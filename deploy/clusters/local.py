@@ -6,8 +6,8 @@ from pathlib import Path
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import ScenarioLike, load_scenario
 from dafee.controller.transport.zmq_socket import Patience
-from dafee.deploy.cluster import Cluster, Launcher
-from dafee.deploy.host import AGENTS, Endpoint
+from dafee.deploy.clusters.cluster import Cluster, Launcher
+from dafee.deploy.clusters.host import AGENTS, Endpoint
 
 RESTARTS = 5
 

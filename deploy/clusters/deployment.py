@@ -14,7 +14,7 @@ from dafee.common.timetable import Timetables
 from dafee.controller.run import Run
 from dafee.controller.runtime.clock import Halted
 from dafee.controller.transport.zmq_socket import ControllerSocket
-from dafee.deploy.nodes import Nodes
+from dafee.deploy.clusters.nodes import Nodes
 from dafee.radio_agent.team import Team
 
 

@@ -26,7 +26,7 @@ def bundle(wheelhouse: Path | None) -> bytes:
 
 
 def own_wheel() -> bytes:
-    root, info = Path(__file__).parents[1], f"dafee-{RELEASE}.dist-info"
+    root, info = Path(__file__).parents[2], f"dafee-{RELEASE}.dist-info"
     files = {
         f"dafee/{path.relative_to(root)}": path.read_bytes()
         for package in PACKAGES

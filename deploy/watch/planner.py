@@ -12,10 +12,10 @@ from dafee.common.records import Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.stored_run import StoredRun
-from dafee.deploy.in_process import open_run
-from dafee.deploy.plans import Plans
-from dafee.deploy.rationing import Ration, usual_sizes
-from dafee.deploy.testbed import Testbed
+from dafee.deploy.clusters.testbed import Testbed
+from dafee.deploy.cores.in_process import open_run
+from dafee.deploy.watch.plans import Plans
+from dafee.deploy.watch.rationing import Ration, usual_sizes
 
 MAX_CUTS = 12
 """Searches for one change, each with less traffic. Two or three are usual."""

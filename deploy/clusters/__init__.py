@@ -1,0 +1,1 @@
+"""A process for each radio: starting them, keeping them up, and reaching their nodes' folders."""

@@ -1,0 +1,1 @@
+"""Clusters on other machines, by SSH or under Slurm."""
