@@ -21,7 +21,7 @@ if TYPE_CHECKING:
         verify,
     )
     from dafee.common.options import MoodOptions, RunOptions, SearchOptions
-    from dafee.common.records import Progress
+    from dafee.common.storage.records import Progress
     from dafee.controller import BestPattern, best_pattern
     from dafee.deploy import LocalCluster, solve
     from dafee.radio_agent.decisions import Choice, Radio

@@ -27,7 +27,7 @@ from msgspec.structs import replace
 from tables import header, row
 
 from dafee.common import load_scenario
-from dafee.common.documents import to_json
+from dafee.common.formats.documents import to_json
 from dafee.common.scenario import Traffic
 from dafee.controller.model import Routes
 from dafee.controller.model.problem import pose

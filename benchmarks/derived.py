@@ -17,7 +17,7 @@ import networkx
 from msgspec.structs import replace
 
 import dafee
-from dafee.common.documents import to_json
+from dafee.common.formats.documents import to_json
 from dafee.common.scenario import Traffic
 
 SHIPPED, WORLDS = Path(__file__).with_name("scenarios"), Path(__file__).with_name("worlds")

@@ -12,7 +12,7 @@ from pathlib import Path
 from tables import header, row
 
 from dafee.common import load_scenario
-from dafee.common.documents import read_document
+from dafee.common.formats.documents import read_document
 from dafee.workbench.emulation import emulate
 
 

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from tables import header, row
 
 from dafee.common import load_scenario, verify
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
 from dafee.common.scenario import Gain
 from dafee.deploy import solve
 

@@ -24,9 +24,9 @@ from msgspec.structs import replace
 from tables import header, row
 
 from dafee.common import load_scenario, load_schedule, verify
-from dafee.common.documents import to_json
-from dafee.common.ether import Ether
-from dafee.common.files import replace_file
+from dafee.common.formats.documents import to_json
+from dafee.common.formats.files import replace_file
+from dafee.common.kinds.ether import Ether
 from dafee.common.routes import Way, ways_of
 from dafee.common.scenario import Gain
 from dafee.deploy import solve

@@ -4,9 +4,9 @@ import os
 from collections.abc import Callable, Sequence
 from typing import TypedDict
 
-from dafee.common.records import Progress
 from dafee.common.schedule import Objective
 from dafee.common.settings import Help
+from dafee.common.storage.records import Progress
 
 PathLike = str | os.PathLike[str]
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dafee.common.arrays import Floats
+from dafee.common.kinds.tsch.constants import CURVE_BITS, CURVE_DB
 from dafee.common.scenario import PowerDraw, Scenario
-from dafee.common.tsch.constants import CURVE_BITS, CURVE_DB
 
 DEAF = 1e30
 """The gain from a half-duplex node to itself: large enough to drown any signal, yet finite."""

@@ -10,10 +10,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from msgspec import Meta, field
 
-from dafee.common.documents import Record, check_format, convert, located, read_document, serialise
+from dafee.common.display.wording import counted
 from dafee.common.errors import InputError, quoted, suggestion
-from dafee.common.files import path_to, write_new
-from dafee.common.wording import counted
+from dafee.common.formats.documents import (
+    Record,
+    check_format,
+    convert,
+    located,
+    read_document,
+    serialise,
+)
+from dafee.common.formats.files import path_to, write_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -225,13 +232,13 @@ class Scenario(Record, kw_only=True, frozen=True):
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
         """Draw the nodes and their traffic as a map, on matplotlib's axes or on new ones."""
-        from dafee.common.pictures import map_of
+        from dafee.common.display.pictures import map_of
 
         return map_of(self, axes)
 
     def _repr_png_(self) -> bytes:
         """A notebook shows this."""
-        from dafee.common.pictures import png_of
+        from dafee.common.display.pictures import png_of
 
         return png_of(self.plot())
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from dafee.common.documents import check_format, convert, located, read_document
-from dafee.common.files import path_to
+from dafee.common.display.wording import counted
+from dafee.common.formats.documents import check_format, convert, located, read_document
+from dafee.common.formats.files import path_to
 from dafee.common.scenario import Directed, with_text_ids
-from dafee.common.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -123,13 +123,13 @@ class Schedule(Struct, kw_only=True, frozen=True):
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
         """Draw a timeline of what each link sends, on matplotlib's axes or on new ones."""
-        from dafee.common.pictures import timeline_of
+        from dafee.common.display.pictures import timeline_of
 
         return timeline_of(self, axes)
 
     def _repr_png_(self) -> bytes:
         """A notebook shows this."""
-        from dafee.common.pictures import png_of
+        from dafee.common.display.pictures import png_of
 
         return png_of(self.plot())
 

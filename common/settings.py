@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, get_args
 import msgspec
 from msgspec import Meta
 
-from dafee.common.documents import Record, convert
 from dafee.common.errors import InputError
+from dafee.common.formats.documents import Record, convert
 from dafee.common.schedule import Objective
 
 Count = Annotated[int, Meta(ge=1, le=10**9)]

@@ -11,11 +11,11 @@ from functools import cache
 from msgspec.structs import replace
 
 from dafee.common.errors import InvalidSchedule, quoted
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
+from dafee.common.kinds.tsch.rules import tsch_energy_j
 from dafee.common.scenario import Scenario, ScenarioLike, load_scenario, radio_name
 from dafee.common.schedule import Schedule, ScheduleLike, Slot, Transmission, load_schedule
 from dafee.common.tolerance import TOLERANCE
-from dafee.common.tsch.rules import tsch_energy_j
 
 
 @dataclass(frozen=True)

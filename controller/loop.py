@@ -6,10 +6,11 @@ from itertools import chain
 import numpy as np
 from msgspec.structs import replace
 
-from dafee.common.records import Progress, Rap
 from dafee.common.schedule import Knot, Schedule, Status
 from dafee.common.settings import Settings
+from dafee.common.storage.records import Progress, Rap
 from dafee.common.tolerance import TOLERANCE
+from dafee.controller.kinds.tsch.trees import Trees
 from dafee.controller.model import Plan, Problem
 from dafee.controller.phases.phase import Crew, Phase, Search
 from dafee.controller.phases.state import PartsState, State
@@ -19,7 +20,6 @@ from dafee.controller.plans.inheritance import Earlier, inherit
 from dafee.controller.plans.keeping import lined_up
 from dafee.controller.plans.naming import schedule_of, verified
 from dafee.controller.runtime import Clock, Context
-from dafee.controller.search.tsch.trees import Trees
 from dafee.controller.transport.agents import Agents
 from dafee.controller.transport.control_plane import ControlPlane, Transport
 

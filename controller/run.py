@@ -12,10 +12,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dafee.common.errors import ClusterError, InputError, InternalError, InvalidSchedule
-from dafee.common.records import Event, Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule, Unserved
 from dafee.common.settings import Settings, settings_from
+from dafee.common.storage.records import Event, Progress
 from dafee.common.tolerance import TOLERANCE
 from dafee.common.verifier import verify_as_stated
 from dafee.controller.best_of import beats, best_of

@@ -11,15 +11,15 @@ from typing import Annotated, Any, Self
 import msgspec
 from msgspec import Meta
 
-from dafee.common.documents import check_format, located, read_document, to_json
 from dafee.common.errors import ClusterError, InputError
-from dafee.common.files import has_mark, replace_file, try_lock, whole_lines
-from dafee.common.records import REPORT_MARK, Event, Progress, Rap
+from dafee.common.formats.documents import check_format, located, read_document, to_json
+from dafee.common.formats.files import has_mark, replace_file, try_lock, whole_lines
 from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario, load_scenario
 from dafee.common.schedule import Schedule, load_schedule
 from dafee.common.settings import Settings, changed_learner, settings_from
-from dafee.common.stored_run import CURRENT, StoredRun
+from dafee.common.storage.records import REPORT_MARK, Event, Progress, Rap
+from dafee.common.storage.stored_run import CURRENT, StoredRun
 from dafee.controller.checkpoint import decode_state
 from dafee.controller.phases.state import State
 from dafee.controller.plans.inheritance import Earlier

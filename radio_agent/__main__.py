@@ -22,11 +22,11 @@ os.environ.update(ONE_THREAD)
 
 import msgspec
 
-from dafee.common.documents import convert, parse_document
 from dafee.common.errors import DafeeError
-from dafee.common.records import Event
+from dafee.common.formats.documents import convert, parse_document
+from dafee.common.protocol.ticket import Ticket
 from dafee.common.release import RELEASE
-from dafee.common.ticket import Ticket
+from dafee.common.storage.records import Event
 from dafee.radio_agent import own_learners
 from dafee.radio_agent.home import Home
 from dafee.radio_agent.supervisor import Supervisor

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from dafee.common.errors import LearnerError, quoted
-from dafee.common.messages import FLOAT, Reply, Round, Setup, pack
+from dafee.common.protocol.messages import FLOAT, Reply, Round, Setup, pack
 from dafee.radio_agent import learners, own_learners
 from dafee.radio_agent.decisions import play_by, propose_by
 from dafee.radio_agent.guard import checked_moves, guarded, packed_memory

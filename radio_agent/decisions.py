@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, TypeVar, overload
 import numpy as np
 
 from dafee.common.arrays import Floats
-from dafee.common.messages import Play, strategy_at, strategy_count, unpack
 from dafee.common.physics import rate
+from dafee.common.protocol.messages import Play, strategy_at, strategy_count, unpack
 from dafee.radio_agent.guard import WrongAnswer
 from dafee.radio_agent.view import Air, View, own_utilities
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from dafee.common.arrays import Floats
 from dafee.common.errors import LearnerError
-from dafee.common.messages import FLOAT, MAX_FAULT, MAX_MEMORY_BYTES
+from dafee.common.protocol.messages import FLOAT, MAX_FAULT, MAX_MEMORY_BYTES
 
 TICK_S = 0.25
 """Time is counted in these. A process that is suspended, or waits for a core, misses some."""

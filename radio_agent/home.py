@@ -6,8 +6,8 @@ import signal
 import time
 from pathlib import Path
 
-from dafee.common.files import has_mark, try_lock
-from dafee.common.records import Event
+from dafee.common.formats.files import has_mark, try_lock
+from dafee.common.storage.records import Event
 
 MAX_LOG_BYTES = 2**20
 STOP_TIMEOUT_S = 10

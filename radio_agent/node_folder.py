@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from dafee.common.errors import InputError
-from dafee.common.files import MAX_BYTES, file_name, replace_file
-from dafee.common.messages import MAX_REPORT_BYTES, News, Timetable, Visit
+from dafee.common.formats.files import MAX_BYTES, file_name, replace_file
+from dafee.common.protocol.messages import MAX_REPORT_BYTES, News, Timetable, Visit
 from dafee.common.scenario import node_of
 
 _FAULTS = (OSError, InputError)

@@ -12,9 +12,9 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
-from dafee.common.documents import Record
 from dafee.common.errors import InputError, LearnerError, quoted
-from dafee.common.files import NotUnicode, read_text
+from dafee.common.formats.documents import Record
+from dafee.common.formats.files import NotUnicode, read_text
 from dafee.radio_agent import learners
 from dafee.radio_agent.guard import guarded
 

@@ -8,10 +8,19 @@ from pathlib import Path
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from dafee.common import wire
 from dafee.common.errors import LearnerError
-from dafee.common.messages import MAX_FAULT, BadMessage, Fault, Goodbye, Hello, Round, Setup, Visit
-from dafee.common.ticket import Ticket
+from dafee.common.protocol import wire
+from dafee.common.protocol.messages import (
+    MAX_FAULT,
+    BadMessage,
+    Fault,
+    Goodbye,
+    Hello,
+    Round,
+    Setup,
+    Visit,
+)
+from dafee.common.protocol.ticket import Ticket
 from dafee.radio_agent.agent import Agent
 from dafee.radio_agent.node_folder import attend, folder_of
 

@@ -16,9 +16,9 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from dafee.common.records import Event
-from dafee.common.restarts import Restarts
-from dafee.common.ticket import QUIT, Ticket
+from dafee.common.protocol.restarts import Restarts
+from dafee.common.protocol.ticket import QUIT, Ticket
+from dafee.common.storage.records import Event
 from dafee.radio_agent import learners, own_learners
 from dafee.radio_agent.process import FINISHED, TURNED_AWAY, serve
 

@@ -16,7 +16,7 @@ from multiprocessing.connection import Connection
 from msgspec.msgpack import decode, encode
 
 from dafee.common.errors import LearnerError
-from dafee.common.messages import Reply, Round, Setup
+from dafee.common.protocol.messages import Reply, Round, Setup
 from dafee.radio_agent.agent import Agent
 from dafee.radio_agent.own_learners import Source, install_once
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints
-from dafee.common.messages import FLOAT, INDEX, RIVALS, Listen, Propose, Setup, unpack
 from dafee.common.physics import Phy, rate
+from dafee.common.protocol.messages import FLOAT, INDEX, RIVALS, Listen, Propose, Setup, unpack
 
 
 class View:

@@ -22,9 +22,10 @@ import msgpack
 import numpy as np
 from networks import square
 
-from dafee.common import InputError, InvalidSchedule, load_scenario, load_schedule, verify, wire
-from dafee.common.documents import to_json
-from dafee.common.messages import BadMessage, Hello
+from dafee.common import InputError, InvalidSchedule, load_scenario, load_schedule, verify
+from dafee.common.formats.documents import to_json
+from dafee.common.protocol import wire
+from dafee.common.protocol.messages import BadMessage, Hello
 from dafee.controller.transport.conversation import Conversation
 from dafee.deploy import solve
 from dafee.deploy.cores.in_process import open_run

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from processes import dafee
 
 from dafee.common import InvalidSchedule, load_scenario, load_schedule, verify
-from dafee.common.stored_run import StoredRun
+from dafee.common.storage.stored_run import StoredRun
 from dafee.deploy import solve
 from dafee.deploy.cores.in_process import open_run
 from dafee.deploy.remote.inventory import load_inventory

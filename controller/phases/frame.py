@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from dafee.common.arrays import Floats, Ints
-from dafee.common.records import Rap
+from dafee.common.storage.records import Rap
 from dafee.controller.model import Patterns, Plan, Prices, Problem
 from dafee.controller.phases.master import master_pays
 from dafee.controller.phases.phase import Duals, Search

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from dafee.common.arrays import Ints, Levels
-from dafee.common.records import Rap
+from dafee.common.storage.records import Rap
 from dafee.common.tolerance import SLACK, TOLERANCE
 from dafee.controller.lp import Master, Relaxation, Solution, empty_pool
 from dafee.controller.model import Patterns, Problem, Routes

@@ -19,10 +19,10 @@ from msgspec.structs import replace
 from numpy.random import Generator
 
 from dafee.common.arrays import Ints
-from dafee.common.records import Rap
 from dafee.common.routes import ways_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
+from dafee.common.storage.records import Rap
 from dafee.controller.model import Patterns, Prices
 from dafee.controller.model.parts import outside_noise, parts_of, scenarios_of
 from dafee.controller.phases.phase import Duals, Job, Search

@@ -7,18 +7,18 @@ from typing import Protocol
 from numpy.random import Generator
 
 from dafee.common.arrays import Ints
-from dafee.common.records import Rap
 from dafee.common.scenario import Scenario
 from dafee.common.settings import Settings
+from dafee.common.storage.records import Rap
 from dafee.common.tolerance import ROUNDING, TOLERANCE
+from dafee.controller.kinds.tsch.slotframe import slotframe_for
+from dafee.controller.kinds.tsch.trees import Trees
 from dafee.controller.model import Plan, Prices, Problem
 from dafee.controller.phases.state import Part, State
 from dafee.controller.plans.alone import one_at_a_time
 from dafee.controller.plans.inheritance import Inheritance
 from dafee.controller.proof.bound import Bound, checked
 from dafee.controller.runtime import Context, never_halt
-from dafee.controller.search.tsch.slotframe import slotframe_for
-from dafee.controller.search.tsch.trees import Trees
 from dafee.controller.transport.agents import Agents
 
 

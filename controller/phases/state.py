@@ -7,6 +7,7 @@ import numpy as np
 
 from dafee.common.arrays import Floats, Ints
 from dafee.common.schedule import Schedule
+from dafee.controller.kinds.tsch.trees import TreeState
 from dafee.controller.lp.pattern_lp import Pool
 from dafee.controller.model import Patterns, Plan
 from dafee.controller.plans.inheritance import Inheritance
@@ -16,7 +17,6 @@ from dafee.controller.runtime import Counters
 from dafee.controller.search.frame.state import FrameState
 from dafee.controller.search.paper.algorithm2 import Algorithm2State
 from dafee.controller.search.pricing.local_searches import SearchState
-from dafee.controller.search.tsch.trees import TreeState
 
 Name = Literal[
     "parts",

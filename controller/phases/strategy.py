@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from dafee.common.tolerance import ROUNDING
+from dafee.controller.kinds.tsch.hops import Hops, MendHops
 from dafee.controller.model.parts import parts_of
 from dafee.controller.phases.frame import Frame
-from dafee.controller.phases.hops import Hops, MendHops
 from dafee.controller.phases.integers import Alone, IntegerFrame, Integers
 from dafee.controller.phases.master import PaperMaster, PricingMaster, master_pays
 from dafee.controller.phases.mending import LineUp, Mend

@@ -8,7 +8,7 @@ import numpy as np
 
 from dafee.common.arrays import Floats
 from dafee.common.errors import InputError
-from dafee.common.messages import Reply, Round, Setup, strategy_at, strategy_count
+from dafee.common.protocol.messages import Reply, Round, Setup, strategy_at, strategy_count
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Transmission
 from dafee.common.settings import Settings

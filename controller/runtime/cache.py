@@ -14,7 +14,7 @@ from typing import Any
 from numba.core.caching import FunctionCache
 from numba.extending import is_jitted
 
-from dafee.common.files import try_lock
+from dafee.common.formats.files import try_lock
 
 for _name, _count in {"_index_key": 3, "_load_overload": 3, "load_overload": 3}.items():
     if len(inspect.signature(getattr(FunctionCache, _name)).parameters) != _count:

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from dafee.common.arrays import Floats, Ints
-from dafee.common.messages import FLOAT, INDEX, Listen, Reply, Setup, pack, unpack
+from dafee.common.protocol.messages import FLOAT, INDEX, Listen, Reply, Setup, pack, unpack
 from dafee.common.settings import Settings
 from dafee.controller.model import Network
 from dafee.controller.model.gains import listed_pairs

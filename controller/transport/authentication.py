@@ -10,9 +10,9 @@ import zmq
 from msgspec.structs import replace
 from zmq.utils import z85
 
-from dafee.common.documents import Record
-from dafee.common.records import Event
-from dafee.common.ticket import Ticket
+from dafee.common.formats.documents import Record
+from dafee.common.protocol.ticket import Ticket
+from dafee.common.storage.records import Event
 
 
 class Keys(Record, kw_only=True, frozen=True):

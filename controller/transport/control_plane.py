@@ -10,8 +10,8 @@ from typing import Protocol
 import numpy as np
 from msgspec.structs import replace
 
-from dafee.common.messages import Reply, Round, Setup, pack, payload_bytes, unpack
 from dafee.common.physics import linear
+from dafee.common.protocol.messages import Reply, Round, Setup, pack, payload_bytes, unpack
 from dafee.common.scenario import node_of
 from dafee.common.settings import Settings
 from dafee.controller.runtime import Counters

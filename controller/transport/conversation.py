@@ -6,9 +6,9 @@ Whatever is late, repeated, malformed or not the sender's to say is refused and 
 from collections import Counter
 from collections.abc import Callable, Mapping
 
-from dafee.common import wire
 from dafee.common.errors import LearnerError, printable, quoted
-from dafee.common.messages import (
+from dafee.common.protocol import wire
+from dafee.common.protocol.messages import (
     BadMessage,
     Fault,
     Goodbye,
@@ -20,7 +20,7 @@ from dafee.common.messages import (
     Visit,
     check_reply,
 )
-from dafee.common.records import Event
+from dafee.common.storage.records import Event
 
 
 class Conversation:

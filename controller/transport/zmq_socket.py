@@ -8,11 +8,11 @@ from typing import Any
 
 import zmq
 
-from dafee.common import wire
 from dafee.common.errors import ClusterError
-from dafee.common.messages import News, Reply, Round, Setup, Visit
-from dafee.common.records import AgentState, Event
-from dafee.common.ticket import SILENCE_S, Ticket
+from dafee.common.protocol import wire
+from dafee.common.protocol.messages import News, Reply, Round, Setup, Visit
+from dafee.common.protocol.ticket import SILENCE_S, Ticket
+from dafee.common.storage.records import AgentState, Event
 from dafee.controller.transport.agents import RadiosLost
 from dafee.controller.transport.authentication import Authenticator, Keys, is_loopback
 from dafee.controller.transport.conversation import Conversation

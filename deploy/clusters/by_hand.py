@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from dafee.common.documents import convert, located, read_document, to_json
 from dafee.common.errors import ClusterError, InputError
-from dafee.common.files import file_name, has_mark, replace_file
+from dafee.common.formats.documents import convert, located, read_document, to_json
+from dafee.common.formats.files import file_name, has_mark, replace_file
+from dafee.common.protocol.ticket import Ticket
 from dafee.common.scenario import Scenario, node_of, radios_by_node
-from dafee.common.ticket import Ticket
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
 from dafee.deploy.clusters.deployment import Deployment

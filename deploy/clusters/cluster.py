@@ -10,11 +10,11 @@ import msgspec
 
 from dafee.common.errors import ClusterError
 from dafee.common.options import RunOptions
-from dafee.common.records import Event
-from dafee.common.restarts import Restarts
+from dafee.common.protocol.restarts import Restarts
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings
+from dafee.common.storage.records import Event
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
 from dafee.deploy.clusters.deployment import Deployment

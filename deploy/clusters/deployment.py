@@ -6,11 +6,11 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Self
 
 from dafee.common.errors import ClusterError, quoted
-from dafee.common.records import Event
+from dafee.common.kinds.timetable import Timetables
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings
-from dafee.common.timetable import Timetables
+from dafee.common.storage.records import Event
 from dafee.controller.run import Run
 from dafee.controller.runtime.clock import Halted
 from dafee.controller.transport.zmq_socket import ControllerSocket

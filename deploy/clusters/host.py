@@ -13,8 +13,8 @@ from typing import Any
 import msgspec
 
 from dafee.common.errors import ClusterError
-from dafee.common.records import Event
-from dafee.common.ticket import QUIT, Ticket
+from dafee.common.protocol.ticket import QUIT, Ticket
+from dafee.common.storage.records import Event
 from dafee.radio_agent.own_learners import Source
 
 AGENTS = ("-P", "-m", "dafee.radio_agent")

@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable, Mapping
 
 from dafee.common.errors import printable
-from dafee.common.messages import News, Timetable, Visit
-from dafee.common.records import Switch
+from dafee.common.kinds.timetable import Timetables
+from dafee.common.protocol.messages import News, Timetable, Visit
 from dafee.common.scenario import node_of
-from dafee.common.timetable import Timetables
+from dafee.common.storage.records import Switch
 from dafee.deploy.clusters.testbed import Roster
 
 LEAD_S = 0.5

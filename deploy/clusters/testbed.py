@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Protocol
 
-from dafee.common.messages import News, Visit
+from dafee.common.protocol.messages import News, Visit
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.controller.run import Run

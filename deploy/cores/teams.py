@@ -14,7 +14,7 @@ from msgspec.msgpack import decode, encode
 
 from dafee.common.environment import for_a_child
 from dafee.common.errors import ClusterError, LearnerError
-from dafee.common.messages import Reply, Round, Setup
+from dafee.common.protocol.messages import Reply, Round, Setup
 from dafee.common.scenario import node_of
 from dafee.controller.runtime import HaltPoint
 from dafee.deploy.cores.workers import DIED, LOOK_S, cores

@@ -10,9 +10,9 @@ from typing import Annotated, Literal
 from msgspec import Meta
 from msgspec.structs import replace
 
-from dafee.common.addresses import needs_ipv6
-from dafee.common.documents import Record, check_format, convert, located, read_document
 from dafee.common.errors import InputError, quoted
+from dafee.common.formats.documents import Record, check_format, convert, located, read_document
+from dafee.common.protocol.addresses import needs_ipv6
 from dafee.common.scenario import Scenario, node_of, radios_by_node
 from dafee.deploy.clusters.host import Endpoint
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 from msgspec.structs import replace
 
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
 from dafee.common.scenario import Gain, Scenario, Traffic
 from dafee.common.schedule import Schedule
 from dafee.controller.queries import lifelines

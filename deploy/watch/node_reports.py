@@ -6,9 +6,9 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from dafee.common.documents import Record, check_format, convert, parse_document
 from dafee.common.errors import InputError, quoted
-from dafee.common.files import decoded
+from dafee.common.formats.documents import Record, check_format, convert, parse_document
+from dafee.common.formats.files import decoded
 from dafee.common.scenario import Gain, Node, Scenario, Traffic, checked_scenario, with_text_ids
 
 _OWN_END = {"gains": "to", "demands": "from", "flows": "from"}

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from dafee.common.errors import InputError
-from dafee.common.records import Progress
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.common.stored_run import StoredRun
+from dafee.common.storage.records import Progress
+from dafee.common.storage.stored_run import StoredRun
 from dafee.deploy.clusters.testbed import Testbed
 from dafee.deploy.cores.in_process import open_run
 from dafee.deploy.watch.plans import Plans

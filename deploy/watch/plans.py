@@ -11,14 +11,14 @@ from typing import Any, Self
 
 import msgspec
 
-from dafee.common.documents import to_json
 from dafee.common.errors import InputError
-from dafee.common.files import replace_file
-from dafee.common.records import Enacted
+from dafee.common.formats.documents import to_json
+from dafee.common.formats.files import replace_file
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings, settings_from
-from dafee.common.stored_run import CURRENT, StoredRun, plan_folder
+from dafee.common.storage.records import Enacted
+from dafee.common.storage.stored_run import CURRENT, StoredRun, plan_folder
 from dafee.controller.run_folder import FILES, RunFolder
 from dafee.deploy.learner_choice import loaded, pinned
 

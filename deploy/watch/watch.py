@@ -10,11 +10,11 @@ from typing import Any, NoReturn
 from msgspec.structs import replace
 
 from dafee.common.errors import DafeeError, InternalError, InvalidSchedule, LearnerError, quoted
-from dafee.common.records import Enacted, Progress, Switch, WatchState
+from dafee.common.kinds.timetable import Timetables, still_carries
 from dafee.common.scenario import Node, Scenario
 from dafee.common.schedule import Schedule, Unserved, shortfalls
 from dafee.common.settings import settings_from
-from dafee.common.timetable import Timetables, still_carries
+from dafee.common.storage.records import Enacted, Progress, Switch, WatchState
 from dafee.common.tolerance import TOLERANCE
 from dafee.common.verifier import verify
 from dafee.deploy.clusters.deployment import Deployment

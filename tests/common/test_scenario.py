@@ -7,7 +7,7 @@ import pytest
 from networks import square, traffic, wifi_chain, write
 
 from dafee.common import InputError, load_scenario
-from dafee.common.documents import serialise
+from dafee.common.formats.documents import serialise
 
 NODES = square()["nodes"]
 STEPS = [{"dbm": 0, "draw_w": 0.05}, {"dbm": -5, "draw_w": 0.04}]

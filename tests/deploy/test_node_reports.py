@@ -8,8 +8,8 @@ import pytest
 from networks import square, traffic
 
 from dafee.common import load_scenario
-from dafee.common.files import file_name
-from dafee.common.messages import MAX_REPORT_BYTES, Timetable, Visit
+from dafee.common.formats.files import file_name
+from dafee.common.protocol.messages import MAX_REPORT_BYTES, Timetable, Visit
 from dafee.deploy.watch import node_reports
 from dafee.deploy.watch.beliefs import Beliefs
 from dafee.deploy.watch.estimates import Estimate

@@ -17,7 +17,8 @@ from msgspec.structs import replace
 from networks import square, write
 from processes import DAFEE, alive, dafee, wait_until
 
-from dafee.common import addresses, load_scenario, load_schedule, verify
+from dafee.common import load_scenario, load_schedule, verify
+from dafee.common.protocol import addresses
 from dafee.controller.lp import pattern_lp
 from dafee.controller.lp.simplex import SolverFailed
 from dafee.controller.phases.master import PricingMaster

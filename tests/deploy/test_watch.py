@@ -20,7 +20,7 @@ from processes import (
 )
 
 from dafee.common import load_scenario, load_schedule, verify
-from dafee.common.documents import to_json
+from dafee.common.formats.documents import to_json
 from dafee.workbench.generate import generate
 
 

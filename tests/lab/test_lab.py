@@ -23,7 +23,7 @@ from networks import sensor_field, write
 from processes import held, iterations, timetable, wait_until, watching
 
 from dafee.common import InvalidSchedule, load_scenario, load_schedule, verify
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
 from dafee.common.scenario import Gain
 from dafee.deploy import solve
 

@@ -8,8 +8,9 @@ import pytest
 from networks import random_network, square
 
 import dafee
-from dafee.common import load_scenario, verify, wire
-from dafee.common.messages import Play, Round, strategy_at, strategy_count
+from dafee.common import load_scenario, verify
+from dafee.common.protocol import wire
+from dafee.common.protocol.messages import Play, Round, strategy_at, strategy_count
 from dafee.common.settings import Settings
 from dafee.controller.model import Prices
 from dafee.controller.model.problem import pose

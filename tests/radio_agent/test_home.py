@@ -1,4 +1,4 @@
-from dafee.common.files import try_lock
+from dafee.common.formats.files import try_lock
 from dafee.radio_agent import home
 from dafee.radio_agent.home import Home
 

@@ -12,7 +12,7 @@ from networks import PACKET, mote_field, motes, square, write
 from processes import dafee, start, watching
 
 from dafee.common import InputError, load_scenario
-from dafee.common.tsch.forecast import forecast_of
+from dafee.common.kinds.tsch.forecast import forecast_of
 from dafee.deploy import solve
 from dafee.workbench.emulation import emulate
 from dafee.workbench.exporters.contiki import contiki_files

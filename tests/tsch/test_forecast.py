@@ -8,9 +8,9 @@ import pytest
 from networks import CC2420, mote_field, motes
 
 from dafee.common import load_scenario
+from dafee.common.kinds.tsch.forecast import forecast_of
+from dafee.common.kinds.tsch.signals import chance
 from dafee.common.physics import frame_chance, phy_of
-from dafee.common.tsch.forecast import forecast_of
-from dafee.common.tsch.signals import chance
 from dafee.deploy import solve
 
 

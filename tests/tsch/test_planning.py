@@ -9,10 +9,10 @@ from msgspec.structs import replace
 from networks import PACKET, mote_field, motes, random_motes, traffic
 
 from dafee.common import InputError, load_scenario, verify
-from dafee.common.tsch.forecast import forecast_of
+from dafee.common.kinds.tsch.forecast import forecast_of
+from dafee.controller.kinds.tsch.ledger import Ledger
+from dafee.controller.kinds.tsch.trees import Trees
 from dafee.controller.model.problem import pose
-from dafee.controller.search.tsch.ledger import Ledger
-from dafee.controller.search.tsch.trees import Trees
 from dafee.deploy import solve
 from dafee.radio_agent.learners import pricing
 

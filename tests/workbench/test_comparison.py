@@ -14,7 +14,7 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 from processes import dafee, start
 
 from dafee import InputError, best_pattern, load_scenario, parallel_env, solve
-from dafee.workbench.studies.cells import run_cell
+from dafee.workbench.studies.cases import run_cell
 from dafee.workbench.studies.sweep import load_sweep
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

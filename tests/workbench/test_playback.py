@@ -11,9 +11,9 @@ from processes import dafee
 
 from dafee.common import InputError, load_scenario
 from dafee.common.errors import DafeeError
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
 from dafee.common.routes import Way
-from dafee.common.stored_run import StoredRun
+from dafee.common.storage.stored_run import StoredRun
 from dafee.deploy import solve
 from dafee.workbench.importers.presets import PRESETS
 from dafee.workbench.playback.channel_plan import fixed_channels

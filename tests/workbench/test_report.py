@@ -17,8 +17,8 @@ from playwright.sync_api import expect, sync_playwright
 from processes import alive, dafee, descendants, kill_for_good, start, watching
 
 from dafee.common import InputError, load_scenario, load_schedule
-from dafee.common.layout import places_of
-from dafee.common.stored_run import StoredRun
+from dafee.common.display.layout import places_of
+from dafee.common.storage.stored_run import StoredRun
 from dafee.deploy import solve
 from dafee.workbench.emulation import emulate
 from dafee.workbench.emulation.folder import StoredEmulation

@@ -8,7 +8,8 @@ from processes import dafee, dask_cluster, start
 
 from dafee.common import InputError, load_scenario
 from dafee.workbench.cli import app
-from dafee.workbench.studies import cells, experiments, plots
+from dafee.workbench.studies import cases as cells
+from dafee.workbench.studies import experiments, plots
 from dafee.workbench.studies.sweep import load_sweep
 
 SWEEP = """

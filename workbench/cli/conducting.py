@@ -11,8 +11,8 @@ import msgspec
 import typer
 
 from dafee.common.errors import InputError, printable
-from dafee.common.records import WatchState
 from dafee.common.scenario import Scenario, load_scenario
+from dafee.common.storage.records import WatchState
 from dafee.workbench.cli.options import KEEP, SearchFlags
 
 if TYPE_CHECKING:

@@ -7,12 +7,12 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dafee.common.display.wording import counted, rounded_up
 from dafee.common.errors import printable, quoted
-from dafee.common.records import Progress
+from dafee.common.kinds.tsch.forecast import forecast_of
 from dafee.common.scenario import Scenario, sizes_of
 from dafee.common.schedule import Schedule, shortfalls
-from dafee.common.tsch.forecast import forecast_of
-from dafee.common.wording import counted, rounded_up
+from dafee.common.storage.records import Progress
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Bar

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from dafee.common.display.wording import counted
 from dafee.common.scenario import load_scenario
-from dafee.common.wording import counted
 from dafee.workbench.cli.conducting import say, warn
 from dafee.workbench.cli.options import Encoding, Overwrite, SearchFlags, option
 

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from dafee.common.documents import convert
 from dafee.common.errors import InputError, quoted
-from dafee.common.files import refuse_existing
+from dafee.common.formats.documents import convert
+from dafee.common.formats.files import refuse_existing
 from dafee.workbench.cli.options import Encoding, Overwrite
 
 

@@ -6,11 +6,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from dafee.common.documents import to_json
 from dafee.common.errors import quoted
-from dafee.common.files import refuse_existing, write_new
+from dafee.common.formats.documents import to_json
+from dafee.common.formats.files import refuse_existing, write_new
 from dafee.common.schedule import Schedule
-from dafee.common.stored_run import StoredRun
+from dafee.common.storage.stored_run import StoredRun
 from dafee.workbench.cli.conducting import say, warn
 from dafee.workbench.cli.options import Overwrite
 from dafee.workbench.playback.results import Playback

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import msgspec
 from typer import Argument, Option
 
-from dafee.common.documents import check_format, convert, located, read_document
 from dafee.common.errors import ClusterError, InputError
-from dafee.common.records import Event
+from dafee.common.formats.documents import check_format, convert, located, read_document
+from dafee.common.protocol.ticket import Ticket
 from dafee.common.scenario import Scenario
-from dafee.common.ticket import Ticket
+from dafee.common.storage.records import Event
 from dafee.workbench.cli.conducting import conduct, launch, say
 from dafee.workbench.cli.options import (
     KEEP,

@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from dafee.common.errors import ClusterError, InputError
-from dafee.common.files import has_mark, replace_file
+from dafee.common.formats.files import has_mark, replace_file
+from dafee.common.formats.spreadsheets import to_csv
 from dafee.common.scenario import load_scenario
-from dafee.common.spreadsheets import to_csv
 from dafee.workbench.cli.conducting import say
 from dafee.workbench.cli.options import (
     Encoding,
@@ -61,7 +61,7 @@ def sweep(
     encoding: Encoding = None,
 ) -> None:
     """Solve a grid of scenarios, settings and seeds. Writes a table and plots."""
-    from dafee.workbench.studies.cells import run_cells
+    from dafee.workbench.studies.cases import run_cells
     from dafee.workbench.studies.sweep import load_sweep, write_results
 
     grid = load_sweep(file, encoding)
@@ -117,7 +117,7 @@ def compare(
     }
 
     from dafee.workbench.studies import comparison, comparison_output, plots
-    from dafee.workbench.studies.cells import run_cells
+    from dafee.workbench.studies.cases import run_cells
 
     planned = comparison.comparison_of(
         loaded,

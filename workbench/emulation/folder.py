@@ -7,9 +7,16 @@ from typing import Literal, cast, get_args
 
 import msgspec
 
-from dafee.common.documents import Record, check_format, convert, located, read_document, to_json
 from dafee.common.errors import InputError, quoted
-from dafee.common.files import replace_file, whole_lines
+from dafee.common.formats.documents import (
+    Record,
+    check_format,
+    convert,
+    located,
+    read_document,
+    to_json,
+)
+from dafee.common.formats.files import replace_file, whole_lines
 from dafee.common.scenario import Scenario
 from dafee.workbench.emulation.scoring import Step
 from dafee.workbench.emulation.world import WorldFile

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from dafee.common.arrays import Floats
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
 from dafee.common.scenario import Gain, Scenario
 from dafee.workbench.emulation.world import Shadowing, World
 

@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 
 from dafee.common.errors import InputError
-from dafee.common.files import file_name
+from dafee.common.formats.files import file_name
 from dafee.common.scenario import Scenario, radios_by_node
 from dafee.common.schedule import Schedule
 from dafee.controller.queries import changed_share

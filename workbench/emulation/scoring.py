@@ -7,12 +7,12 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
+from dafee.common.kinds.tsch.forecast import Forecast
+from dafee.common.kinds.tsch.slotframe import Slotframe
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Hop, Schedule
 from dafee.common.tolerance import ROUNDING, TOLERANCE
-from dafee.common.tsch.forecast import Forecast
-from dafee.common.tsch.slotframe import Slotframe
 from dafee.common.verifier import link_loads
 from dafee.workbench.emulation.moments import Moment, Pair
 

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, field
 
-from dafee.common.documents import Record, check_format, convert, located, read_document
 from dafee.common.errors import InputError, quoted, suggestion
+from dafee.common.formats.documents import Record, check_format, convert, located, read_document
 from dafee.common.scenario import Amount, Name, Positive, Scenario, with_text_ids
 from dafee.workbench.importers.trace import Trace, read_trace
 

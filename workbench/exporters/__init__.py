@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from dafee.common.channels import leakage_warnings
-from dafee.common.documents import to_json
 from dafee.common.errors import InputError, InvalidSchedule, quoted
-from dafee.common.files import refuse_existing, write_new
+from dafee.common.formats.documents import to_json
+from dafee.common.formats.files import refuse_existing, write_new
+from dafee.common.formats.spreadsheets import to_csv
+from dafee.common.kinds.timetable import timetable_rows, transmission_rows
+from dafee.common.kinds.tsch.forecast import forecast_of
 from dafee.common.options import PathLike
-from dafee.common.records import Rap
 from dafee.common.scenario import Scenario, ScenarioLike, load_scenario
 from dafee.common.schedule import Schedule, ScheduleLike, load_schedule, shortfalls
-from dafee.common.spreadsheets import to_csv
-from dafee.common.stored_run import StoredRun, run_folder
-from dafee.common.timetable import timetable_rows, transmission_rows
-from dafee.common.tsch.forecast import forecast_of
+from dafee.common.storage.records import Rap
+from dafee.common.storage.stored_run import StoredRun, run_folder
 from dafee.common.verifier import verify
 
 SPARE_PATTERNS = 2000

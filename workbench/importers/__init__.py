@@ -13,8 +13,8 @@ from typing import Any, Unpack
 
 import msgspec
 
-from dafee.common.documents import convert, located
 from dafee.common.errors import InputError
+from dafee.common.formats.documents import convert, located
 from dafee.common.options import PathLike
 from dafee.common.scenario import Scenario
 from dafee.workbench.importers.advice import Advice, Refusal

@@ -8,9 +8,9 @@ from typing import Any
 import msgspec
 
 from dafee.common.channels import leakage_warnings
+from dafee.common.display.wording import rounded_up
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import Scenario, load_scenario
-from dafee.common.wording import rounded_up
 from dafee.controller.queries import check_traffic
 from dafee.deploy import solve
 from dafee.workbench.importers import tsch

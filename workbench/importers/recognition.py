@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from dafee.common.documents import located, parse_json
 from dafee.common.errors import InputError, quoted
+from dafee.common.formats.documents import located, parse_json
 from dafee.workbench.importers.advice import NoTable
 from dafee.workbench.importers.cells import Grid
 from dafee.workbench.importers.columns import stated_meaning

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from dafee.common.documents import Record
 from dafee.common.errors import quoted
+from dafee.common.formats.documents import Record
 from dafee.common.scenario import Positive, Radios
 
 Pair = tuple[str, str]

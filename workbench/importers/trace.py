@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints
-from dafee.common.documents import located
 from dafee.common.errors import InputError, quoted
+from dafee.common.formats.documents import located
 from dafee.common.scenario import Scenario
 from dafee.workbench.importers.cells import Grid, place
 from dafee.workbench.importers.columns import Columns

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from dafee.common.arrays import Bools, Floats, Ints
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
 from dafee.common.physics import linear
 from dafee.common.routes import Way
 

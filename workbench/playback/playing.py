@@ -6,13 +6,13 @@ from pathlib import Path
 import msgspec
 
 from dafee.common.channels import leakage_warnings
-from dafee.common.documents import convert, located
 from dafee.common.errors import InputError, InvalidSchedule
-from dafee.common.ether import Ether
+from dafee.common.formats.documents import convert, located
+from dafee.common.kinds.ether import Ether
 from dafee.common.options import PathLike
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.common.stored_run import StoredRun, run_folder
+from dafee.common.storage.stored_run import StoredRun, run_folder
 from dafee.common.verifier import naming_fault, verify
 from dafee.workbench.playback.installation import installed_ns3
 from dafee.workbench.playback.ns3 import built_program, run_program

@@ -9,11 +9,11 @@ import numpy as np
 
 from dafee.common.arrays import Floats
 from dafee.common.errors import InputError
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
+from dafee.common.kinds.timetable import frame_s
 from dafee.common.routes import Way, ways_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule, Slot
-from dafee.common.timetable import frame_s
 from dafee.workbench.playback.channel_plan import fixed_channels
 from dafee.workbench.playback.results import Conditions
 from dafee.workbench.playback.standards import standard_of

@@ -7,14 +7,14 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from dafee.common.display.layout import places_of
 from dafee.common.errors import InputError, InvalidSchedule
-from dafee.common.ether import Ether
-from dafee.common.layout import places_of
-from dafee.common.records import Event, Progress
+from dafee.common.kinds.ether import Ether
+from dafee.common.kinds.tsch.forecast import forecast_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.common.stored_run import StoredRun
-from dafee.common.tsch.forecast import forecast_of
+from dafee.common.storage.records import Event, Progress
+from dafee.common.storage.stored_run import StoredRun
 from dafee.common.verifier import link_loads, verify_as_stated
 from dafee.workbench.playback.results import LOG, Playback, fingerprint
 from dafee.workbench.report.page import as_json, filled, short

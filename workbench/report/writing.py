@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from dafee.common.files import has_mark, write_new
+from dafee.common.formats.files import has_mark, write_new
 from dafee.common.options import PathLike
-from dafee.common.records import REPORT_MARK
-from dafee.common.stored_run import StoredRun, run_folder
+from dafee.common.storage.records import REPORT_MARK
+from dafee.common.storage.stored_run import StoredRun, run_folder
 from dafee.workbench.emulation.folder import StoredEmulation
 from dafee.workbench.report import over_time, render
 

@@ -13,7 +13,7 @@ from dafee.common.errors import InputError
 from dafee.common.scenario import Scenario
 from dafee.common.settings import HELPS, settings_from
 from dafee.deploy.learner_choice import pinned
-from dafee.workbench.studies.cells import MAX_CELLS, Cell, Result
+from dafee.workbench.studies.cases import MAX_CELLS, Cell, Result
 from dafee.workbench.studies.plots import mean_and_margin
 
 BASELINES = ("pricing", "best_response", "random")

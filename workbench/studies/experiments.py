@@ -16,7 +16,7 @@ from dafee.common.scenario import Scenario
 from dafee.common.settings import MoodSettings, Settings
 from dafee.controller.queries import workable_deadline_s
 from dafee.workbench.generate import generate
-from dafee.workbench.studies.cells import Cell, Result, run_cells
+from dafee.workbench.studies.cases import Cell, Result, run_cells
 
 TRAFFIC = ("light", "heavier", "denser")
 LEVELS = (2, 5, 8)

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dafee.common.files import replace_file
-from dafee.common.spreadsheets import to_csv
+from dafee.common.formats.files import replace_file
+from dafee.common.formats.spreadsheets import to_csv
 from dafee.workbench.studies import plots
 from dafee.workbench.studies.experiments import ALL_LEVELS, BETAS, LEVELS, TRAFFIC, Case, Outcomes
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from dafee.common.files import replace_file
+from dafee.common.formats.files import replace_file
 
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#000000", "#56b4e9", "#d55e00")
 """Okabe and Ito's, for colour-blind readers."""

@@ -15,18 +15,18 @@ import msgspec
 from matplotlib.figure import Figure
 from msgspec import Meta
 
-from dafee.common.documents import Record, check_format, convert, located, read_document
 from dafee.common.errors import InputError, quoted
-from dafee.common.files import replace_file
+from dafee.common.formats.documents import Record, check_format, convert, located, read_document
+from dafee.common.formats.files import replace_file
+from dafee.common.formats.spreadsheets import to_csv
 from dafee.common.scenario import load_scenario
 from dafee.common.settings import Settings, settings_from
-from dafee.common.spreadsheets import to_csv
 from dafee.deploy.learner_choice import pinned
 from dafee.workbench.emulation.folder import checked_policy
 from dafee.workbench.emulation.world import Worlds
 from dafee.workbench.generate import generate
 from dafee.workbench.studies import plots
-from dafee.workbench.studies.cells import MAX_CELLS, Cell, Result
+from dafee.workbench.studies.cases import MAX_CELLS, Cell, Result
 
 MEASURES = {
     "energy_j": "Energy (J)",

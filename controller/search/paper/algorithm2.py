@@ -7,7 +7,7 @@ import numpy as np
 
 from dafee.common.arrays import Levels
 from dafee.common.errors import InputError
-from dafee.common.messages import Play, Round, pack
+from dafee.common.protocol.messages import Play, Round, pack
 from dafee.common.settings import MoodSettings
 from dafee.controller.lp import Master, Solution
 from dafee.controller.model import Problem

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.random import Generator
 
 from dafee.common.arrays import Floats, Levels
-from dafee.common.messages import Round, strategy_at, strategy_count
 from dafee.common.physics import rate
+from dafee.common.protocol.messages import Round, strategy_at, strategy_count
 from dafee.controller.model import Prices, Problem
 from dafee.controller.model.channel import clash
 from dafee.controller.search.matching import max_weight_matching

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dafee.common.arrays import Bools, Floats, Ints, Levels, widened
-from dafee.common.messages import Round
+from dafee.common.protocol.messages import Round
 from dafee.controller.model import Patterns, Problem
 from dafee.controller.runtime import HaltPoint
 from dafee.controller.search.pricing.admission import Moves, admit

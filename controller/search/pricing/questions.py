@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints
-from dafee.common.messages import FLOAT, INDEX, RIVALS, Propose, Reply, pack, unpack
 from dafee.common.physics import rate
+from dafee.common.protocol.messages import FLOAT, INDEX, RIVALS, Propose, Reply, pack, unpack
 from dafee.controller.model import Problem
 from dafee.controller.model.channel import Model, link_gain, rate_at
 from dafee.controller.model.gains import gain_between

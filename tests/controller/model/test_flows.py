@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from networks import random_network, traffic
 
 from dafee.common import InputError, load_scenario, verify
-from dafee.common.documents import to_json
+from dafee.common.formats.documents import to_json
 from dafee.controller.model import problem
 from dafee.deploy import solve
 from dafee.workbench.generate import generate

@@ -8,7 +8,7 @@ from networks import random_network, square
 from stages import frame_only
 
 from dafee.common import InputError, InvalidSchedule, load_scenario, verify
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
 from dafee.common.schedule import Slot
 from dafee.controller import best_pattern
 from dafee.controller.lp import Scope

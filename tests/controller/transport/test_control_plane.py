@@ -11,7 +11,7 @@ from networks import mote_field, square, wifi_chain
 from stages import frame_only
 
 from dafee import load_scenario, solve, verify
-from dafee.common.messages import Listen, Reply, Round, pack, unpack
+from dafee.common.protocol.messages import Listen, Reply, Round, pack, unpack
 from dafee.common.settings import HELPS, Settings
 from dafee.controller.runtime import Counters
 from dafee.controller.transport.control_plane import ControlPlane

@@ -13,8 +13,8 @@ from fuzz import RADIO, conversation, mutated
 from msgspec.structs import replace
 from processes import wait_until
 
-from dafee.common import wire
-from dafee.common.messages import BadMessage, Goodbye, Hello, News, Reply, Round
+from dafee.common.protocol import wire
+from dafee.common.protocol.messages import BadMessage, Goodbye, Hello, News, Reply, Round
 from dafee.controller.transport import zmq_socket
 from dafee.controller.transport.authentication import Keys
 from dafee.controller.transport.conversation import Conversation

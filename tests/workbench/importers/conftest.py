@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from dafee.common import load_scenario
-from dafee.common.documents import to_json
+from dafee.common.formats.documents import to_json
 from dafee.workbench.importers import import_file
 from dafee.workbench.importers.survey import Choices
 

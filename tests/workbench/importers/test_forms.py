@@ -16,7 +16,7 @@ import scipy.io
 from networks import square
 
 from dafee.common import InputError, load_scenario
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
 from dafee.workbench.exporters.emane.path_loss import path_loss_events
 
 INPUTS = Path(__file__).with_name("inputs")

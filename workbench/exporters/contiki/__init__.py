@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from dafee.common.errors import InputError
-from dafee.common.tsch.constants import FIRST_KEEP_ALIVE_S
-from dafee.common.tsch.forecast import Forecast
+from dafee.common.kinds.tsch.constants import FIRST_KEEP_ALIVE_S
+from dafee.common.kinds.tsch.forecast import Forecast
 
 MAX_QUEUE = 128
 """Packets. Contiki-NG's ring buffers hold no more."""

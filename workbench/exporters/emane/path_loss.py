@@ -8,7 +8,7 @@ import numpy as np
 
 from dafee.common.arrays import Bools, Floats
 from dafee.common.errors import quoted
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
 from dafee.common.scenario import Scenario
 from dafee.workbench.exporters.emane.datagram import (
     FLOAT_BYTES,

@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from dafee.common.errors import InputError, quoted
+from dafee.common.kinds.timetable import frame_s, transmission_rows
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.common.timetable import frame_s, transmission_rows
 from dafee.workbench.exporters.emane.datagram import check_fit
 from dafee.workbench.exporters.emane.nems import frequencies_hz, nem_ids
 from dafee.workbench.exporters.emane.schedule_size import schedule_bytes

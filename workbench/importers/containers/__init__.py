@@ -5,9 +5,9 @@ import re
 import zipfile
 from pathlib import Path
 
-from dafee.common.documents import located
 from dafee.common.errors import InputError, quoted
-from dafee.common.files import MAX_BYTES, NotUnicode, decoded, read_bytes
+from dafee.common.formats.documents import located
+from dafee.common.formats.files import MAX_BYTES, NotUnicode, decoded, read_bytes
 from dafee.workbench.importers.advice import Advice, NoTable, Refusal
 from dafee.workbench.importers.cells import Grid
 from dafee.workbench.importers.containers.sheets import sheets_of

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from dafee.common.documents import located, parse_document
 from dafee.common.errors import InputError, quoted
+from dafee.common.formats.documents import located, parse_document
 from dafee.workbench.importers.containers.text import grids_of
 from dafee.workbench.importers.links import add_links
 from dafee.workbench.importers.survey import Survey

@@ -10,8 +10,8 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from dafee.common.documents import convert
 from dafee.common.errors import quoted
+from dafee.common.formats.documents import convert
 from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.cells import as_cell, as_id
 from dafee.workbench.importers.geography import in_space

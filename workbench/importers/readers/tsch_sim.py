@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
-from dafee.common.documents import convert
 from dafee.common.errors import InputError, quoted
+from dafee.common.formats.documents import convert
 from dafee.common.scenario import MAX_NODES
 from dafee.workbench.importers.links import MAX_LINKS
 from dafee.workbench.importers.readers.graphs import Edge, add_graph

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
-from dafee.common.documents import located
 from dafee.common.errors import InputError, quoted
+from dafee.common.formats.documents import located
 from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.cells import Grid, Row, is_number, place
 from dafee.workbench.importers.positions import place_linked_nodes

@@ -4,7 +4,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from dafee.common.documents import convert
+from dafee.common.formats.documents import convert
 from dafee.workbench.importers.readers.graphs import add_graph
 from dafee.workbench.importers.survey import Survey
 

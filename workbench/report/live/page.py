@@ -13,7 +13,7 @@ from typing import Self
 import msgspec
 
 from dafee.common.errors import DafeeError
-from dafee.common.records import WatchState
+from dafee.common.storage.records import WatchState
 from dafee.deploy.clusters.deployment import Deployment
 from dafee.deploy.clusters.host import detached
 from dafee.workbench.report.live.status import BEAT, GOODBYE, Status

@@ -22,8 +22,8 @@ import msgspec
 from msgspec.structs import replace
 
 from dafee.common.errors import DafeeError
-from dafee.common.files import replace_file
-from dafee.common.stored_run import StoredRun
+from dafee.common.formats.files import replace_file
+from dafee.common.storage.stored_run import StoredRun
 from dafee.workbench.report.live.status import GOODBYE, Status
 
 OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?")

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from dafee.common.records import AgentState, Event, WatchState
+from dafee.common.storage.records import AgentState, Event, WatchState
 
 BEAT, GOODBYE = b".", b"!"
 """What the controller writes to the server: that it is alive, and that it ends on purpose."""

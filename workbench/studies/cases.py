@@ -11,11 +11,11 @@ from pathlib import Path
 import msgspec
 
 from dafee.common.errors import InternalError, LearnerError
-from dafee.common.files import replace_file
-from dafee.common.records import Progress
+from dafee.common.formats.files import replace_file
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings
+from dafee.common.storage.records import Progress
 from dafee.deploy import solve
 from dafee.deploy.cores.workers import Workers
 from dafee.radio_agent.own_learners import Source, install, source_of

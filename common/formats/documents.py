@@ -15,7 +15,7 @@ from msgspec import Raw
 from msgspec.inspect import CollectionType, LiteralType, StructType, Type, UnionType, type_info
 
 from dafee.common.errors import InputError, quoted, suggestion
-from dafee.common.files import MAX_BYTES, read_text
+from dafee.common.formats.files import MAX_BYTES, read_text
 
 T = TypeVar("T")
 FORMAT = 1

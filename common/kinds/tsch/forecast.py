@@ -6,10 +6,8 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from dafee.common.ether import Ether
-from dafee.common.scenario import Scenario
-from dafee.common.schedule import Schedule
-from dafee.common.tsch.constants import (
+from dafee.common.kinds.ether import Ether
+from dafee.common.kinds.tsch.constants import (
     ACK_BYTES,
     ACK_LEAD_S,
     ACKS_TO_SETTLE,
@@ -19,8 +17,10 @@ from dafee.common.tsch.constants import (
     NEVER,
     RARE,
 )
-from dafee.common.tsch.signals import Signals, chance
-from dafee.common.tsch.slotframe import Pair, Slotframe
+from dafee.common.kinds.tsch.signals import Signals, chance
+from dafee.common.kinds.tsch.slotframe import Pair, Slotframe
+from dafee.common.scenario import Scenario
+from dafee.common.schedule import Schedule
 
 
 @dataclass

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from dafee.common.documents import Record
+from dafee.common.formats.documents import Record
 from dafee.common.release import RELEASE
 
 SILENCE_S = 20.0

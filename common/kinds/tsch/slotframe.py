@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 

@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints
-from dafee.common.physics import linear
-from dafee.common.tolerance import TOLERANCE
-from dafee.common.tsch.constants import (
+from dafee.common.kinds.tsch.constants import (
     ACK_BYTES,
     ACK_LEAD_S,
     ACKS_TO_SETTLE,
@@ -20,6 +18,8 @@ from dafee.common.tsch.constants import (
     NEVER,
     RARE,
 )
+from dafee.common.physics import linear
+from dafee.common.tolerance import TOLERANCE
 from dafee.controller.model import Problem
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints
-from dafee.controller.search.tsch.mac import Exchange
-from dafee.controller.search.tsch.trees import Trees
+from dafee.controller.kinds.tsch.mac import Exchange
+from dafee.controller.kinds.tsch.trees import Trees
 
 HOPS_FOR_TARGET = 10
 """A packet takes a detour of this many hops sooner than a link that loses all that it may lose."""

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 
 from dafee.common.arrays import Bools, Floats, Ints
-from dafee.common.messages import FLOAT, INDEX, RIVALS, Propose, Round, pack, unpack
 from dafee.common.physics import linear
-from dafee.controller.search.tsch.ledger import NOTHING, Ledger
+from dafee.common.protocol.messages import FLOAT, INDEX, RIVALS, Propose, Round, pack, unpack
+from dafee.controller.kinds.tsch.ledger import NOTHING, Ledger
 from dafee.controller.transport.agents import Agents, on_duty
 
 LANES, TREES_PER_ROUND = 6, 16

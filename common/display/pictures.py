@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from dafee.common.layout import places_of
+from dafee.common.display.layout import places_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 

@@ -7,16 +7,16 @@ from typing import Any
 
 from msgspec.structs import asdict, replace
 
-from dafee.common.documents import to_json
 from dafee.common.errors import InvalidSchedule
-from dafee.common.ether import Ether
-from dafee.common.messages import Timetable
-from dafee.common.records import Switch
+from dafee.common.formats.documents import to_json
+from dafee.common.formats.spreadsheets import to_csv
+from dafee.common.kinds.ether import Ether
+from dafee.common.kinds.tsch.slotframe import Slotframe, offset_of
+from dafee.common.protocol.messages import Timetable
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule, Slot
-from dafee.common.spreadsheets import to_csv
+from dafee.common.storage.records import Switch
 from dafee.common.tolerance import TOLERANCE
-from dafee.common.tsch.slotframe import Slotframe, offset_of
 from dafee.common.verifier import verify
 
 

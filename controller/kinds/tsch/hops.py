@@ -6,14 +6,14 @@ import numpy as np
 from numpy.random import Generator
 
 from dafee.common.arrays import Ints
-from dafee.common.records import Rap
+from dafee.common.storage.records import Rap
+from dafee.controller.kinds.tsch.ledger import Ledger
+from dafee.controller.kinds.tsch.rounds import TREES_PER_ROUND, proposals
+from dafee.controller.kinds.tsch.slotframe import slotframe_for
+from dafee.controller.kinds.tsch.trees import Trees
 from dafee.controller.model import Patterns, Plan, Prices, Problem
 from dafee.controller.phases.phase import Duals, Search
 from dafee.controller.proof.bound import Bound
-from dafee.controller.search.tsch.ledger import Ledger
-from dafee.controller.search.tsch.rounds import TREES_PER_ROUND, proposals
-from dafee.controller.search.tsch.slotframe import slotframe_for
-from dafee.controller.search.tsch.trees import Trees
 
 SWEEPS = 4
 """In an iteration, each tree has this many rounds."""

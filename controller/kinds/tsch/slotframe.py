@@ -5,13 +5,13 @@ import numpy as np
 from dafee.common.arrays import Ints, widened
 from dafee.common.errors import InputError
 from dafee.common.scenario import MAX_SLOTFRAME
+from dafee.controller.kinds.tsch.mac import Mac
+from dafee.controller.kinds.tsch.placing import Grid, Users, shares
+from dafee.controller.kinds.tsch.sizing import Sizing
+from dafee.controller.kinds.tsch.trees import Trees
 from dafee.controller.model import Motes, Patterns, Plan
 from dafee.controller.plans.keeping import Kept, in_runs
 from dafee.controller.runtime import HaltPoint
-from dafee.controller.search.tsch.mac import Mac
-from dafee.controller.search.tsch.placing import Grid, Users, shares
-from dafee.controller.search.tsch.sizing import Sizing
-from dafee.controller.search.tsch.trees import Trees
 
 SPARE_SHARES = (1, 0.8, 0.6, 0.4, 0.2, 0)
 """Of their spare cells, links keep the first of these shares that fits."""

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from dafee.common.errors import InvalidSchedule, quoted
-from dafee.common.ether import Ether
+from dafee.common.kinds.ether import Ether
+from dafee.common.kinds.tsch.constants import HARMLESS_DB, SHARING_DB
+from dafee.common.kinds.tsch.forecast import Forecast
+from dafee.common.kinds.tsch.slotframe import Pair, Slotframe
 from dafee.common.scenario import MAX_SLOTFRAME
 from dafee.common.schedule import Schedule
 from dafee.common.tolerance import TOLERANCE
-from dafee.common.tsch.constants import HARMLESS_DB, SHARING_DB
-from dafee.common.tsch.forecast import Forecast
-from dafee.common.tsch.slotframe import Pair, Slotframe
 
 
 def tsch_energy_j(ether: Ether, schedule: Schedule, loads: dict[Pair, float]) -> float:

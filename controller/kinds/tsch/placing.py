@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dafee.common.arrays import Bools, Floats, Ints
+from dafee.common.kinds.tsch.constants import HARMLESS_DB, SHARING_DB
 from dafee.common.physics import linear
-from dafee.common.tsch.constants import HARMLESS_DB, SHARING_DB
 from dafee.controller.model import Network
 from dafee.controller.model.gains import ratios_between
 from dafee.controller.runtime import HaltPoint

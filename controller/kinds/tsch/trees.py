@@ -12,9 +12,9 @@ from dafee.common.physics import phy_of, watts
 from dafee.common.routes import ways_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
+from dafee.controller.kinds.tsch.mac import Mac
 from dafee.controller.model import Motes, Paths, Patterns, Problem, Routes
 from dafee.controller.plans.keeping import Kept, slot_by_slot
-from dafee.controller.search.tsch.mac import Mac
 
 
 @dataclass

@@ -4,8 +4,8 @@ import numpy as np
 
 from dafee.common.arrays import Floats, Ints
 from dafee.common.tolerance import TOLERANCE
-from dafee.controller.search.tsch.mac import Exchange, Mac
-from dafee.controller.search.tsch.trees import Trees
+from dafee.controller.kinds.tsch.mac import Exchange, Mac
+from dafee.controller.kinds.tsch.trees import Trees
 
 LATE_PART = 0.5
 """Of the loss that a flow may still have, the part that its links' cells are sized for. The rest

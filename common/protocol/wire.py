@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 import msgspec
 import zmq
 
-from dafee.common.addresses import needs_ipv6
-from dafee.common.messages import (
+from dafee.common.protocol.addresses import needs_ipv6
+from dafee.common.protocol.messages import (
     BadMessage,
     Fault,
     Goodbye,
@@ -21,7 +21,7 @@ from dafee.common.messages import (
     Setup,
     Visit,
 )
-from dafee.common.ticket import SILENCE_S
+from dafee.common.protocol.ticket import SILENCE_S
 
 PROTOCOL = 5
 MAX_BYTES = 32 * 2**20

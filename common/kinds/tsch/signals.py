@@ -7,9 +7,9 @@ from collections.abc import Collection
 import numpy as np
 
 from dafee.common.arrays import Floats
-from dafee.common.ether import Ether
-from dafee.common.tsch.constants import CURVE_BITS, CURVE_DB
-from dafee.common.tsch.slotframe import Slotframe
+from dafee.common.kinds.ether import Ether
+from dafee.common.kinds.tsch.constants import CURVE_BITS, CURVE_DB
+from dafee.common.kinds.tsch.slotframe import Slotframe
 
 
 class Signals:

@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import msgspec
 
-from dafee.common.documents import check_format, convert, located, read_document
 from dafee.common.errors import InputError
-from dafee.common.files import path_to
+from dafee.common.formats.documents import check_format, convert, located, read_document
+from dafee.common.formats.files import path_to
 from dafee.common.scenario import Directed, Scenario, load_scenario
 from dafee.common.schedule import Schedule, load_schedule
 

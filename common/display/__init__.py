@@ -1,0 +1,1 @@
+"""Pictures and words. They take plain values, so that the model can draw itself."""

@@ -1,0 +1,1 @@
+"""Text, JSON, TOML and CSV files, whatever they hold."""

@@ -1,0 +1,1 @@
+"""What the controller and the agents need in order to talk."""

@@ -1,0 +1,1 @@
+"""Run folders and their logs, as a reader sees them."""
