@@ -28,7 +28,7 @@ from tables import header, row
 
 from dafee.common import load_scenario
 from dafee.common.formats.documents import to_json
-from dafee.common.scenario import Traffic
+from dafee.common.scenario import Demand
 from dafee.controller.model import Routes
 from dafee.controller.model.problem import pose
 
@@ -95,7 +95,7 @@ def with_fixed_routes(path: Path, folder: Path) -> Path | None:
     problem = pose(scenario)
     loads = Routes.cheapest(problem, problem.solo_price).loads(problem).tolist()
     demands = tuple(
-        Traffic(source=a, target=b, megabits=megabits)
+        Demand(source=a, target=b, megabits=megabits)
         for (a, b), megabits in zip(problem.network.pairs, loads, strict=True)
         if megabits
     )

@@ -10,7 +10,7 @@ from dafee.common.schedule import Schedule
 
 @dataclass(frozen=True)
 class Way:
-    """Part of a flow, and the nodes that it passes."""
+    """A share of a flow, and the nodes that it passes."""
 
     flow: int
     nodes: tuple[str, ...]

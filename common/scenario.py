@@ -78,7 +78,7 @@ class Gain(Directed, kw_only=True, frozen=True):
     """With `tsch`: the measured share of frames that arrive at full power."""
 
 
-class Traffic(Directed, kw_only=True, frozen=True):
+class Demand(Directed, kw_only=True, frozen=True):
     megabits: Amount
 
 
@@ -184,8 +184,8 @@ class Scenario(Record, kw_only=True, frozen=True):
     tsch: Tsch | None = None
     nodes: Annotated[tuple[Node, ...], Meta(min_length=2, max_length=MAX_NODES)]
     gains: tuple[Gain, ...] = ()
-    demands: Annotated[tuple[Traffic, ...], Meta(max_length=MAX_DEMANDS)] = ()
-    flows: Annotated[tuple[Traffic, ...], Meta(max_length=MAX_DEMANDS)] = ()
+    demands: Annotated[tuple[Demand, ...], Meta(max_length=MAX_DEMANDS)] = ()
+    flows: Annotated[tuple[Demand, ...], Meta(max_length=MAX_DEMANDS)] = ()
 
     @property
     def channel_ids(self) -> tuple[int, ...]:
@@ -234,13 +234,26 @@ class Scenario(Record, kw_only=True, frozen=True):
         """Draw the nodes and their traffic as a map, on matplotlib's axes or on new ones."""
         from dafee.common.display.pictures import map_of
 
-        return map_of(self, axes)
+        places, to_scale = places_of(self)
+        at = {node.id: place for node, place in zip(self.nodes, places, strict=True)}
+        arrows = {"demand": [d.pair for d in self.demands], "flow": [f.pair for f in self.flows]}
+        return map_of(self.name, at, arrows, axes, to_scale=to_scale)
 
     def _repr_png_(self) -> bytes:
         """A notebook shows this."""
         from dafee.common.display.pictures import png_of
 
         return png_of(self.plot())
+
+
+def places_of(scenario: Scenario) -> tuple[list[list[float]], bool]:
+    """Where a map puts each node, and whether those are its real positions."""
+    if all(node.x_m is not None and node.y_m is not None for node in scenario.nodes):
+        return [list(node.position_m[:2]) for node in scenario.nodes], True
+    from dafee.common.display.layout import places_by_gain
+
+    gains = [(row.gain_db, *row.pair) for row in scenario.gains]
+    return places_by_gain([node.id for node in scenario.nodes], gains), False
 
 
 def sizes_of(scenario: Scenario) -> str:

@@ -1,6 +1,7 @@
 """The result of a run, as `schedule.json` holds it."""
 
 import os
+from itertools import accumulate
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -123,9 +124,15 @@ class Schedule(Struct, kw_only=True, frozen=True):
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
         """Draw a timeline of what each link sends, on matplotlib's axes or on new ones."""
-        from dafee.common.display.pictures import timeline_of
+        from dafee.common.display.pictures import Bar, timeline_of
 
-        return timeline_of(self, axes)
+        ends_s = accumulate(slot.duration_s for slot in self.slots)
+        bars = [
+            Bar(end_s - slot.duration_s, end_s, sent.pair, sent.channel, sent.power_level)
+            for end_s, slot in zip(ends_s, self.slots, strict=True)
+            for sent in slot.transmissions
+        ]
+        return timeline_of(bars, self.airtime_s or 0, axes)
 
     def _repr_png_(self) -> bytes:
         """A notebook shows this."""

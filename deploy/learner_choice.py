@@ -18,11 +18,11 @@ def pinned(options: dict[str, Any]) -> dict[str, Any]:
         raise InputError(f"learner: expected a name or a file, not {quoted(name)}")
     if (name := os.fspath(name)) in learners.SHIPPED:
         return options | {"own_learner": None}
-    source = own_learners.read(name)
-    own_learners.install(source)
-    module = own_learners.installed(name, source.sha256)
-    own = {"sha256": source.sha256, "paper_game": bool(getattr(module, "PAPER_GAME", False))}
-    return options | {"learner": name if source.module else source.path, "own_learner": own}
+    file = own_learners.read(name)
+    own_learners.install(file)
+    module = own_learners.installed(name, file.sha256)
+    own = {"sha256": file.sha256, "paper_game": bool(getattr(module, "PAPER_GAME", False))}
+    return options | {"learner": name if file.module else file.path, "own_learner": own}
 
 
 def loaded(settings: Settings, options: dict[str, Any]) -> Settings:

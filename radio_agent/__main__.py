@@ -47,7 +47,7 @@ def serve(home: Home | None, nodes: Path | None) -> int:
                 f"it has dafee {RELEASE}, but the controller has {data.get('release')}; "
                 "run `dafee deploy install`"
             )
-        for source in msgspec.json.decode(stdin.readline(), type=list[own_learners.Source]):
+        for source in msgspec.json.decode(stdin.readline(), type=list[own_learners.LearnerFile]):
             own_learners.install(source)
     ticket = convert(data, Ticket)
     if home:

@@ -21,7 +21,7 @@ from dafee.radio_agent.guard import guarded
 MAX_BYTES = 2**20
 
 
-class Source(Record, kw_only=True, frozen=True):
+class LearnerFile(Record, kw_only=True, frozen=True):
     """A learner's file, as it travels to the agents."""
 
     path: str
@@ -38,22 +38,22 @@ class Source(Record, kw_only=True, frozen=True):
         return self.module or self.path
 
 
-_sources: dict[str, Source] = {}
+_files: dict[str, LearnerFile] = {}
 _modules: dict[str, ModuleType | LearnerError] = {}
 
 
-def read(name: str) -> Source:
+def read(name: str) -> LearnerFile:
     """A file, or a module that Python or the working folder has."""
     if name.endswith(".py") or os.sep in name:
         path = Path(name).expanduser()
-        return Source(path=str(path.absolute()), text=_text_of(path))
+        return LearnerFile(path=str(path.absolute()), text=_text_of(path))
     module = f"{learners.__name__}.{name}" if name in learners.names() else name
     if not (origin := _origin(module)):
         raise InputError(
             f"unknown learner {quoted(name)}; choose from {', '.join(learners.names())}, or name "
             "your own FILE.py or package.module"
         )
-    return Source(path=origin, text=_text_of(Path(origin)), module=module)
+    return LearnerFile(path=origin, text=_text_of(Path(origin)), module=module)
 
 
 def _text_of(path: Path) -> str:
@@ -80,51 +80,51 @@ def _origin(module: str) -> str | None:
     return spec.origin if spec and spec.origin and spec.origin.endswith(".py") else None
 
 
-def install(source: Source) -> None:
+def install(file: LearnerFile) -> None:
     """Run its file. If that fails, `installed` says why."""
-    path, sha256 = Path(source.path), source.sha256
-    name = source.module or f"dafee_learner_{sha256[:16]}"
+    path, sha256 = Path(file.path), file.sha256
+    name = file.module or f"dafee_learner_{sha256[:16]}"
     module, is_package = ModuleType(name), path.name == "__init__.py"
     module.__file__, module.__package__ = (
-        source.path,
+        file.path,
         name if is_package else name.rpartition(".")[0],
     )
     root = path.parents[min(name.count(".") + is_package, len(path.parents) - 1)]
     if root.is_dir() and str(root) not in sys.path:  # for the modules beside it
         sys.path.append(str(root))
-    linecache.cache[source.path] = (0, None, source.text.splitlines(True), source.path)
-    _sources[sha256], _modules[sha256] = source, module
+    linecache.cache[file.path] = (0, None, file.text.splitlines(True), file.path)
+    _files[sha256], _modules[sha256] = file, module
     sys.modules.setdefault(name, module)  # which dataclasses need
     try:
-        with guarded(f"the learner {source.name} cannot be loaded", 0):
-            exec(compile(source.text, source.path, "exec"), vars(module))
-        _check(source, module)
+        with guarded(f"the learner {file.name} cannot be loaded", 0):
+            exec(compile(file.text, file.path, "exec"), vars(module))
+        _check(file, module)
     except LearnerError as error:
         _modules[sha256] = error
         if sys.modules[name] is module:
             del sys.modules[name]
 
 
-def install_once(source: Source | None) -> None:
-    if source and source.sha256 not in _sources:
-        install(source)
+def install_once(file: LearnerFile | None) -> None:
+    if file and file.sha256 not in _files:
+        install(file)
 
 
-def _check(source: Source, module: ModuleType) -> None:
+def _check(file: LearnerFile, module: ModuleType) -> None:
     decides, proposes = (callable(getattr(module, name, None)) for name in ("decide", "propose"))
     if decides == proposes:
         raise LearnerError(
-            f"the learner {source.name} has to define either decide(radio) or propose(view, air)"
+            f"the learner {file.name} has to define either decide(radio) or propose(view, air)"
         )
     if proposes and getattr(module, "PAPER_GAME", False):
         raise LearnerError(
-            f"the learner {source.name} sets PAPER_GAME, so it has to define decide(radio) instead "
+            f"the learner {file.name} sets PAPER_GAME, so it has to define decide(radio) instead "
             "of propose(view, air)"
         )
 
 
-def source_of(sha256: str) -> Source | None:
-    return _sources.get(sha256)
+def file_of(sha256: str) -> LearnerFile | None:
+    return _files.get(sha256)
 
 
 def installed(name: str, sha256: str) -> ModuleType:

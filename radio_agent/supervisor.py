@@ -87,7 +87,7 @@ class Supervisor:
         return not self._failed
 
     def _learn(self, source: str) -> None:
-        own_learners.install(msgspec.json.decode(source, type=own_learners.Source))
+        own_learners.install(msgspec.json.decode(source, type=own_learners.LearnerFile))
         for pid, radio in list(self._radio_of.items()):
             del self._radio_of[pid]
             os.kill(pid, signal.SIGKILL)

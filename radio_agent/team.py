@@ -18,7 +18,7 @@ from msgspec.msgpack import decode, encode
 from dafee.common.errors import LearnerError
 from dafee.common.protocol.messages import Reply, Round, Setup
 from dafee.radio_agent.agent import Agent
-from dafee.radio_agent.own_learners import Source, install_once
+from dafee.radio_agent.own_learners import LearnerFile, install_once
 
 
 class Team:
@@ -48,7 +48,7 @@ def serve(pipe: Connection, shelf: int) -> None:
     Its answer is the replies, or the text of a learner's fault.
     """
     team = Team()
-    install_once(decode(pipe.recv_bytes(), type=Source | None))
+    install_once(decode(pipe.recv_bytes(), type=LearnerFile | None))
     while True:
         replies: dict[str, Reply] = {}
         try:

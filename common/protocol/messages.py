@@ -31,18 +31,18 @@ class BadMessage(ValueError):
     """A message that is refused. The conversation goes on without it."""
 
 
-class Part(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
+class Message(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
     pass
 
 
-class Hello(Part, frozen=True, tag="hello"):
+class Hello(Message, frozen=True, tag="hello"):
     """An agent's first word on each connection."""
 
     radio: Text
     pid: Index
 
 
-class Setup(Part, frozen=True, tag="setup"):
+class Setup(Message, frozen=True, tag="setup"):
     """All that an agent knows of the network: its own node's gains and links."""
 
     radio: Text
@@ -80,7 +80,7 @@ class Setup(Part, frozen=True, tag="setup"):
     """These two are for a user's own learner. The agent must have that very file already."""
 
 
-class Listen(Part, frozen=True):
+class Listen(Message, frozen=True):
     """What is on the air nearby. The answer is a report."""
 
     channels: bytes
@@ -89,7 +89,7 @@ class Listen(Part, frozen=True):
     """INDEX [talker, lane]."""
 
 
-class Propose(Part, frozen=True):
+class Propose(Message, frozen=True):
     """Duals, and the reports of nearby receivers. The answer is a proposal."""
 
     channels: bytes
@@ -105,7 +105,7 @@ class Propose(Part, frozen=True):
     """FLOAT [lane]: what full power costs all weaker and further transmissions together."""
 
 
-class Play(Part, frozen=True):
+class Play(Message, frozen=True):
     """One step of the paper's game."""
 
     epsilon: Annotated[float, Meta(gt=0, lt=1)]
@@ -121,7 +121,7 @@ class Play(Part, frozen=True):
     """FLOAT [link out, (from this node, from all others), channel]: at the link's receiver."""
 
 
-class Round(Part, frozen=True, tag="round"):
+class Round(Message, frozen=True, tag="round"):
     number: Index
     listen: Listen | None = None
     propose: Propose | None = None
@@ -130,7 +130,7 @@ class Round(Part, frozen=True, tag="round"):
     """What the learner has last asked to have kept. So a restarted agent has lost nothing."""
 
 
-class Reply(Part, frozen=True, tag="reply"):
+class Reply(Message, frozen=True, tag="reply"):
     report: bytes = b""
     """FLOAT [link in, 2, lane]: signal and interference."""
     proposal: bytes = b""
@@ -141,13 +141,13 @@ class Reply(Part, frozen=True, tag="reply"):
     """If it has changed."""
 
 
-class Fault(Part, frozen=True, tag="fault"):
+class Fault(Message, frozen=True, tag="fault"):
     """In place of a reply: a user's own learner has failed, which ends the run."""
 
     text: Annotated[str, Meta(max_length=MAX_FAULT)]
 
 
-class Timetable(Part, frozen=True):
+class Timetable(Message, frozen=True):
     """One node's part of a plan, as the content of its two files."""
 
     csv: bytes
@@ -158,7 +158,7 @@ class Timetable(Part, frozen=True):
         return hashlib.sha256(hashlib.sha256(self.csv).digest() + self.json).digest()
 
 
-class Visit(Part, frozen=True, tag="visit"):
+class Visit(Message, frozen=True, tag="visit"):
     """To a node's folder. With no field set, it is a roll call."""
 
     store: Timetable | None = None
@@ -169,7 +169,7 @@ class Visit(Part, frozen=True, tag="visit"):
     """The SHA-256 of the node's report, as the controller has it."""
 
 
-class News(Part, frozen=True, tag="news"):
+class News(Message, frozen=True, tag="news"):
     fault: Text = ""
     """Why a timetable could not be stored or put in force."""
     holds: Annotated[bytes, Meta(max_length=32)] = b""
@@ -179,7 +179,7 @@ class News(Part, frozen=True, tag="news"):
     report_fault: Text = ""
 
 
-class Goodbye(Part, frozen=True, tag="goodbye"):
+class Goodbye(Message, frozen=True, tag="goodbye"):
     """The agent is to exit."""
 
     cause: Literal["finished", "refused"]

@@ -17,7 +17,7 @@ from dafee.controller.phases.phase import Duals, Search
 from dafee.controller.plans.trimming import plan_of
 from dafee.controller.proof.blocks import Blocks
 from dafee.controller.proof.bound import Bound, Outcome
-from dafee.controller.proof.knot import Knot
+from dafee.controller.proof.knot import KnotBound
 from dafee.controller.proof.lone_links import LoneLinks
 from dafee.controller.search.frame import prices
 from dafee.controller.search.frame.prices import Service
@@ -89,7 +89,7 @@ class Frame:
         """A knot before the first round, and then one more size of block for each plan."""
         search, proof = self.search, self.search.state.proof
         if not (self.state.age or search.in_joules or search.ruled_out):
-            yield Knot(self.problem)
+            yield KnotBound(self.problem)
         if self._plan and search.duals:
             proof.aim(in_joules=search.in_joules)
             if proof.blocks is Outcome.OPEN:

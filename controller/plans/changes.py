@@ -10,7 +10,7 @@ from dafee.common.scenario import Scenario, radio_name
 from dafee.common.schedule import Schedule, Slot, Transmission
 from dafee.controller.plans.keeping import overlaps
 
-Cell = tuple[str, str, int, int]
+Tuning = tuple[str, str, int, int]
 """Within its slot: from, to, channel and power level."""
 
 
@@ -20,7 +20,7 @@ def after(old: Schedule, new: Schedule, scenario: Scenario, *, same_radios: bool
     working, changed, total = {*scenario.radio_names()} - {*new.lost_radios}, 0, 0
     pairing = _slot_by_slot(old, new, timing.slot_s) if timing else _alike(old, new)
     for before, slot, count in pairing:
-        changed += count * len({*map(_cell, slot.transmissions)} - {*map(_cell, before)})
+        changed += count * len({*map(_tuning, slot.transmissions)} - {*map(_tuning, before)})
         total += count * len(slot.transmissions)
         if same_radios:
             sent = _on_the_same_radios(before, slot.transmissions, working)
@@ -36,7 +36,7 @@ Pairing = Iterator[tuple[Sent, Slot, int]]
 """What was sent before, the new slot that takes its place, and for how many whole slots."""
 
 
-def _cell(sent: Transmission) -> Cell:
+def _tuning(sent: Transmission) -> Tuning:
     return (sent.source, sent.target, sent.channel, sent.power_level)
 
 
@@ -50,11 +50,11 @@ def _slot_by_slot(old: Schedule, new: Schedule, slot_s: float) -> Pairing:
 
 def _alike(old: Schedule, new: Schedule) -> Pairing:
     """Without whole slots, each pattern takes the place of the old one that is most like it."""
-    index: dict[Cell, int] = {}
+    index: dict[Tuning, int] = {}
     now, was = (
         np.array(
             [
-                (i, index.setdefault(_cell(sent), len(index)))
+                (i, index.setdefault(_tuning(sent), len(index)))
                 for i, slot in enumerate(schedule.slots)
                 for sent in slot.transmissions
             ],

@@ -34,7 +34,7 @@ SEEDS = 400
 
 
 @dataclass(frozen=True)
-class Knot:
+class KnotBound:
     """Only demands take part, since a flow could go round a knot."""
 
     problem: Problem

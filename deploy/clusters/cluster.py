@@ -20,7 +20,7 @@ from dafee.controller.transport.zmq_socket import ControllerSocket, Patience
 from dafee.deploy.clusters.deployment import Deployment
 from dafee.deploy.clusters.host import RETRIES, Endpoint, Host, was_crowded_out
 from dafee.deploy.cores.in_process import open_run
-from dafee.radio_agent.own_learners import Source, source_of
+from dafee.radio_agent.own_learners import LearnerFile, file_of
 
 START_TIMEOUT_S = 60.0
 JOIN_TIMEOUT_S = 5.0
@@ -65,7 +65,7 @@ class Cluster(Deployment):
         self._retries: Counter[str] = Counter()
         self._relaunches = Restarts()
         self._tended_at = 0.0
-        self._learners: list[Source] = []
+        self._learners: list[LearnerFile] = []
 
     def __enter__(self) -> Self:
         keys = Keys.make(self._shares)
@@ -122,11 +122,11 @@ class Cluster(Deployment):
         return [Host(one.name, one.command, ticket, self._learners) for one, ticket in wanted]
 
     def bring_learner(self, settings: Settings) -> None:
-        source = settings.own_learner and source_of(settings.own_learner.sha256)
-        if source and source not in self._learners:
-            self._learners.append(source)
+        file = settings.own_learner and file_of(settings.own_learner.sha256)
+        if file and file not in self._learners:
+            self._learners.append(file)
             for host in self._hosts:
-                self._order(host, "learn", msgspec.json.encode(source).decode())
+                self._order(host, "learn", msgspec.json.encode(file).decode())
             if self._socket:
                 self._socket.expect_new_agents()
 

@@ -15,7 +15,7 @@ import msgspec
 from dafee.common.errors import ClusterError
 from dafee.common.protocol.ticket import QUIT, Ticket
 from dafee.common.storage.records import Event
-from dafee.radio_agent.own_learners import Source
+from dafee.radio_agent.own_learners import LearnerFile
 
 AGENTS = ("-P", "-m", "dafee.radio_agent")
 """Python's arguments. -P keeps the files of the working folder from shadowing any module."""
@@ -59,7 +59,7 @@ def was_crowded_out(complaint: str) -> bool:
 
 class Host:
     def __init__(
-        self, name: str, command: Sequence[str], ticket: Ticket, learners: Sequence[Source]
+        self, name: str, command: Sequence[str], ticket: Ticket, learners: Sequence[LearnerFile]
     ) -> None:
         """`learners` may grow. Each launch takes what it holds then."""
         self.name, self._launcher, self.ticket, self._learners = name, command, ticket, learners

@@ -34,7 +34,7 @@ class Testbed(Protocol):
     def add_radios(self, scenario: Scenario) -> None: ...
 
 
-class Source(Protocol):
+class Feed(Protocol):
     """Where the scenario comes from, as `WatchedFile`."""
 
     scenario: Scenario

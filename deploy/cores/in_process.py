@@ -18,7 +18,7 @@ from dafee.controller.runtime import Clock
 from dafee.deploy.cores.teams import Teams
 from dafee.deploy.cores.workers import DIED, Workers, cores
 from dafee.deploy.learner_choice import loaded, pinned
-from dafee.radio_agent.own_learners import Source, install_once, source_of
+from dafee.radio_agent.own_learners import LearnerFile, file_of, install_once
 from dafee.radio_agent.team import Team
 
 
@@ -53,7 +53,7 @@ def search_here(run: Run, workers: int | None = None, scheduler: str | None = No
     if workers is not None and (type(workers) is not int or workers < 1):
         raise InputError(f"workers: expected a whole number >= 1, not {quoted(workers)}")
     own, may_halt = run.settings.own_learner, run.clock.may_halt
-    learner = source_of(own.sha256) if own else None
+    learner = file_of(own.sha256) if own else None
 
     def crew(jobs: Sequence[Job]) -> list[Part]:
         if not scheduler and min(workers or cores(), len(jobs)) == 1:
@@ -69,6 +69,6 @@ def search_here(run: Run, workers: int | None = None, scheduler: str | None = No
         return run.search(teams, crew=crew)
 
 
-def _do_job(job: Job, learner: Source | None) -> Part:
+def _do_job(job: Job, learner: LearnerFile | None) -> Part:
     install_once(learner)
     return do_job(job, Team(), Clock())

@@ -19,7 +19,7 @@ from dafee.common.scenario import node_of
 from dafee.controller.runtime import HaltPoint
 from dafee.deploy.cores.workers import DIED, LOOK_S, cores
 from dafee.radio_agent import team
-from dafee.radio_agent.own_learners import Source
+from dafee.radio_agent.own_learners import LearnerFile
 
 M = TypeVar("M", Setup, Round)
 RADIOS_FOR_A_TEAM = 200
@@ -33,7 +33,7 @@ IN_ONE_PARCEL = 16
 class Teams:
     """A transport. The first team is in this process, and each other one has its own."""
 
-    def __init__(self, count: int | None, learner: Source | None, may_halt: HaltPoint) -> None:
+    def __init__(self, count: int | None, learner: LearnerFile | None, may_halt: HaltPoint) -> None:
         """At most `count` teams, by default one for each core."""
         self._count, self._learner, self._may_halt = count, learner, may_halt
         self._here, self._others = team.Team(may_halt), list[_Other]()
@@ -80,7 +80,7 @@ class Teams:
 class _Other:
     """A team in another process. That has its own session, which leaves Ctrl-C to this one."""
 
-    def __init__(self, learner: Source | None) -> None:
+    def __init__(self, learner: LearnerFile | None) -> None:
         self._pipe, theirs = Pipe()
         self._shelf = _file_in_memory()
         with theirs:

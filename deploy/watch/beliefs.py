@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from msgspec.structs import replace
 
 from dafee.common.kinds.ether import Ether
-from dafee.common.scenario import Gain, Scenario, Traffic
+from dafee.common.scenario import Demand, Gain, Scenario
 from dafee.common.schedule import Schedule
 from dafee.controller.queries import lifelines
 from dafee.deploy.watch.estimates import Estimate
@@ -73,7 +73,7 @@ class Beliefs:
             belief = estimate.belief(covered=margin_db, used_at=used_at, slack=slack)
             return replace(row, gain_db=max(round(belief, 6), -1000))
 
-        def traffic(key: Key, row: Traffic) -> Traffic:
+        def traffic(key: Key, row: Demand) -> Demand:
             if not ((estimate := known.get(key)) and estimate.deviation and row.megabits):
                 return row
             return replace(row, megabits=max(row.megabits, 10 ** (-self._traffic_db[key] / 10)))
@@ -97,10 +97,10 @@ def uses_of(scenario: Scenario, schedule: Schedule) -> Uses:
     return uses
 
 
-def _traffic(report: Report) -> dict[str, tuple[Traffic, ...]]:
+def _traffic(report: Report) -> dict[str, tuple[Demand, ...]]:
     return {key: rows for key in ("demands", "flows") if (rows := getattr(report, key))}
 
 
-def _decibels(row: Traffic) -> float:
+def _decibels(row: Demand) -> float:
     """Less traffic is better."""
     return -10 * math.log10(row.megabits or 1e-300)

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from dafee.common.errors import InputError, quoted
 from dafee.common.formats.documents import Record, check_format, convert, parse_document
 from dafee.common.formats.files import decoded
-from dafee.common.scenario import Gain, Node, Scenario, Traffic, checked_scenario, with_text_ids
+from dafee.common.scenario import Demand, Gain, Node, Scenario, checked_scenario, with_text_ids
 
 _OWN_END = {"gains": "to", "demands": "from", "flows": "from"}
 FAR_M = 10
@@ -21,8 +21,8 @@ class Report(Record, kw_only=True, frozen=True):
 
     format: int = 1
     gains: tuple[Gain, ...] = ()
-    demands: tuple[Traffic, ...] | None = None
-    flows: tuple[Traffic, ...] | None = None
+    demands: tuple[Demand, ...] | None = None
+    flows: tuple[Demand, ...] | None = None
 
 
 def parse_report(node: str, data: bytes) -> Report:

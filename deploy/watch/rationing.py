@@ -16,7 +16,7 @@ import numpy as np
 
 from dafee.common.arrays import Floats
 from dafee.common.errors import quoted
-from dafee.common.scenario import Scenario, Traffic
+from dafee.common.scenario import Demand, Scenario
 from dafee.common.schedule import Schedule, Unserved
 from dafee.common.tolerance import TOLERANCE
 from dafee.controller.queries import busiest_node, stranded_rows
@@ -51,7 +51,7 @@ class Ration:
         return cls(asked, lost, served, usual, reasons)
 
     @cached_property
-    def rows(self) -> tuple[Traffic, ...]:
+    def rows(self) -> tuple[Demand, ...]:
         return _rows(self.asked)
 
     @cached_property
@@ -66,7 +66,7 @@ class Ration:
     @cached_property
     def scenario(self) -> Scenario:
         """With the traffic that is served."""
-        demands, flows = parts = list[Traffic](), list[Traffic]()
+        demands, flows = parts = list[Demand](), list[Demand]()
         for i in self._listed:
             row = msgspec.structs.replace(self.rows[i], megabits=float(self.served[i]))
             parts[i >= len(self.asked.demands)].append(row)
@@ -152,7 +152,7 @@ def _levelled(amounts: Floats, total: float) -> Floats:
     return np.asarray(np.minimum(amounts, levels.max()))
 
 
-def _rows(scenario: Scenario) -> tuple[Traffic, ...]:
+def _rows(scenario: Scenario) -> tuple[Demand, ...]:
     return scenario.demands + scenario.flows
 
 

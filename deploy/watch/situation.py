@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from dafee.common.scenario import radios_by_node
 from dafee.deploy.clusters.nodes import Nodes
-from dafee.deploy.clusters.testbed import Roster, Source
+from dafee.deploy.clusters.testbed import Feed, Roster
 from dafee.deploy.watch.beliefs import Beliefs, Uses
 from dafee.deploy.watch.node_reports import Reports
 from dafee.deploy.watch.planner import Task
@@ -18,9 +18,9 @@ CALM_S, RESTLESS_S = 0.5, 2.0
 
 
 class Situation:
-    def __init__(self, source: Source, roster: Roster, nodes: Nodes, *, timed: bool) -> None:
+    def __init__(self, feed: Feed, roster: Roster, nodes: Nodes, *, timed: bool) -> None:
         """Unless it is `timed`, the scenario's deadline does not count."""
-        self._source, self._roster, self._nodes, self._timed = source, roster, nodes, timed
+        self._feed, self._roster, self._nodes, self._timed = feed, roster, nodes, timed
         self._beliefs = Beliefs()
         self._reports = Reports(self._beliefs.take)
         self._inputs, self._looked_at = tuple[object, ...](), 0.0
@@ -30,9 +30,9 @@ class Situation:
     def look(self, *, testing: bool = False) -> bool:
         """Returns whether anything is still changing. `testing` is as for `Nodes.look`."""
         self._looked_at = time.monotonic()
-        changing = self._source.look()
+        changing = self._feed.look()
         if reported := self._nodes.look(testing=testing):  # each reading teaches something
-            self._reports.read(self._source.scenario, self._nodes.reports)
+            self._reports.read(self._feed.scenario, self._nodes.reports)
         return changing or reported
 
     def wait_for_calm(self, *, testing: bool) -> None:
@@ -49,7 +49,7 @@ class Situation:
         return self.task() != task
 
     def task(self) -> Task:
-        scenario, nodes, gone = self._source.scenario, self._nodes, self._roster.gone
+        scenario, nodes, gone = self._feed.scenario, self._nodes, self._roster.gone
         inputs = (scenario, dict(nodes.reports), frozenset(gone), {*nodes.unable})
         if inputs != self._inputs:
             lost, down = set[str](), {}
@@ -69,7 +69,7 @@ class Situation:
         """Each with its node, or with "" if it is the scenario's."""
         nodes = self._nodes
         return [
-            *([("", self._source.fault)] if self._source.fault else []),
+            *([("", self._feed.fault)] if self._feed.fault else []),
             *((node, f"it cannot store a timetable: {why}") for node, why in nodes.unable.items()),
             *((node, f"its report is unreadable: {why}") for node, why in nodes.unreadable.items()),
             *self._reports.complaints.items(),

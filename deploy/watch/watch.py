@@ -19,7 +19,7 @@ from dafee.common.tolerance import TOLERANCE
 from dafee.common.verifier import verify
 from dafee.deploy.clusters.deployment import Deployment
 from dafee.deploy.clusters.nodes import Nodes
-from dafee.deploy.clusters.testbed import Source, Testbed
+from dafee.deploy.clusters.testbed import Feed, Testbed
 from dafee.deploy.cores.in_process import open_run
 from dafee.deploy.watch.beliefs import uses_of
 from dafee.deploy.watch.planner import Found, InForce, Planner, Task
@@ -42,11 +42,11 @@ class Voice:
 
 class Watch:
     def __init__(
-        self, source: Source, plans: Plans, start_from: Path | None, settings: dict[str, Any],
+        self, feed: Feed, plans: Plans, start_from: Path | None, settings: dict[str, Any],
         voice: Voice,
     ) -> None:  # fmt: skip
         """Checks the input, before any agent starts."""
-        self._source, self._plans, self._settings, self._voice = source, plans, settings, voice
+        self._feed, self._plans, self._settings, self._voice = feed, plans, settings, voice
         self._start_from, self._keeping = start_from, bool(settings.get("keep_within"))
         self._in_force: InForce = None
         self._history, self._unserved = plans.history(), tuple[Unserved, ...]()
@@ -59,8 +59,8 @@ class Watch:
         if plans.in_force:
             self._take_over(*plans.stored())
         else:
-            ration = Task(source.scenario, frozenset(), {}).ration(None)
-            some = ration.scenario if ration.served.any() else source.scenario
+            ration = Task(feed.scenario, frozenset(), {}).ration(None)
+            some = ration.scenario if ration.served.any() else feed.scenario
             with open_run(some, start_from=start_from, **settings):
                 pass
         plans.begin(start_from)
@@ -97,7 +97,7 @@ class Watch:
 
     def _with_old_radios(self) -> Scenario:
         """Nodes that have left keep their agents, which have to tell them so."""
-        radios, scenario = dict[str, int](), self._source.scenario
+        radios, scenario = dict[str, int](), self._feed.scenario
         for one in (self._in_force[0] if self._in_force else scenario, scenario):
             radios |= {n.id: max(radios.get(n.id, 0), one.radios_of(n)) for n in one.nodes}
         return replace(scenario, nodes=tuple(Node(id=n, radios=r) for n, r in radios.items()))
@@ -106,7 +106,7 @@ class Watch:
         """Its agents are up. `now` is the clock that frames are counted on."""
         self._testbed, self._nodes = testbed, Nodes(testbed.socket, now)
         timed = self._settings.get("objective") != "airtime"
-        self.situation = Situation(self._source, testbed.socket, self._nodes, timed=timed)
+        self.situation = Situation(self._feed, testbed.socket, self._nodes, timed=timed)
         self._planner = Planner(
             self._plans,
             self._start_from,
@@ -119,8 +119,8 @@ class Watch:
 
     def attend(self) -> bool:
         """Deal with what the last look has shown. Returns whether there was anything to do."""
-        if not {*self._source.scenario.radio_names()} <= {*self._testbed.socket.radios}:
-            self._testbed.add_radios(self._source.scenario)
+        if not {*self._feed.scenario.radio_names()} <= {*self._testbed.socket.radios}:
+            self._testbed.add_radios(self._feed.scenario)
         task = self.situation.task()
         self._tell_of_troubles()
         if task != self._done:
@@ -194,8 +194,8 @@ class Watch:
                 restated = replace(self._in_force[1], unserved=schedule.unserved)
                 plans.restate(restated)
                 self._in_force = (self._in_force[0], restated)
-            if self._said_to_hold != (plans.in_force, self._source.scenario):  # not for each report
-                self._said_to_hold = (plans.in_force, self._source.scenario)
+            if self._said_to_hold != (plans.in_force, self._feed.scenario):  # not for each report
+                self._said_to_hold = (plans.in_force, self._feed.scenario)
                 self._voice.say(f"Plan {plans.in_force} still holds.")
         else:
             tables = Timetables(scenario, schedule)

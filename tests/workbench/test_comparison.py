@@ -14,7 +14,7 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 from processes import dafee, start
 
 from dafee import InputError, best_pattern, load_scenario, parallel_env, solve
-from dafee.workbench.studies.cases import run_cell
+from dafee.workbench.studies.cases import run_case
 from dafee.workbench.studies.sweep import load_sweep
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -71,9 +71,9 @@ def test_a_sweep_finds_a_learner_beside_its_file(tmp_path):
     shutil.copy(EXAMPLES / "my_learner.py", tmp_path)
     write(tmp_path / "net.json", square())
     (tmp_path / "s.toml").write_text("scenario = 'net.json'\n[grid]\nlearner = ['my_learner.py']\n")
-    [cell] = load_sweep(tmp_path / "s.toml").cells
+    [case] = load_sweep(tmp_path / "s.toml").cases
     (tmp_path / "my_learner.py").unlink()  # as on a worker of another machine
-    assert run_cell(pickle.loads(pickle.dumps(cell))).totals.status == "optimal"
+    assert run_case(pickle.loads(pickle.dumps(case))).totals.status == "optimal"
 
 
 def test_pettingzoos_own_tests():

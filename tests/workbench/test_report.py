@@ -17,7 +17,7 @@ from playwright.sync_api import expect, sync_playwright
 from processes import alive, dafee, descendants, kill_for_good, start, watching
 
 from dafee.common import InputError, load_scenario, load_schedule
-from dafee.common.display.layout import places_of
+from dafee.common.scenario import places_of
 from dafee.common.storage.stored_run import StoredRun
 from dafee.deploy import solve
 from dafee.workbench.emulation import emulate

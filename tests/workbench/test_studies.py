@@ -8,8 +8,7 @@ from processes import dafee, dask_cluster, start
 
 from dafee.common import InputError, load_scenario
 from dafee.workbench.cli import app
-from dafee.workbench.studies import cases as cells
-from dafee.workbench.studies import experiments, plots
+from dafee.workbench.studies import cases, experiments, plots
 from dafee.workbench.studies.sweep import load_sweep
 
 SWEEP = """
@@ -84,19 +83,19 @@ def test_dask_gives_the_same_rows_though_a_process_is_killed(local, tmp_path, vi
     assert (tmp_path / "results.csv").read_bytes() == (local / "results.csv").read_bytes()
 
 
-class Deadly(cells.Cell):
+class Deadly(cases.Case):
     """Unpickling it ends the worker, as a crash in compiled code would."""
 
     def __reduce__(self):
         return os._exit, (1,)
 
 
-def test_a_cell_that_fails_or_kills_its_worker_loses_no_other(tmp_path):
+def test_a_case_that_fails_or_kills_its_worker_loses_no_other(tmp_path):
     tables = "[[{sinr_db = 99, mbps = 1}], [{sinr_db = 1, mbps = 500}]]"
     text = f'scenario = "net.json"\n[grid]\nrates = {tables}'
-    hopeless, fine = load_sweep(sweep_file(tmp_path, text)).cells
+    hopeless, fine = load_sweep(sweep_file(tmp_path, text)).cases
     deadly = Deadly(load_scenario(square()), fine.settings)
-    results = cells.run_cells([hopeless, fine, deadly], tmp_path / "cells", print, workers=1)
+    results = cases.run_cases([hopeless, fine, deadly], tmp_path / "cells", print, workers=1)
     assert "cannot be carried" in results[0].error
     assert (results[1].totals.status, results[2].totals) == ("optimal", None)
     assert len(list((tmp_path / "cells").iterdir())) == 1

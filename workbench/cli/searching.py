@@ -107,9 +107,9 @@ def agent(
     from dafee.radio_agent import own_learners
     from dafee.radio_agent.supervisor import Supervisor
 
-    for source in map(own_learners.read, learner or ()):
-        own_learners.install(source)
-        own_learners.installed(source.name, source.sha256)
+    for file in map(own_learners.read, learner or ()):
+        own_learners.install(file)
+        own_learners.installed(file.name, file.sha256)
     chosen = []
     for path in tickets:
         data = read_document(path)

@@ -23,7 +23,7 @@ Folder = Annotated[Path, Option(help="The folder for the results. Runs that it h
 
 
 def _spare_foreign_files(out: Path, outputs: dict[str, bytes], overwrite: bool) -> None:
-    """An output is ours if it has its mark, and lies beside our cells."""
+    """An output is ours if it has its mark, and lies beside our cases."""
     for name, mark in outputs.items():
         ours = (out / "cells").is_dir() and has_mark(out / name, mark)
         if (out / name).exists() and not (ours or overwrite):
@@ -61,12 +61,12 @@ def sweep(
     encoding: Encoding = None,
 ) -> None:
     """Solve a grid of scenarios, settings and seeds. Writes a table and plots."""
-    from dafee.workbench.studies.cases import run_cells
+    from dafee.workbench.studies.cases import run_cases
     from dafee.workbench.studies.sweep import load_sweep, write_results
 
     grid = load_sweep(file, encoding)
     _spare_foreign_files(out, grid.outputs, overwrite)
-    results = run_cells(grid.cells, out / "cells", say, workers, scheduler)
+    results = run_cases(grid.cases, out / "cells", say, workers, scheduler)
     write_results(grid, results, out)
     print(f"Wrote {out / 'results.csv'}, and plots beside it.")
     if failed := sum(bool(result.error) for result in results):
@@ -117,7 +117,7 @@ def compare(
     }
 
     from dafee.workbench.studies import comparison, comparison_output, plots
-    from dafee.workbench.studies.cases import run_cells
+    from dafee.workbench.studies.cases import run_cases
 
     planned = comparison.comparison_of(
         loaded,
@@ -132,7 +132,7 @@ def compare(
         },
     )
     _spare_foreign_files(out, comparison_output.OUTPUTS, overwrite)
-    results = run_cells(planned.cells, out / "cells" / "compared", say, workers, scheduler)
+    results = run_cases(planned.cases, out / "cells" / "compared", say, workers, scheduler)
     if errors := [result.error for result in results if result.error]:
         raise ClusterError(
             f"{len(errors)} runs failed; run the same command to try them again. The first error "

@@ -29,7 +29,7 @@ from dafee.workbench.emulation.world import World
 
 @dataclass
 class _Given:
-    """The watch's source."""
+    """The watch's feed."""
 
     scenario: Scenario
     fault: str = ""

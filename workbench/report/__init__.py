@@ -7,11 +7,10 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from dafee.common.display.layout import places_of
 from dafee.common.errors import InputError, InvalidSchedule
 from dafee.common.kinds.ether import Ether
 from dafee.common.kinds.tsch.forecast import forecast_of
-from dafee.common.scenario import Scenario
+from dafee.common.scenario import Scenario, places_of
 from dafee.common.schedule import Schedule
 from dafee.common.storage.records import Event, Progress
 from dafee.common.storage.stored_run import StoredRun

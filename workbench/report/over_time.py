@@ -7,8 +7,8 @@ from typing import Any
 
 import msgspec
 
-from dafee.common.display.layout import places_of
 from dafee.common.errors import InputError
+from dafee.common.scenario import places_of
 from dafee.common.storage.stored_run import StoredRun, plan_folder
 from dafee.common.verifier import link_loads
 from dafee.workbench.emulation.folder import About, StoredEmulation

@@ -18,29 +18,29 @@ from dafee.common.settings import Settings
 from dafee.common.storage.records import Progress
 from dafee.deploy import solve
 from dafee.deploy.cores.workers import Workers
-from dafee.radio_agent.own_learners import Source, install, source_of
+from dafee.radio_agent.own_learners import LearnerFile, file_of, install
 from dafee.workbench.emulation import emulate
 from dafee.workbench.emulation.folder import Policy, Summary
 from dafee.workbench.emulation.world import World
 
-MAX_CELLS = 100_000
+MAX_CASES = 100_000
 ATTEMPTS = 3
-"""A worker that dies takes the whole local pool with it, so the unfinished cells go again."""
+"""A worker that dies takes the whole local pool with it, so the unfinished cases go again."""
 
 
 @dataclass(frozen=True)
-class Cell:
+class Case:
     scenario: Scenario
     settings: Settings
     world: World | None = None
-    """With one, the cell is an emulation."""
+    """With one, the case is an emulation."""
     policy: Policy = "steady"
-    source: Source | None = field(init=False, compare=False)
-    """Of a user's learner. It travels with the cell, since a worker may lack the file."""
+    file: LearnerFile | None = field(init=False, compare=False)
+    """Of a user's learner. It travels with the case, since a worker may lack the file."""
 
     def __post_init__(self) -> None:
         own = self.settings.own_learner
-        object.__setattr__(self, "source", own and source_of(own.sha256))
+        object.__setattr__(self, "file", own and file_of(own.sha256))
 
     @cached_property
     def key(self) -> str:
@@ -64,30 +64,30 @@ class Result(msgspec.Struct, frozen=True):
     """The rounds, messages and bytes up to each master iteration."""
 
 
-def run_cell(cell: Cell) -> Result:
+def run_case(case: Case) -> Result:
     lines: list[Progress] = []
-    options = msgspec.to_builtins(cell.settings)
-    if cell.source:
-        install(cell.source)
-    if cell.world:
-        options |= {"policy": cell.policy, "in_process": True}
-        return Result(emulated=emulate(cell.scenario, cell.world, **options))
-    schedule = solve(cell.scenario, on_progress=lines.append, workers=1, **options)
+    options = msgspec.to_builtins(case.settings)
+    if case.file:
+        install(case.file)
+    if case.world:
+        options |= {"policy": case.policy, "in_process": True}
+        return Result(emulated=emulate(case.scenario, case.world, **options))
+    schedule = solve(case.scenario, on_progress=lines.append, workers=1, **options)
     totals = msgspec.structs.replace(schedule, slots=(), routes=())
     costs = [(line.rounds, line.messages, line.message_bytes) for line in lines]
     return Result(totals, [line.energy_j for line in lines], lines[-1].elapsed_s, costs=costs)
 
 
-def run_cells(
-    cells: Sequence[Cell],
+def run_cases(
+    cases: Sequence[Case],
     folder: Path,
     say: Callable[[str], None],
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> list[Result]:
-    """Each result is stored under its cell's key as it comes, and is never computed again."""
+    """Each result is stored under its case's key as it comes, and is never computed again."""
     folder.mkdir(parents=True, exist_ok=True)
-    wanted, results = {cell.key: cell for cell in cells}, {}
+    wanted, results = {case.key: case for case in cases}, {}
     for key in wanted:
         with suppress(FileNotFoundError, msgspec.DecodeError):
             results[key] = msgspec.json.decode((folder / f"{key}.json").read_bytes(), type=Result)
@@ -95,11 +95,11 @@ def run_cells(
     for attempt in range(1, ATTEMPTS + 1):
         if len(results) == len(wanted):
             break
-        # The last attempt goes one by one, so that a cell that kills its worker fails alone.
+        # The last attempt goes one by one, so that a case that kills its worker fails alone.
         left = [key for key in wanted if key not in results]
         for batch in [[key] for key in left] if attempt == ATTEMPTS else [left]:
             with Workers(workers, scheduler) as pool:
-                for i, outcome in pool.map(run_cell, [wanted[key] for key in batch]):
+                for i, outcome in pool.map(run_case, [wanted[key] for key in batch]):
                     key = batch[i]
                     if isinstance(outcome, Result):
                         results[key] = outcome
@@ -112,4 +112,4 @@ def run_cells(
                         continue
                     error = results[key].error
                     say(f"{len(results)} of {len(wanted)}" + (f" failed: {error}" if error else ""))
-    return [results[cell.key] for cell in cells]
+    return [results[case.key] for case in cases]

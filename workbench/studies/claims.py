@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from dafee.workbench.studies.experiments import BETAS, LEVELS, TRAFFIC, Case, Outcome, Outcomes
+from dafee.workbench.studies.experiments import BETAS, LEVELS, TRAFFIC, Outcome, Outcomes, Variant
 
 EARLY = 40
 """The master iteration at which speeds are compared."""
@@ -26,16 +26,17 @@ def _figures(outcomes: Outcomes, deadline: bool) -> Iterator[tuple[str, str]]:
     def final(outcome: Outcome) -> float:
         return outcome.at(10**9)
 
-    levels = [outcomes[Case(deadline, count)] for count in LEVELS]
-    traffic = [outcomes[Case(deadline, 8, traffic=kind)] for kind in TRAFFIC]
-    betas = [outcomes[Case(deadline, 8, beta=beta)] for beta in BETAS]
+    levels = [outcomes[Variant(deadline, count)] for count in LEVELS]
+    traffic = [outcomes[Variant(deadline, 8, traffic=kind)] for kind in TRAFFIC]
+    betas = [outcomes[Variant(deadline, 8, beta=beta)] for beta in BETAS]
     rows = (("2 / 5 / 8 levels", levels), (" / ".join(TRAFFIC), traffic))
     for name, row in rows:
         yield f"optimum, {name}", listed(optimum, row)
         yield f"mood, {name}", listed(final, row)
     for name, value in (("optimum", optimum), ("mood", final)):
         ranked = [
-            np.diff([value(outcomes[Case(deadline, n, channels, kind)]) for n in LEVELS]).min() > 0
+            np.diff([value(outcomes[Variant(deadline, n, channels, kind)]) for n in LEVELS]).min()
+            > 0
             for channels in (5, 8)
             for kind in TRAFFIC
         ]

@@ -13,7 +13,7 @@ from dafee.common.errors import InputError
 from dafee.common.scenario import Scenario
 from dafee.common.settings import HELPS, settings_from
 from dafee.deploy.learner_choice import pinned
-from dafee.workbench.studies.cases import MAX_CELLS, Cell, Result
+from dafee.workbench.studies.cases import MAX_CASES, Case, Result
 from dafee.workbench.studies.plots import mean_and_margin
 
 BASELINES = ("pricing", "best_response", "random")
@@ -42,13 +42,13 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison:
-    references: dict[str, Cell]
+    references: dict[str, Case]
     """By scenario."""
-    runs: dict[Entry, list[Cell]]
+    runs: dict[Entry, list[Case]]
     """One for each seed."""
 
     @property
-    def cells(self) -> list[Cell]:
+    def cases(self) -> list[Case]:
         return [*self.references.values(), *itertools.chain(*self.runs.values())]
 
 
@@ -57,9 +57,9 @@ def comparison_of(
     losses: Sequence[float], seeds: int, options: dict[str, Any],
 ) -> Comparison:  # fmt: skip
     """`options` are the settings that all runs share, and have `max_rounds`."""
-    if (count := len(scenarios) * len(learners) * len(helps) * len(losses) * seeds) > MAX_CELLS:
+    if (count := len(scenarios) * len(learners) * len(helps) * len(losses) * seeds) > MAX_CASES:
         raise InputError(
-            f"{count:,} runs are past the limit of {MAX_CELLS:,}; give fewer seeds, learners or "
+            f"{count:,} runs are past the limit of {MAX_CASES:,}; give fewer seeds, learners or "
             "scenarios"
         )
     if tsch := [name for name, scenario in scenarios.items() if scenario.tsch]:
@@ -75,11 +75,11 @@ def comparison_of(
             Path(learner).name if len({Path(n).name for n in chosen}) == len(chosen) else learner
         )
         runs[Entry(name, label, tuple(without), loss)] = [
-            Cell(scenarios[name], settings_from(own | {"seed": seed})) for seed in range(seeds)
+            Case(scenarios[name], settings_from(own | {"seed": seed})) for seed in range(seeds)
         ]
     rounds = max(REFERENCE_ROUNDS, 2 * options["max_rounds"])
     settings = settings_from({"gap": REFERENCE_GAP, "max_rounds": rounds})
-    return Comparison({name: Cell(one, settings) for name, one in scenarios.items()}, runs)
+    return Comparison({name: Case(one, settings) for name, one in scenarios.items()}, runs)
 
 
 @dataclass(frozen=True)
@@ -110,16 +110,16 @@ class Curve(NamedTuple):
 
 class Findings:
     def __init__(self, comparison: Comparison, results: Sequence[Result]) -> None:
-        """The results are those of `comparison.cells`."""
-        result_of = dict(zip((cell.key for cell in comparison.cells), results, strict=True))
+        """The results are those of `comparison.cases`."""
+        result_of = dict(zip((case.key for case in comparison.cases), results, strict=True))
         self.curves = {
-            entry: [_curve(result_of[cell.key]) for cell in cells]
-            for entry, cells in comparison.runs.items()
+            entry: [_curve(result_of[case.key]) for case in cases]
+            for entry, cases in comparison.runs.items()
         }
         self.brackets = {}
         for name, reference in comparison.references.items():
-            own = (cells for entry, cells in comparison.runs.items() if entry.scenario == name)
-            totals = [result_of[cell.key].totals for cell in itertools.chain([reference], *own)]
+            own = (cases for entry, cases in comparison.runs.items() if entry.scenario == name)
+            totals = [result_of[case.key].totals for case in itertools.chain([reference], *own)]
             if not (valid := [one for one in totals if one and one.valid]):
                 raise InputError(f"{name}: no run met the deadline; raise deadline_s or --rounds")
             bound_j = max(one.lower_bound_j or 0 for one in valid)

@@ -31,10 +31,10 @@ def table(findings: Findings) -> str:
             "",
             f"{printable(name)}: the best schedule takes {bracket.best_j:.6g} J, and {bound}.",
         ]
-        body = [_cells(entry, row, lossy) for entry, row in own.items()]
-        cells = [[*body[0]], *([*row.values()] for row in body)]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        body = [_columns(entry, row, lossy) for entry, row in own.items()]
+        texts = [[*body[0]], *([*row.values()] for row in body)]
+        widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+        lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in texts]
         if _is_easy(own):
             lines.append(
                 f"Even random proposals end within {NEAR:.0%} of the best here. To tell learners "
@@ -49,7 +49,7 @@ def _is_easy(rows: dict[Entry, dict[str, Any]]) -> bool:
     return helped and bool(at_random) and all(row["arrived"] == row["seeds"] for row in at_random)
 
 
-def _cells(entry: Entry, row: dict[str, Any], lossy: bool) -> dict[str, str]:
+def _columns(entry: Entry, row: dict[str, Any], lossy: bool) -> dict[str, str]:
     """By their headings."""
 
     def figure(key: str, factor: float, digits: int, unit: str = "") -> str:
@@ -60,10 +60,10 @@ def _cells(entry: Entry, row: dict[str, Any], lossy: bool) -> dict[str, str]:
 
     late = f"late in {row['seeds'] - row['valid']} of {row['seeds']}"
     seldom = f"only in {row['arrived']} of {row['seeds']}" if row["arrived"] else "never"
-    cells = {"Learner": printable(entry.learner), "Help": entry.help}
+    texts = {"Learner": printable(entry.learner), "Help": entry.help}
     if lossy:
-        cells["Loss"] = f"{entry.message_loss:.0%}"
-    return cells | {
+        texts["Loss"] = f"{entry.message_loss:.0%}"
+    return texts | {
         "Above the best": figure("above_best", 100, 2, " %") or late,
         "Above the bound": figure("above_bound", 100, 2, " %"),
         f"Rounds to {NEAR:.0%}": figure("rounds_to_arrive", 1, 0) or seldom,

@@ -16,7 +16,7 @@ from dafee.common.scenario import Scenario
 from dafee.common.settings import MoodSettings, Settings
 from dafee.controller.queries import workable_deadline_s
 from dafee.workbench.generate import generate
-from dafee.workbench.studies.cases import Cell, Result, run_cells
+from dafee.workbench.studies.cases import Case, Result, run_cases
 
 TRAFFIC = ("light", "heavier", "denser")
 LEVELS = (2, 5, 8)
@@ -37,7 +37,7 @@ class Scale:
 QUICK, FULL = Scale(14, 1, 800, 150), Scale(30, 3, 1000, 200)
 
 
-class Case(NamedTuple):
+class Variant(NamedTuple):
     deadline: bool
     levels: int
     channels: int = 5
@@ -60,15 +60,15 @@ class Outcome:
         return float(self.mood[:, min(iteration, self.mood.shape[1] - 1)].mean())
 
 
-Outcomes = dict[Case, Outcome]
+Outcomes = dict[Variant, Outcome]
 
 
-def cases() -> list[Case]:
-    wanted: list[Case] = []
+def variants() -> list[Variant]:
+    wanted: list[Variant] = []
     for deadline in (False, True):
-        wanted += [Case(deadline, levels) for levels in ALL_LEVELS]
-        wanted += [Case(deadline, *rest) for rest in itertools.product(LEVELS, (5, 8), TRAFFIC)]
-        wanted += [Case(deadline, levels, beta=beta) for levels in (5, 8) for beta in BETAS]
+        wanted += [Variant(deadline, levels) for levels in ALL_LEVELS]
+        wanted += [Variant(deadline, *rest) for rest in itertools.product(LEVELS, (5, 8), TRAFFIC)]
+        wanted += [Variant(deadline, levels, beta=beta) for levels in (5, 8) for beta in BETAS]
     return list(dict.fromkeys(wanted))
 
 
@@ -80,34 +80,36 @@ def run_experiments(
     scheduler: str | None,
 ) -> Outcomes:
     pairs = {
-        (case, seed): _cells(case, scale, seed) for case in cases() for seed in range(scale.seeds)
+        (variant, seed): _cases(variant, scale, seed)
+        for variant in variants()
+        for seed in range(scale.seeds)
     }
-    cells = [cell for pair in pairs.values() for cell in pair]
-    results = run_cells(cells, folder, say, workers, scheduler)
+    cases = [case for pair in pairs.values() for case in pair]
+    results = run_cases(cases, folder, say, workers, scheduler)
     if failed := [result.error for result in results if result.error]:
         raise ClusterError(
             f"{len(failed)} runs failed ({failed[0]}); the same command tries them again"
         )
-    found = {cell.key: result for cell, result in zip(cells, results, strict=True)}
+    found = {case.key: result for case, result in zip(cases, results, strict=True)}
     return {
-        case: _outcome([pairs[case, seed] for seed in range(scale.seeds)], found)
-        for case in cases()
+        variant: _outcome([pairs[variant, seed] for seed in range(scale.seeds)], found)
+        for variant in variants()
     }
 
 
-def _cells(case: Case, scale: Scale, seed: int) -> tuple[Cell, Cell]:
+def _cases(variant: Variant, scale: Scale, seed: int) -> tuple[Case, Case]:
     """The mood learner's run, and the one that proves the optimum."""
     traffic, deadline_s = _networks(scale.nodes, seed)
     scenario = replace(
-        traffic[case.traffic],
-        channels=case.channels,
-        power_levels=case.levels,
-        deadline_s=deadline_s if case.deadline else None,
+        traffic[variant.traffic],
+        channels=variant.channels,
+        power_levels=variant.levels,
+        deadline_s=deadline_s if variant.deadline else None,
     )
-    beta, decay = BETAS[case.beta]
+    beta, decay = BETAS[variant.beta]
     mood = MoodSettings(tl1=2, tl2=scale.tl2, beta=beta, beta_decay=decay, random_initial=True)
     paper = Settings(seed=seed, learner="mood", max_rounds=scale.rounds, certify=False, mood=mood)
-    return Cell(scenario, paper), Cell(scenario, Settings(seed=seed, gap=0.01))
+    return Case(scenario, paper), Case(scenario, Settings(seed=seed, gap=0.01))
 
 
 @cache
@@ -128,12 +130,12 @@ def _networks(nodes: int, seed: int) -> tuple[dict[str, Scenario], float]:
     return dict(zip(TRAFFIC, networks, strict=True)), deadline_s
 
 
-def _outcome(pairs: list[tuple[Cell, Cell]], found: dict[str, Result]) -> Outcome:
+def _outcome(pairs: list[tuple[Case, Case]], found: dict[str, Result]) -> Outcome:
     megabits = np.array([mood.scenario.megabits for mood, _ in pairs])
     traces = [np.array(found[mood.key].energies_j, float) for mood, _ in pairs]
     longest = max(map(len, traces))
     energies = np.array([np.pad(trace, (0, longest - len(trace)), "edge") for trace in traces])
-    proven = [totals for _, cell in pairs if (totals := found[cell.key].totals)]
+    proven = [totals for _, case in pairs if (totals := found[case.key].totals)]
     return Outcome(
         mood=megabits[:, None] / energies,
         iterations=np.array([len(trace) - 1 for trace in traces], float),

@@ -10,7 +10,14 @@ from matplotlib.figure import Figure
 from dafee.common.formats.files import replace_file
 from dafee.common.formats.spreadsheets import to_csv
 from dafee.workbench.studies import plots
-from dafee.workbench.studies.experiments import ALL_LEVELS, BETAS, LEVELS, TRAFFIC, Case, Outcomes
+from dafee.workbench.studies.experiments import (
+    ALL_LEVELS,
+    BETAS,
+    LEVELS,
+    TRAFFIC,
+    Outcomes,
+    Variant,
+)
 
 _PROBLEM = {False: "no deadline (the paper's problem)", True: "with a deadline"}
 _EFFICIENCY = "Efficiency (Mbit/J)"
@@ -26,15 +33,15 @@ def write_figures(outcomes: Outcomes, folder: Path) -> None:
 
 
 def common_iteration(outcomes: Outcomes, deadline: bool) -> int:
-    """Figure 2 compares at one master iteration: the last that some run of every case reached."""
-    return int(min(outcomes[Case(deadline, levels)].iterations.max() for levels in ALL_LEVELS))
+    """Figure 2 compares at one master iteration: the last that some run of every variant reached."""
+    return int(min(outcomes[Variant(deadline, levels)].iterations.max() for levels in ALL_LEVELS))
 
 
-def _levels(outcomes: Outcomes) -> tuple[Figure, list[Case]]:
+def _levels(outcomes: Outcomes) -> tuple[Figure, list[Variant]]:
     figure, [pair] = plots.panels(1, 2, "Figure 2: efficiency by the number of power levels")
     for deadline, axes in zip(_PROBLEM, pair, strict=True):
         row, iteration = (
-            [outcomes[Case(deadline, n)] for n in ALL_LEVELS],
+            [outcomes[Variant(deadline, n)] for n in ALL_LEVELS],
             common_iteration(outcomes, deadline),
         )
         x = np.arange(len(row))
@@ -47,14 +54,14 @@ def _levels(outcomes: Outcomes) -> tuple[Figure, list[Case]]:
         axes.set_xticks(x, map(str, ALL_LEVELS))
         axes.set(title=_PROBLEM[deadline], xlabel="Power levels, counting off", ylabel=_EFFICIENCY)
         axes.legend(frameon=False)
-    return figure, [Case(deadline, levels) for deadline in _PROBLEM for levels in ALL_LEVELS]
+    return figure, [Variant(deadline, levels) for deadline in _PROBLEM for levels in ALL_LEVELS]
 
 
-def _traffic(outcomes: Outcomes, channels: int) -> tuple[Figure, list[Case]]:
+def _traffic(outcomes: Outcomes, channels: int) -> tuple[Figure, list[Variant]]:
     title = f"Figure {3 if channels == 5 else 4}: {channels} channels"
     grid = {
         f"{traffic} traffic, {_PROBLEM[deadline]}": {
-            f"{levels} levels": Case(deadline, levels, channels, traffic) for levels in LEVELS
+            f"{levels} levels": Variant(deadline, levels, channels, traffic) for levels in LEVELS
         }
         for deadline in _PROBLEM
         for traffic in TRAFFIC
@@ -62,10 +69,10 @@ def _traffic(outcomes: Outcomes, channels: int) -> tuple[Figure, list[Case]]:
     return _curves(outcomes, title, grid)
 
 
-def _beta(outcomes: Outcomes) -> tuple[Figure, list[Case]]:
+def _beta(outcomes: Outcomes) -> tuple[Figure, list[Variant]]:
     grid = {
         f"{levels} levels, {_PROBLEM[deadline]}": {
-            f"β = {beta}": Case(deadline, levels, beta=beta) for beta in BETAS
+            f"β = {beta}": Variant(deadline, levels, beta=beta) for beta in BETAS
         }
         for deadline in _PROBLEM
         for levels in (5, 8)
@@ -74,8 +81,8 @@ def _beta(outcomes: Outcomes) -> tuple[Figure, list[Case]]:
 
 
 def _curves(
-    outcomes: Outcomes, title: str, grid: dict[str, dict[str, Case]]
-) -> tuple[Figure, list[Case]]:
+    outcomes: Outcomes, title: str, grid: dict[str, dict[str, Variant]]
+) -> tuple[Figure, list[Variant]]:
     figure, rows = plots.panels(
         2, len(grid) // 2, f"{title}. Solid: the mood learner. Dashed: the optimum."
     )
@@ -84,29 +91,29 @@ def _curves(
         axes.set_title(heading, fontsize=10)
     for row in rows:
         row[0].set(ylabel=_EFFICIENCY, ylim=(0, None))
-    return figure, [case for lines in grid.values() for case in lines.values()]
+    return figure, [variant for lines in grid.values() for variant in lines.values()]
 
 
-def _panel(axes: Axes, outcomes: Outcomes, lines: dict[str, Case]) -> None:
-    one_optimum = len({case.levels for case in lines.values()}) == 1
-    for i, (label, case) in enumerate(lines.items()):
-        curve, colour = outcomes[case].mood.mean(axis=0), plots.COLOURS[i]
+def _panel(axes: Axes, outcomes: Outcomes, lines: dict[str, Variant]) -> None:
+    one_optimum = len({variant.levels for variant in lines.values()}) == 1
+    for i, (label, variant) in enumerate(lines.items()):
+        curve, colour = outcomes[variant].mood.mean(axis=0), plots.COLOURS[i]
         label += ": deadline not met" if np.isnan(curve[-1]) else ""
         axes.plot(
             curve, label=label, color=colour, marker=plots.MARKERS[i], markevery=[len(curve) - 1]
         )
-        optimum = outcomes[case].optimum.mean()
+        optimum = outcomes[variant].optimum.mean()
         axes.axhline(optimum, color="grey" if one_optimum else colour, linestyle="--", linewidth=1)
     axes.set(xlabel="Master iteration", xlim=(0, None))
     axes.legend(frameon=False, fontsize=8)
 
 
-def _rows(outcomes: Outcomes, shown: Iterable[Case]) -> Iterator[dict[str, object]]:
-    for case in shown:
-        outcome = outcomes[case]
+def _rows(outcomes: Outcomes, shown: Iterable[Variant]) -> Iterator[dict[str, object]]:
+    for variant in shown:
+        outcome = outcomes[variant]
         for seed, curve in enumerate(outcome.mood.tolist()):
             for iteration, value in enumerate(curve[: int(outcome.iterations[seed]) + 1]):
-                yield case._asdict() | {
+                yield variant._asdict() | {
                     "seed": seed,
                     "iteration": iteration,
                     "mood_mbit_per_j": None if np.isnan(value) else value,

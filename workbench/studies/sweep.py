@@ -26,7 +26,7 @@ from dafee.workbench.emulation.folder import checked_policy
 from dafee.workbench.emulation.world import Worlds
 from dafee.workbench.generate import generate
 from dafee.workbench.studies import plots
-from dafee.workbench.studies.cases import MAX_CELLS, Cell, Result
+from dafee.workbench.studies.cases import MAX_CASES, Case, Result
 
 MEASURES = {
     "energy_j": "Energy (J)",
@@ -56,22 +56,22 @@ class _File(Record, kw_only=True, frozen=True):
 class Sweep:
     axes: list[str]
     points: list[dict[str, Any]]
-    """For each cell, its value on each axis, and its seed."""
-    cells: list[Cell]
+    """For each case, its value on each axis, and its seed."""
+    cases: list[Case]
 
     @property
     def measures(self) -> dict[str, str]:
-        return OVER_TIME if self.cells[0].world else MEASURES
+        return OVER_TIME if self.cases[0].world else MEASURES
 
     @property
     def outputs(self) -> dict[str, bytes]:
         """Each file, with a mark that shows it to be ours."""
-        columns = b"changed_share,error\n" if self.cells[0].world else b"proven_gap,rounds,error\n"
+        columns = b"changed_share,error\n" if self.cases[0].world else b"proven_gap,rounds,error\n"
         return {"results.csv": columns, **plots.outputs(self.measures)}
 
 
 def load_sweep(path: Path, encoding: str | None = None) -> Sweep:
-    """Every cell is checked before any is run."""
+    """Every case is checked before any is run."""
     data = read_document(path, encoding)
     with located(path):
         check_format(data)
@@ -83,9 +83,9 @@ def load_sweep(path: Path, encoding: str | None = None) -> Sweep:
             if not isinstance(values, list) or not values:
                 raise InputError(f"grid.{key}: expected a list of the values to try")
         seeds = range(file.seeds) if isinstance(file.seeds, int) else file.seeds
-        if (count := len(seeds) * math.prod(map(len, grid.values()))) > MAX_CELLS:
+        if (count := len(seeds) * math.prod(map(len, grid.values()))) > MAX_CASES:
             raise InputError(
-                f"{count:,} cases are past the limit of {MAX_CELLS:,}; give fewer seeds, or fewer "
+                f"{count:,} cases are past the limit of {MAX_CASES:,}; give fewer seeds, or fewer "
                 "values in the grid"
             )
         base = None
@@ -97,7 +97,7 @@ def load_sweep(path: Path, encoding: str | None = None) -> Sweep:
         points = [dict(zip([*grid, "seed"], values, strict=True)) for values in combinations]
         worlds = Worlds(path.parent, encoding)
         fixed = ({"world": file.world} if file.world else {}) | fixed
-        return Sweep(list(grid), points, [_cell(base, fixed | point, worlds) for point in points])
+        return Sweep(list(grid), points, [_case(base, fixed | point, worlds) for point in points])
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -112,7 +112,7 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _cell(base: dict[str, Any] | None, values: dict[str, Any], worlds: Worlds) -> Cell:
+def _case(base: dict[str, Any] | None, values: dict[str, Any], worlds: Worlds) -> Case:
     settings: dict[str, Any] = {}
     recipe = {
         k.removeprefix("generate."): v for k, v in values.items() if k.startswith("generate.")
@@ -130,19 +130,19 @@ def _cell(base: dict[str, Any] | None, values: dict[str, Any], worlds: Worlds) -
                 _set(settings if kind in Settings.__struct_fields__ else scenario, key, value)
         if str(learner := settings.get("learner", "")).endswith(".py"):
             settings["learner"] = worlds.folder / learner
-        cell = Cell(load_scenario(scenario), settings_from(pinned(settings)))
+        case = Case(load_scenario(scenario), settings_from(pinned(settings)))
         if not world and "policy" in values:
             raise InputError(
                 "a policy needs a world; name a world file under `world`, or remove `policy`"
             )
         if not world:
-            return cell
+            return case
         policy = checked_policy(values.get("policy", "steady"))
-        return Cell(cell.scenario, cell.settings, worlds.checked(world, cell.scenario), policy)
+        return Case(case.scenario, case.settings, worlds.checked(world, case.scenario), policy)
 
 
 def _set(table: dict[str, Any], key: str, value: Any) -> None:
-    """Inner tables are copied, since other cells share them."""
+    """Inner tables are copied, since other cases share them."""
     *names, last = key.split(".")
     for name in names:
         inner = table.get(name)
@@ -167,16 +167,16 @@ def write_results(sweep: Sweep, results: Sequence[Result], folder: Path) -> None
             key: quoted(value) if isinstance(value, list | dict) else value
             for key, value in point.items()
         }
-        | _measured(cell, result)
-        for point, cell, result in zip(sweep.points, sweep.cells, results, strict=True)
+        | _measured(case, result)
+        for point, case, result in zip(sweep.points, sweep.cases, results, strict=True)
     ]
     replace_file(folder / "results.csv", to_csv(rows))
     for measure, title in sweep.measures.items():
         plots.save(_plot(sweep.axes, rows, measure, title), folder / measure)
 
 
-def _measured(cell: Cell, result: Result) -> dict[str, Any]:
-    if cell.world:
+def _measured(case: Case, result: Result) -> dict[str, Any]:
+    if case.world:
         summary = {key: result.emulated and getattr(result.emulated, key) for key in EMULATED}
         return summary | {"error": result.error}
     totals = result.totals
@@ -185,7 +185,7 @@ def _measured(cell: Cell, result: Result) -> dict[str, Any]:
         "status": totals.status if totals else "failed",
         "energy_j": energy_j,
         "lower_bound_j": totals and totals.lower_bound_j,
-        "mbit_per_j": energy_j and cell.scenario.megabits / energy_j,
+        "mbit_per_j": energy_j and case.scenario.megabits / energy_j,
         "airtime_s": totals and totals.airtime_s,
         "lower_bound_s": totals and totals.lower_bound_s,
         "proven_gap": totals and totals.gap,
