@@ -33,7 +33,7 @@ def write_figures(outcomes: Outcomes, folder: Path) -> None:
 
 
 def common_iteration(outcomes: Outcomes, deadline: bool) -> int:
-    """Figure 2 compares at one master iteration: the last that some run of every variant reached."""
+    """Figure 2 compares at one master iteration: the last that every variant has reached."""
     return int(min(outcomes[Variant(deadline, levels)].iterations.max() for levels in ALL_LEVELS))
 
 
