@@ -29,8 +29,8 @@ from tables import header, row
 from dafee.common import load_scenario
 from dafee.common.formats.documents import to_json
 from dafee.common.scenario import Demand
+from dafee.controller.kinds import pose
 from dafee.controller.model import Routes
-from dafee.controller.model.problem import pose
 
 ROOT = Path(__file__).parents[1]
 DAFEE = [sys.executable, "-P", "-m", "dafee.workbench.cli"]

@@ -9,10 +9,10 @@ from numpy.random import Generator
 
 from dafee.common import Scenario
 from dafee.common.arrays import Levels
+from dafee.controller.kinds import pose
 from dafee.controller.lp import Master, empty_pool
 from dafee.controller.model import Prices, Problem
 from dafee.controller.model.channel import clash
-from dafee.controller.model.problem import pose
 from dafee.controller.runtime import Clock
 from dafee.controller.runtime.clock import Halted
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dafee.common.arrays import Floats
-from dafee.common.kinds.tsch.constants import CURVE_BITS, CURVE_DB
 from dafee.common.scenario import PowerDraw, Scenario
 
 DEAF = 1e30
@@ -28,6 +27,8 @@ class Phy(NamedTuple):
     derating: float = 1.0
     """Shannon rates count this share of the SINR, for `margin_db`. A table has its margin in its
     thresholds."""
+    receive_w: float = 0.0
+    """The receiver's part of each draw. The rest is the sender's. Agents are told only the sum."""
 
 
 def linear(decibels: Any) -> Any:
@@ -50,16 +51,6 @@ def rate(phy: Phy, sinr: Any) -> Any:
     return np.log1p(sinr) * (phy.bandwidth_mhz * 1.4426950408889634)  # that is 1 / ln 2
 
 
-def frame_chance(phy: Phy, sinr: Floats) -> Floats:
-    """That a frame of TSCH arrives. Its bits are O-QPSK, as in IEEE 802.15.4-2006, E.4.1.8."""
-    ideal, k = sinr / phy.thresholds[0] * linear(CURVE_DB), np.arange(2, 17)
-    weights = np.cumprod((k - 17) / k) * -16
-    chance, unsure = (ideal >= 13) * 1.0, (ideal > 0.1) & (ideal < 13)
-    bit_errors = np.exp(np.outer(ideal[unsure], 20 / k - 20)) @ weights / 30
-    chance[unsure] = np.exp(CURVE_BITS * np.log1p(-bit_errors))
-    return np.asarray(chance)
-
-
 def phy_of(scenario: Scenario) -> Phy:
     draw, full_w = scenario.power_draw or PowerDraw(), watts(scenario.full_power_dbm)
     if scenario.power_table:
@@ -74,10 +65,14 @@ def phy_of(scenario: Scenario) -> Phy:
     # A signal exactly on a threshold reaches it, however its logarithms were rounded.
     thresholds = linear(np.array([row.sinr_db for row in rows], float)) * (1 - 1e-10)
     table_mbps = np.maximum.accumulate([0.0, *(row.mbps for row in rows)])
+    awake = 1.0
     if timing := scenario.timing:
         packets = np.array([scenario.packets(mbps) for mbps in table_mbps], float)
         table_mbps = packets * 8 * timing.packet_bytes / (1000 * timing.slot_ms)
-        draw_w *= 1 - timing.guard_us / (1000 * timing.slot_ms)
+        awake = 1 - timing.guard_us / (1000 * timing.slot_ms)
     thresholds *= linear(scenario.margin_db)
     derating = 1.0 if rows else float(linear(-scenario.margin_db))
-    return Phy(power, draw_w, float(scenario.bandwidth_mhz), thresholds, table_mbps, derating)
+    return Phy(
+        power, draw_w * awake, float(scenario.bandwidth_mhz), thresholds, table_mbps, derating,
+        draw.receive_w * awake,
+    )  # fmt: skip

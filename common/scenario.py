@@ -3,7 +3,8 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -80,6 +81,35 @@ class Gain(Directed, kw_only=True, frozen=True):
 
 class Demand(Directed, kw_only=True, frozen=True):
     megabits: Amount
+
+
+class Flow(Demand, kw_only=True, frozen=True):
+    id: Name | None = None
+
+
+class Identity(Directed, kw_only=True, frozen=True):
+    """What tells a demand or a flow from all others, from one plan to the next."""
+
+    id: str | None = None
+    twin: int = 0
+    """With no id: how many rows before it have the same ends, and no id either."""
+
+    @property
+    def identity(self) -> "Identity":
+        """Without what a subclass adds."""
+        return Identity(source=self.source, target=self.target, id=self.id, twin=self.twin)
+
+
+def identities(rows: Iterable[Demand]) -> list[Identity]:
+    """Of the demands, followed by the flows."""
+    twins: Counter[tuple[str, str]] = Counter()
+    found = []
+    for row in rows:
+        id = row.id if isinstance(row, Flow) else None
+        twin = 0 if id else twins[row.pair]
+        found.append(Identity(source=row.source, target=row.target, id=id, twin=twin))
+        twins[row.pair] += not id
+    return found
 
 
 class PathLoss(Record, kw_only=True, frozen=True):
@@ -185,7 +215,7 @@ class Scenario(Record, kw_only=True, frozen=True):
     nodes: Annotated[tuple[Node, ...], Meta(min_length=2, max_length=MAX_NODES)]
     gains: tuple[Gain, ...] = ()
     demands: Annotated[tuple[Demand, ...], Meta(max_length=MAX_DEMANDS)] = ()
-    flows: Annotated[tuple[Demand, ...], Meta(max_length=MAX_DEMANDS)] = ()
+    flows: Annotated[tuple[Flow, ...], Meta(max_length=MAX_DEMANDS)] = ()
 
     @property
     def channel_ids(self) -> tuple[int, ...]:
@@ -203,7 +233,7 @@ class Scenario(Record, kw_only=True, frozen=True):
     @property
     def megabits(self) -> float:
         """All traffic, with a flow counted once however many hops it takes."""
-        return sum(row.megabits for row in self.demands + self.flows)
+        return sum(row.megabits for row in traffic_of(self))
 
     def packets(self, mbps: float) -> int:
         """How many a slot carries at that rate. It needs `timing`."""
@@ -244,6 +274,15 @@ class Scenario(Record, kw_only=True, frozen=True):
         from dafee.common.display.pictures import png_of
 
         return png_of(self.plot())
+
+
+def traffic_of(scenario: Scenario) -> tuple[Demand, ...]:
+    """The demands, followed by the flows."""
+    return scenario.demands + scenario.flows
+
+
+def kind_name(scenario: Scenario) -> str:
+    return "tsch" if scenario.tsch else "whole slots" if scenario.timing else "continuous"
 
 
 def places_of(scenario: Scenario) -> tuple[list[list[float]], bool]:
@@ -361,6 +400,10 @@ def _faults(scenario: Scenario) -> Iterator[str]:
                     yield f"{key}[{i}]: unknown node {quoted(end)}{remedy}"
             if row.source == row.target:
                 yield f"{key}[{i}]: {row.arrow} starts and ends at the same node"
+    first: dict[str, int] = {}
+    for i, flow in enumerate(scenario.flows):
+        if flow.id and (earlier := first.setdefault(flow.id, i)) != i:
+            yield f"flows[{i}]: the id {quoted(flow.id)} repeats flows[{earlier}]; rename one"
     yield from _power_faults(scenario)
     yield from _timing_faults(scenario)
     yield from _gain_faults(scenario)

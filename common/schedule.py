@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 from dafee.common.display.wording import counted
 from dafee.common.formats.documents import check_format, convert, located, read_document
 from dafee.common.formats.files import path_to
-from dafee.common.scenario import Directed, with_text_ids
+from dafee.common.scenario import Directed, Identity, with_text_ids
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +44,7 @@ class Hop(Directed, kw_only=True, frozen=True, forbid_unknown_fields=False):
     megabits: Finite
 
 
-class Unserved(Directed, kw_only=True, frozen=True, forbid_unknown_fields=False):
+class Unserved(Identity, kw_only=True, frozen=True, forbid_unknown_fields=False):
     """Traffic that was asked for, and that the plan's scenario lacks."""
 
     megabits: Finite
@@ -146,6 +146,12 @@ def shortfalls(schedule: Schedule, most: int = 3) -> str:
     named = (f"{row.arrow} ({row.delivery:.2%})" for row in schedule.short[:most])
     more = len(schedule.short) - most
     return ", ".join(named) + (f" and {more:,} more" if more > 0 else "")
+
+
+def shortest_possible(schedule: Schedule) -> str:
+    """In words, to follow its airtime."""
+    bound_s = schedule.lower_bound_s
+    return f"; none is shorter than {bound_s:.6g} s" if bound_s else ""
 
 
 ScheduleLike = Schedule | str | os.PathLike[str]

@@ -1,27 +1,18 @@
 """Recompute a schedule from the physics alone.
 
-Plain code that shares no formula with the solver, so that one mistake cannot hide in both.
+Each kind of network does that in plain code which shares no formula with the solver, so that one
+mistake cannot hide in both.
 """
-
-import math
-from collections import defaultdict
-from dataclasses import dataclass
-from functools import cache
 
 from msgspec.structs import replace
 
-from dafee.common.errors import InvalidSchedule, quoted
-from dafee.common.kinds.ether import Ether
-from dafee.common.kinds.tsch.rules import tsch_energy_j
-from dafee.common.scenario import Scenario, ScenarioLike, load_scenario, radio_name
-from dafee.common.schedule import Schedule, ScheduleLike, Slot, Transmission, load_schedule
-from dafee.common.tolerance import TOLERANCE
+from dafee.common.errors import InvalidSchedule
+from dafee.common.kinds import kind_of
+from dafee.common.kinds.kind import Verified
+from dafee.common.scenario import Scenario, ScenarioLike, load_scenario
+from dafee.common.schedule import Schedule, ScheduleLike, load_schedule
 
-
-@dataclass(frozen=True)
-class Verified:
-    energy_j: float
-    airtime_s: float
+__all__ = ["Verified", "verify", "verify_as_stated"]
 
 
 def verify(scenario: ScenarioLike, schedule: ScheduleLike) -> Verified:
@@ -31,142 +22,11 @@ def verify(scenario: ScenarioLike, schedule: ScheduleLike) -> Verified:
         raise InvalidSchedule(
             f"its status is {schedule.status}, and only an optimal or feasible schedule is valid"
         )
-    ether = Ether(scenario)
-    if fault := naming_fault(ether, schedule):
-        raise InvalidSchedule(fault)
-    airtime_s = 0.0
-    for i, slot in enumerate(schedule.slots):
-        if fault := _slot_fault(ether, slot):
-            raise InvalidSchedule(f"slots[{i}]: {fault}")
-        airtime_s += slot.duration_s
-    loads = link_loads(scenario, schedule)
-    energy_j = (tsch_energy_j if scenario.tsch else _energy_j)(ether, schedule, loads)
-    deadline_s = scenario.deadline_s
-    if deadline_s and airtime_s > deadline_s * (1 + TOLERANCE):
-        raise InvalidSchedule(f"it takes {airtime_s:.7g} s, past the deadline of {deadline_s:g} s")
-    for key, stated, bound, real in (
-        ("energy_j", schedule.energy_j, schedule.lower_bound_j, energy_j),
-        ("airtime_s", schedule.airtime_s, schedule.lower_bound_s, airtime_s),
-    ):
-        if stated is None or not math.isclose(stated, real, rel_tol=TOLERANCE):
-            raise InvalidSchedule(f"{key} is stated as {stated}, but is {real:.9g}")
-        if bound is not None and bound > real * (1 + TOLERANCE):
-            raise InvalidSchedule(
-                f"the stated lower bound {bound:.9g} is above the schedule's own {key} = {real:.9g}"
-            )
-    return Verified(energy_j, airtime_s)
-
-
-def _energy_j(ether: Ether, schedule: Schedule, loads: dict[tuple[str, str], float]) -> float:
-    """Raises InvalidSchedule unless each link carries its load."""
-    carried: dict[tuple[str, str], float] = defaultdict(float)
-    energy_j = 0.0
-    for slot in schedule.slots:
-        for sent, reception in zip(slot.transmissions, ether.receptions(slot), strict=True):
-            carried[sent.pair] += reception.mbps * slot.duration_s
-            energy_j += reception.draw_w * slot.duration_s
-    for (a, b), megabits in loads.items():
-        if carried[a, b] < megabits * (1 - TOLERANCE):
-            raise InvalidSchedule(
-                f"the link {quoted(a)} -> {quoted(b)} carries {carried[a, b]:.7g} of the "
-                f"{megabits:.7g} Mbit that it has to carry"
-            )
-    return energy_j
+    return kind_of(scenario).check(schedule)
 
 
 def verify_as_stated(scenario: Scenario, schedule: Schedule) -> Verified:
     """Like `verify`, but a schedule that does not claim to be valid may be late."""
-    if schedule.valid:
-        return verify(scenario, schedule)
-    return verify(replace(scenario, deadline_s=None), replace(schedule, status="feasible"))
-
-
-def naming_fault(ether: Ether, schedule: Schedule) -> str | None:
-    """The first thing that a schedule names and that does not exist."""
-    scenario, lost = ether.scenario, set(schedule.lost_radios)
-    unknown_part = cache(lambda sent: _unknown_part(ether, sent, lost))  # most come many times
-    for i, slot in enumerate(schedule.slots):
-        if slot.duration_s < 0:
-            return f"slots[{i}]: the pattern lasts {slot.duration_s} s, which is negative"
-        for sent in slot.transmissions:
-            if fault := unknown_part(sent):
-                return f"slots[{i}]: {fault}"
-    for i, hop in enumerate(schedule.routes):
-        if hop.megabits < 0 or not 0 <= hop.flow < len(scenario.flows):
-            return (
-                f"routes[{i}]: flow = {hop.flow} with megabits = {hop.megabits:g} is impossible; "
-                "flow must be an index into the scenario's flows, and megabits at least 0"
-            )
-        if not {*hop.pair} <= ether.nodes.keys():
-            return f"routes[{i}]: there is no link {hop.arrow}"
-    return None
-
-
-def _unknown_part(ether: Ether, sent: Transmission, lost: set[str]) -> str | None:
-    scenario = ether.scenario
-    if not ether.has_link(*sent.pair):
-        return f"there is no link {sent.arrow}"
-    if sent.channel not in scenario.channel_ids:
-        return f"there is no channel {sent.channel}"
-    if not 0 < sent.power_level <= scenario.top_level:
-        return f"power level {sent.power_level} is not in 1..{scenario.top_level}"
-    for node, radio in ((sent.source, sent.from_radio), (sent.target, sent.to_radio)):
-        name = radio_name(node, radio)
-        if not 0 <= radio < scenario.radios_of(ether.nodes[node]):
-            return f"there is no radio {quoted(name)}"
-        if name in lost:
-            return f"the radio {quoted(name)} is used, although it is among the lost_radios"
-    return None
-
-
-def _slot_fault(ether: Ether, slot: Slot) -> str | None:
-    scenario = ether.scenario
-    if timing := scenario.timing:
-        count = min(slot.duration_s / timing.slot_s, 1e300)
-        if abs(count - round(count)) > TOLERANCE:
-            return (
-                f"the pattern lasts {count:.7g} slots of {timing.slot_ms:g} ms, but must last a "
-                "whole number of them"
-            )
-    roles: set[tuple[str, int, str]] = set()
-    tuned_to: dict[tuple[str, int], int] = {}
-    radio_on: dict[tuple[str, int], int] = {}
-    for sent in slot.transmissions:
-        if not ether.is_usable(sent):
-            return f"{sent.arrow} is not usable on channel {sent.channel}"
-        for node, radio, role, opposite in (
-            (sent.source, sent.from_radio, "send", "receive"),
-            (sent.target, sent.to_radio, "receive", "send"),
-        ):
-            if radio_on.setdefault((node, sent.channel), radio) != radio:
-                return f"{quoted(node)} has two radios on channel {sent.channel}"
-            if (
-                tuned_to.setdefault((node, radio), sent.channel) != sent.channel
-                or ((node, radio, role) in roles and (role == "send" or not scenario.multi_receive))
-                or ((node, radio, opposite) in roles and not scenario.full_duplex)
-            ):
-                return f"radio {quoted(radio_name(node, radio))} is used twice in the same pattern"
-            roles.add((node, radio, role))
-    return None
-
-
-def link_loads(scenario: Scenario, schedule: Schedule) -> dict[tuple[str, str], float]:
-    """The megabits that each link owes to demands and to routes, which must conserve each flow."""
-    loads: dict[tuple[str, str], float] = defaultdict(float)
-    for demand in scenario.demands:
-        loads[demand.pair] += demand.megabits
-    balance: dict[tuple[int, str], float] = defaultdict(float)
-    for index, flow in enumerate(scenario.flows):
-        balance[index, flow.source] += flow.megabits
-        balance[index, flow.target] -= flow.megabits
-    for hop in schedule.routes:
-        loads[hop.pair] += hop.megabits
-        balance[hop.flow, hop.source] -= hop.megabits
-        balance[hop.flow, hop.target] += hop.megabits
-    for (index, node), megabits in balance.items():
-        if abs(megabits) > TOLERANCE * scenario.flows[index].megabits:
-            raise InvalidSchedule(
-                f"routes: flow {index} is off by {megabits:.7g} Mbit at node {quoted(node)}; what "
-                "starts or arrives at a node must equal what ends there or leaves it"
-            )
-    return loads
+    return kind_of(scenario if schedule.valid else replace(scenario, deadline_s=None)).check(
+        schedule
+    )

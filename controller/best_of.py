@@ -2,27 +2,26 @@
 
 from msgspec.structs import replace
 
+from dafee.common.kinds import Kind
 from dafee.common.schedule import Schedule
 from dafee.common.tolerance import ROUNDING, TOLERANCE
 from dafee.controller.proof.bound import checked
 
 
-def beats(one: Schedule, other: Schedule) -> bool:
+def beats(kind: Kind, one: Schedule, other: Schedule) -> bool:
     """By more than rounding. One that counts on a radio that is now lost never does."""
     if not {*one.lost_radios} >= {*other.lost_radios} or not one.slots:
         return False
     if one.valid != other.valid:
         return one.valid
-    if one.valid and one.motes:  # later moves may have spent energy on delivery
-        return one.rounds > other.rounds
     if one.valid and one.objective == "energy":
-        return (one.energy_j or 0) < (other.energy_j or 0) * (1 - ROUNDING)
+        return kind.cost_j(one) < kind.cost_j(other) * (1 - ROUNDING)
     return (one.airtime_s or 0) < (other.airtime_s or 0) * (1 - ROUNDING)
 
 
-def best_of(earlier: Schedule, now: Schedule, gap: float) -> Schedule:
+def best_of(kind: Kind, earlier: Schedule, now: Schedule, gap: float) -> Schedule:
     """The better slots, with the higher bounds. A stored bound that they refute is dropped."""
-    best = earlier if beats(earlier, now) else now
+    best = earlier if beats(kind, earlier, now) else now
     if earlier.lost_radios != now.lost_radios:  # its bounds are for another network
         earlier = now
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import msgspec
 
 from dafee.common.errors import ClusterError, InputError
+from dafee.controller.kinds import pose
 from dafee.controller.loop import Loop, loop_for
-from dafee.controller.model.problem import pose
 from dafee.controller.phases.phase import Job
 from dafee.controller.phases.state import Part, State
 from dafee.controller.plans.inheritance import Earlier

@@ -9,19 +9,20 @@ from msgspec.structs import replace
 from dafee.common.schedule import Knot, Schedule, Status
 from dafee.common.settings import Settings
 from dafee.common.storage.records import Progress, Rap
-from dafee.common.tolerance import TOLERANCE
-from dafee.controller.kinds.tsch.trees import Trees
+from dafee.common.tolerance import ROUNDING, TOLERANCE
+from dafee.controller.kinds import method_for
 from dafee.controller.model import Plan, Problem
 from dafee.controller.phases.phase import Crew, Phase, Search
-from dafee.controller.phases.state import PartsState, State
-from dafee.controller.phases.strategy import PHASES, begin, place_after
+from dafee.controller.phases.state import State
 from dafee.controller.plans.changes import after
-from dafee.controller.plans.inheritance import Earlier, inherit
-from dafee.controller.plans.keeping import lined_up
-from dafee.controller.plans.naming import schedule_of, verified
+from dafee.controller.plans.inheritance import Earlier
+from dafee.controller.plans.naming import verified
 from dafee.controller.runtime import Clock, Context
 from dafee.controller.transport.agents import Agents
 from dafee.controller.transport.control_plane import ControlPlane, Transport
+
+LOOKING_ROUNDS = 100
+"""With a mended plan at hand, or one within `keep_within`, a search ends after this many rounds."""
 
 
 class Loop:
@@ -30,6 +31,7 @@ class Loop:
     def __init__(self, search: Search, before: Schedule | None = None) -> None:
         """The result states how much it changes of the schedule `before`."""
         self._before = before
+        self._method = method_for(search.problem.network.scenario)
         self.search, self.state, self.context = search, search.state, search.context
         self._phase: Phase | None = None
         self._named: tuple[Plan, Schedule] | None = None
@@ -38,51 +40,48 @@ class Loop:
         """One iteration. Returns whether the search has ended."""
         search, counters = self.search, self.context.counters
         try:
-            while (place := self._solve_and_prove()) not in (None, self.state.place):
-                self.state.place, self._phase = place or 0, None
+            going_on = self._solve_and_prove()
         finally:  # a halt in a proof still leaves a plan to report
             if search.duals:
                 report()
-        if place is None:
+        if not going_on:
             return True
         rng = np.random.default_rng([self.context.settings.seed, counters.iteration])
-        counters.iteration, search.duals = counters.iteration + 1, None
+        counters.iteration += 1
+        search.duals = None
         if len(joining := self.phase().play(rng)):
             search.add_links(joining)
             self._phase = None
         return False
 
-    def _solve_and_prove(self) -> int | None:
-        """Returns the place in the strategy at which to go on, if any."""
-        search, phase = self.search, self.phase()
-        search.duals = phase.solve()
-        for bound in phase.bounds() if self.context.settings.proves else ():
-            if search.settled:
-                break
-            bound.attempt(self.state.proof, self.context)
-        return place_after(search, done=phase.done())
+    def _solve_and_prove(self) -> bool:
+        """Phase after phase, until one wants the agents to play. False if the search has ended."""
+        search = self.search
+        while True:
+            phase = self.phase()
+            search.duals = phase.solve()
+            for bound in phase.bounds() if self.context.settings.proves else ():
+                if search.settled:
+                    break
+                bound.attempt(self.state.proof, self.context)
+            place = _place_after(search, done=phase.done())
+            if place is None or place == self.state.place:
+                return place is not None
+            self.state.place = place
+            self._phase = None
 
     def phase(self) -> Phase:
-        if not self.state.strategy:
-            begin(self.search)
+        state, traffic = self.state, self.search.problem.traffic
+        if not state.strategy:
+            busiest = int(traffic.busy_s.argmax())
+            state.proof.take_knot([busiest], traffic.busiest_node_s * (1 - ROUNDING))
+            state.strategy = self._method.begin(self.search)
         if not self._phase:
-            self._phase = PHASES[self.state.strategy[self.state.place]](self.search)
+            self._phase = self._method.phases[state.strategy[state.place]](self.search)
         return self._phase
 
     def start_from(self, earlier: Earlier) -> None:
-        """Take over patterns, prices and routes. The only bounds are those of unchanged parts."""
-        search, state, may_halt = self.search, self.state, self.context.clock.may_halt
-        keeping = search.keep_within > 0
-        if search.problem.tsch:
-            state.trees, kept = Trees(search.problem).inherit(earlier.scenario, earlier.schedule)
-            state.kept = kept if keeping else None
-            return
-        problem, given, state.kept = inherit(search.problem, earlier, may_halt, keeping=keeping)
-        state.inheritance = given
-        state.parts = PartsState([*earlier.parts]) if earlier.parts else None
-        search.add_links(problem.in_play[search.problem.links :])
-        search.keep_simplest()
-        search.keep(given.plan)
+        self._method.start_from(self.search, earlier)
 
     def as_earlier(self, duals: list[float]) -> Earlier:
         """For a search that starts from this one."""
@@ -144,9 +143,8 @@ class Loop:
     def _name(self, plan: Plan, status: Status) -> Schedule:
         problem, kept = self.search.problem, self.state.kept
         scenario = problem.network.scenario
-        placed = self.search.kept_plan or (kept and lined_up(problem, plan, kept.patterns))
         named = replace(
-            schedule_of(problem, placed or plan, in_place=bool(placed)),
+            self._method.schedule(self.search, plan),
             status=status,
             objective=problem.objective,
             lost_radios=tuple(self.state.lost_radios),
@@ -156,12 +154,25 @@ class Loop:
         return verified(scenario, named)
 
 
+def _place_after(search: Search, *, done: bool) -> int | None:
+    """Where the search goes on, once the present phase has solved and proven. None ends it."""
+    state, last = search.state, len(search.state.strategy) - 1
+    kept = state.kept
+    good_enough = kept and (kept.plans or search.is_within(search.best, search.keep_within))
+    seen_enough = good_enough and state.counters.rounds >= LOOKING_ROUNDS
+    if search.settled:
+        return last if state.place < last and state.strategy[last] == "line up" else None
+    if done or seen_enough:
+        return state.place + 1 if state.place < last else None
+    return None if search.context.out_of_rounds else state.place
+
+
 def loop_for(
     problem: Problem, state: State, settings: Settings, transport: Transport, clock: Clock,
     crew: Crew | None = None, before: Schedule | None = None,
 ) -> Loop:  # fmt: skip
     plane = ControlPlane(transport, settings, state.counters, state.memories)
     agents = Agents(problem.traffic.network, settings, plane)
-    return Loop(
-        Search(problem, agents, Context(settings, clock, state.counters), state, crew), before
-    )
+    context = Context(settings, clock, state.counters)
+    method = method_for(problem.network.scenario)
+    return Loop(Search(problem, method, agents, context, state, crew), before)

@@ -12,18 +12,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dafee.common.errors import ClusterError, InputError, InternalError, InvalidSchedule
+from dafee.common.kinds import kind_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule, Unserved
-from dafee.common.settings import Settings, settings_from
+from dafee.common.settings import settings_from
 from dafee.common.storage.records import Event, Progress
 from dafee.common.tolerance import TOLERANCE
 from dafee.common.verifier import verify_as_stated
 from dafee.controller.best_of import beats, best_of
 from dafee.controller.checkpoint import encode_state
 from dafee.controller.jobs import do_job
+from dafee.controller.kinds import check_traffic, method_for, pose
 from dafee.controller.loop import Loop, loop_for
 from dafee.controller.lp.simplex import SolverFailed
-from dafee.controller.model.problem import check_traffic, pose
 from dafee.controller.phases.phase import Crew
 from dafee.controller.phases.state import State
 from dafee.controller.plans.inheritance import Earlier
@@ -72,8 +73,7 @@ class Run:
                 folder = RunFolder(Path(out), resume=resume, overwrite=overwrite)
                 self.folder = stack.enter_context(folder)
                 self.settings = folder.settings(options)
-            if scenario.tsch:
-                _check_for_tsch(self.settings)
+            method_for(scenario).check(self.settings)
             if self.settings.objective == "airtime":
                 scenario = msgspec.structs.replace(scenario, deadline_s=None)
                 self._problem = pose(scenario, aim="airtime")
@@ -235,13 +235,17 @@ class Run:
 
     def _or_the_earlier(self, folder: RunFolder, result: Schedule) -> Schedule:
         """A stored schedule may have been edited, so it is checked before it first wins."""
-        if folder.earlier and not self._stored_checked and beats(folder.earlier, result):
+        if not folder.earlier:
+            return result
+        kind = kind_of(self.scenario)
+        if not self._stored_checked and beats(kind, folder.earlier, result):
             self._stored_checked = True
             try:
                 verify_as_stated(self.scenario, folder.earlier)
             except InvalidSchedule:
                 folder.earlier = None
-        return best_of(folder.earlier, result, self.settings.gap) if folder.earlier else result
+                return result
+        return best_of(kind, folder.earlier, result, self.settings.gap)
 
     def _compiling(self) -> None:
         self.on_compile()
@@ -296,13 +300,3 @@ class Run:
             changes = {"status": "feasible" if last.valid else "unknown"} | changes
             self._log_events()
             self.folder.save(msgspec.structs.replace(last, lower_bound_j=None, **changes))
-
-
-def _check_for_tsch(settings: Settings) -> None:
-    if settings.objective == "airtime":
-        raise InputError("a TSCH slotframe always lasts deadline_s; leave out --objective airtime")
-    if settings.paper_game:
-        raise InputError(
-            "learners that play the paper's game, such as mood, do not choose next hops, so they "
-            "cannot plan for TSCH; leave out --learner"
-        )

@@ -10,25 +10,21 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from dafee.common.arrays import Floats, Ints
 from dafee.common.errors import InputError
-from dafee.common.physics import Phy, frame_chance, phy_of, rate
+from dafee.common.physics import Phy, phy_of, rate
 from dafee.common.scenario import Scenario, radio_name
 from dafee.controller.model.gains import (
     Gains,
     gains_between,
     gains_of,
     listed_pairs,
-    ratios_between,
     signals_between,
 )
 
 MAX_LINKS = 2_000_000
 """That flows can use. More would not fit the memory of a usual machine."""
-LEAST_CHANCE = 0.02
-"""With TSCH, a link is of no use if fewer of its frames than this are acknowledged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,21 +130,6 @@ class Network:
                 price = np.fmin(price, (energy_weight * draw_w + radio_cost) / mbps)
         return price
 
-    def chances(self, a: Ints, b: Ints, power: Floats | float = 1.0) -> Floats:
-        """[pair, channel]: that a frame of TSCH arrives, at that share of the full power."""
-        kinds = np.arange(len(self.kind_channel))[:, None]
-        chance = frame_chance(self.phy, self.gain(kinds, a, b) * power)
-        return np.asarray(chance * ratios_between(self.gains, kinds, a, b))[self.kind].T
-
-    @cached_property
-    def coordinator(self) -> int:
-        """Of a TSCH network. Unless it is stated, it is the working node that most flows end at."""
-        assert self.scenario.tsch
-        if stated := self.scenario.tsch.coordinator:
-            return self.node_index[stated]
-        targets = np.array([self.node_index[flow.target] for flow in self.scenario.flows], int)
-        return int(np.argmax(np.bincount(targets, None, len(self.radios)) * self.radio_counts))
-
     def names_at(self, node: int) -> list[str]:
         return [radio_name(self.scenario.nodes[node].id, r) for r in self.radios[node]]
 
@@ -170,18 +151,7 @@ def build_network(
     tx, rx = _wanted_links(scenario, gains)
     network = Network(scenario, phy_of(scenario), radios, kind, gains, tx, rx)
     alive = network.radio_counts > 0
-    network = network.with_links(np.flatnonzero(alive[tx] & alive[rx] & (network.fastest_mbps > 0)))
-    return _joined(network) if scenario.tsch else network
-
-
-def _joined(network: Network) -> Network:
-    """With the links that work both ways, and that lead to the coordinator."""
-    tx, rx, nodes = network.tx, network.rx, len(network.radios)
-    acknowledged = (network.chances(tx, rx) * network.chances(rx, tx)).mean(axis=1)
-    good = (acknowledged >= LEAST_CHANCE) & (network.links_between(rx, tx) >= 0)
-    graph = sparse.coo_array((acknowledged[good], (tx[good], rx[good])), shape=(nodes, nodes))
-    part = sparse.csgraph.connected_components(graph)[1]
-    return network.with_links(np.flatnonzero(good & (part[tx] == part[network.coordinator])))
+    return network.with_links(np.flatnonzero(alive[tx] & alive[rx] & (network.fastest_mbps > 0)))
 
 
 def _wanted_links(scenario: Scenario, gains: Gains) -> tuple[Ints, Ints]:

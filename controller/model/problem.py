@@ -4,7 +4,6 @@ Flows can use many more links than they ever do. So the search knows only the li
 which others join when their price could pay. A link keeps its index once it has joined.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,19 +11,14 @@ from typing import Any
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints, Levels
-from dafee.common.errors import ClusterError, InputError, quoted
 from dafee.common.physics import rate
-from dafee.common.scenario import Scenario
 from dafee.common.schedule import Objective
 from dafee.common.tolerance import ROUNDING, SLACK, TOLERANCE
 from dafee.controller.model.channel import Model, model_of
 from dafee.controller.model.flows import Flows, Paths
-from dafee.controller.model.network import Network, build_network
+from dafee.controller.model.network import Network
 from dafee.controller.model.patterns import Patterns
 from dafee.controller.runtime import HaltPoint, never_halt
-
-FEW_LINKS = 64
-"""Up to this many are all in play from the start, since the programs stay small anyway."""
 
 
 def units_in(amount: Any, unit: Any) -> Any:
@@ -152,10 +146,6 @@ class Problem:
         return model_of(self.network)
 
     @property
-    def tsch(self) -> bool:
-        return self.traffic.network.scenario.tsch is not None
-
-    @property
     def links(self) -> int:
         return len(self.in_play)
 
@@ -266,41 +256,3 @@ class Problem:
         """Equation (12) for each transmission, less the cost of its radios."""
         drawn = prices.energy_weight * self.network.phy.draw_w[levels]
         return np.asarray(prices.link * mbps - (drawn + prices.radio_cost * (levels > 0)))
-
-
-def pose(
-    scenario: Scenario,
-    lost: Collection[str] = (),
-    aim: Objective = "energy",
-    noise: Floats | None = None,
-) -> Problem:
-    """The problem of a scenario, with the links of the demands and the thriftiest paths in play."""
-    traffic = check_traffic(scenario, lost, noise)
-    in_play = np.arange(len(traffic.network.tx))
-    if len(traffic.flows) and len(in_play) > FEW_LINKS and not scenario.tsch:
-        in_play = np.union1d(np.flatnonzero(traffic.demand_mbit), traffic.thriftiest_paths.link)
-    return Problem(traffic, in_play, scenario.timing.slot_s if scenario.timing else 0.0, aim)
-
-
-def check_traffic(
-    scenario: Scenario, lost: Collection[str] = (), noise: Floats | None = None
-) -> Traffic:
-    """Raises unless all traffic has a way, within the limits on size."""
-    traffic = Traffic(build_network(scenario, lost, noise))
-    if stranded := [scenario.traffic_name(row) for row in traffic.stranded()]:
-        if lost:
-            raise ClusterError(
-                f"without the lost radios ({', '.join(sorted(lost))}) no link or path is left for "
-                + ", ".join(stranded)
-            )
-        if scenario.tsch:
-            raise InputError(
-                f"{stranded[0]} cannot be carried: no path of links that work both ways joins its "
-                f"ends to the coordinator {quoted(scenario.nodes[traffic.network.coordinator].id)}"
-                "; TSCH needs both directions for its ACKs, so check gains and range_m"
-            )
-        raise InputError(
-            f"{stranded[0]} cannot be carried: no link or path has a rate above 0 at full power; "
-            "check range_m, gains and rates"
-        )
-    return traffic

@@ -1,1 +1,1 @@
-"""The phases of a search. strategy.py puts them in order."""
+"""The phases of a search. The method for a kind of network puts them in order."""

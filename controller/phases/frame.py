@@ -57,7 +57,7 @@ class Frame:
         if given := self.search.take_inheritance():
             return FrameState.like(self.problem, given.plan, given.prices)
         self.search.keep_simplest()
-        packed = self.problem.network.scenario.rates or "parts" in self.search.state.strategy
+        packed = self.problem.network.scenario.rates or self.search.state.parts
         if packed and self.search.in_joules:  # greedily, or part by part
             price = Prices.of_links(FIRST_MARKUP * self.problem.solo_price)
             return FrameState.like(self.problem, self.search.best, price)

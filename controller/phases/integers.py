@@ -48,7 +48,7 @@ class Integers(Alone):
 
     def bounds(self) -> Iterator[Bound]:
         search, programs = self.search, (by_lanes, by_patterns)
-        keep = (lambda _: None) if "paper" in search.state.strategy else search.keep
+        keep = (lambda _: None) if search.context.settings.paper_game else search.keep
         for program, listed in zip(programs, everything(search.problem), strict=False):
             yield Enumeration(search.problem, search.best, program, listed, keep)
 

@@ -53,6 +53,8 @@ def master_pays(problem: Problem, *, warm: bool) -> bool:
 
 
 class _ColumnGeneration(ABC):
+    _frame_follows = False
+
     def __init__(self, search: Search) -> None:
         self.search, self.context, state = search, search.context, search.state
         self.problem = problem = search.problem
@@ -127,10 +129,6 @@ class _ColumnGeneration(ABC):
             while proof.blocks is Outcome.OPEN:
                 yield Blocks(self.problem, self.master.plan(self.at), self.at.prices)
 
-    @property
-    def _frame_follows(self) -> bool:
-        return "integer frame" in self.search.state.ahead
-
     def done(self) -> bool:
         """Before whole slots, it has also done its part once it is proven near its own optimum."""
         context, state = self.context, self.search.state
@@ -153,8 +151,9 @@ class _ColumnGeneration(ABC):
 class PricingMaster(_ColumnGeneration):
     """With interference pricing, or any other learner that proposes moves."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, *, frame_follows: bool = False) -> None:
         super().__init__(search)
+        self._frame_follows = frame_follows
         searches = LocalSearches(self.problem, search.agents, self.columns.searches, self._may_halt)
         self.columns.searches = searches.state
         self._pricing = InterferencePricing(self.master, self.relaxation, searches, self.context)

@@ -59,7 +59,7 @@ class Mend(Alone):
             return cells.only((mbps > 0) & ~going)
 
         cells = with_room(problem, useful(cells), routes)
-        if cells.count and "paper" not in search.state.strategy:  # its learner proposes no moves
+        if cells.count and not search.context.settings.paper_game:  # which proposes no moves
             cells = filled(problem, search.agents, search.context, cells, needed, self._price())
         return plan_in_place(problem, useful(cells), routes)
 

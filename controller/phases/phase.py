@@ -11,14 +11,12 @@ from dafee.common.scenario import Scenario
 from dafee.common.settings import Settings
 from dafee.common.storage.records import Rap
 from dafee.common.tolerance import ROUNDING, TOLERANCE
-from dafee.controller.kinds.tsch.slotframe import slotframe_for
-from dafee.controller.kinds.tsch.trees import Trees
 from dafee.controller.model import Plan, Prices, Problem
+from dafee.controller.model.plan import rank
 from dafee.controller.phases.state import Part, State
-from dafee.controller.plans.alone import one_at_a_time
 from dafee.controller.plans.inheritance import Inheritance
 from dafee.controller.proof.bound import Bound, checked
-from dafee.controller.runtime import Context, never_halt
+from dafee.controller.runtime import Context
 from dafee.controller.transport.agents import Agents
 
 
@@ -60,10 +58,19 @@ Crew = Callable[[Sequence[Job]], list[Part]]
 """Does jobs, one by one or side by side. Returns each one's part as it is afterwards."""
 
 
+class Yardstick(Protocol):
+    """What a search asks of the method for its kind of network."""
+
+    def simplest(self, problem: Problem, state: State) -> Iterable[Plan]: ...
+
+    def cost_j(self, problem: Problem, plan: Plan) -> float: ...
+
+
 class Search:
     def __init__(
         self,
         problem: Problem,
+        method: Yardstick,
         agents: Agents,
         context: Context,
         state: State,
@@ -71,6 +78,7 @@ class Search:
     ) -> None:
         """Without a crew, the network is not split into parts."""
         self.agents, self.context, self.state, self.crew = agents, context, state, crew
+        self._method = method
         if not len(state.in_play):
             state.in_play = problem.in_play
         self.problem = replace(problem, in_play=state.in_play)
@@ -89,18 +97,16 @@ class Search:
         return given
 
     def keep(self, plan: Plan) -> None:
-        best, aim_s = self.state.best, self.problem.aim_s
-        if best is None or plan.rank(aim_s) <= best.rank(aim_s):
+        """If it is no worse than the best so far. Every plan of every kind comes through here."""
+        if self.state.best is None or self._rank(plan) <= self._rank(self.state.best):
             self.state.best = plan
 
+    def _rank(self, plan: Plan) -> tuple[bool, float]:
+        return rank(plan.airtime_s, self._method.cost_j(self.problem, plan), self.problem.aim_s)
+
     def keep_simplest(self) -> None:
-        if self.problem.tsch:
-            trees = Trees(self.problem)
-            hop = (self.state.trees or trees.of_fewest_attempts()).hop
-            self.keep(slotframe_for(trees, hop, self.state.kept, never_halt))
-            return
-        for thrifty in (False, True):
-            self.keep(one_at_a_time(self.problem, thrifty=thrifty))
+        for plan in self._method.simplest(self.problem, self.state):
+            self.keep(plan)
 
     @property
     def best(self) -> Plan:

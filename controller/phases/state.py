@@ -7,7 +7,6 @@ import numpy as np
 
 from dafee.common.arrays import Floats, Ints
 from dafee.common.schedule import Schedule
-from dafee.controller.kinds.tsch.trees import TreeState
 from dafee.controller.lp.pattern_lp import Pool
 from dafee.controller.model import Patterns, Plan
 from dafee.controller.plans.inheritance import Inheritance
@@ -41,6 +40,16 @@ class Columns:
     relaxation: Pool
     searches: SearchState | None = None
     algorithm2: Algorithm2State = field(default_factory=Algorithm2State)
+
+
+@dataclass
+class TreeState:
+    """The state of a search for next hops."""
+
+    hop: Ints
+    """[tree, node]: its link, or -1."""
+    saved: float = 1.0
+    """The share of the energy that the last iteration was worth."""
 
 
 @dataclass

@@ -114,7 +114,7 @@ def lined_up(problem: Problem, plan: Plan, old: Patterns) -> Plan | None:
     """The plan with its slots, and channels of one kind, traded so as to match most old cells."""
     from scipy.optimize import linear_sum_assignment  # slow to load
 
-    if plan.motes or not (problem.slot_s and plan.meets(problem.deadline_s)):
+    if not (problem.slot_s and plan.meets(problem.deadline_s)):
         return None
     new, kind = slot_by_slot(problem, plan.patterns, plan.seconds), problem.network.kind
     if not new or max(new.count, old.count) > MAX_LINED_UP:

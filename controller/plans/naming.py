@@ -10,23 +10,22 @@ from dafee.common.arrays import Floats, Ints, widened
 from dafee.common.errors import InternalError, InvalidSchedule
 from dafee.common.routes import Way
 from dafee.common.scenario import Scenario
-from dafee.common.schedule import Beacon, Mote, Schedule, Short, Slot
+from dafee.common.schedule import Schedule, Slot
 from dafee.common.verifier import verify_as_stated
-from dafee.controller.model import Motes, Paths, Plan, Problem, Routes
+from dafee.controller.model import Paths, Plan, Problem, Routes
 from dafee.controller.plans.delays import delays_s
 from dafee.controller.plans.ordering import in_order
 
 
 def schedule_of(problem: Problem, plan: Plan, *, in_place: bool = False) -> Schedule:
     """With no verdict yet. Whole slots are put in order, unless they are to stay in place."""
-    if plan.motes:
-        return _with_motes(problem, _named(problem, plan), plan.motes)
     plan, radios = in_order(problem, plan) if problem.slot_s and not in_place else (plan, None)
     delays = delays_s(problem, plan).tolist() if problem.slot_s and len(problem.flows) else []
-    return msgspec.structs.replace(_named(problem, plan, radios), delays_s=tuple(delays))
+    return msgspec.structs.replace(as_it_lies(problem, plan, radios), delays_s=tuple(delays))
 
 
-def _named(problem: Problem, plan: Plan, radios: Ints | None = None) -> Schedule:
+def as_it_lies(problem: Problem, plan: Plan, radios: Ints | None = None) -> Schedule:
+    """The same with its patterns in their present order, and no delays."""
     named = zip(plan.seconds.tolist(), plan.patterns.named(problem.network, radios), strict=True)
     return Schedule(
         status="unknown",
@@ -35,30 +34,6 @@ def _named(problem: Problem, plan: Plan, radios: Ints | None = None) -> Schedule
         slots=tuple(Slot(duration_s=s, transmissions=sent) for s, sent in named),
         routes=plan.routes.hops(problem),
     )
-
-
-def _with_motes(problem: Problem, schedule: Schedule, motes: Motes) -> Schedule:
-    scenario, ids, flows = problem.network.scenario, [*problem.network.node_index], problem.flows
-    assert scenario.tsch
-    rows = zip(
-        ids, *(a.tolist() for a in (motes.level, motes.time_source, motes.beacon)), strict=True
-    )
-    named = tuple(
-        Mote(
-            id=id,
-            power_level=level,
-            time_source=ids[source] if source >= 0 else None,
-            beacon=Beacon(slot=slot, channel=scenario.channel_ids[channel]) if slot >= 0 else None,
-        )
-        for id, level, source, (slot, channel) in rows
-        if level
-    )
-    short = tuple(
-        Short(source=ids[flows.source[i]], target=ids[flows.target[i]], delivery=float(delivery))
-        for i in np.argsort(motes.delivery, kind="stable")
-        if (delivery := motes.delivery[i]) < scenario.tsch.delivery
-    )
-    return msgspec.structs.replace(schedule, motes=named, short=short)
 
 
 def verified(scenario: Scenario, schedule: Schedule) -> Schedule:

@@ -36,7 +36,7 @@ def packed(
             alike = picked[kind[picked] == one]
             picks[-1][np.flatnonzero(network.kind == one)[: len(alike)]] = alike
     alone = lanes.dense(problem.channels, problem.links).max(axis=1)
-    patterns = side_by_side(alone, np.array(picks))
+    patterns = side_by_side(alone, np.array(picks, int).reshape(-1, problem.channels))
     return Patterns.of(patterns), np.array(counts) * problem.slot_s
 
 

@@ -1,6 +1,6 @@
 """Questions that need no agents. With `Run`, these are all that the workbench may use."""
 
-from dafee.controller.model.problem import check_traffic
+from dafee.controller.kinds import check_traffic
 from dafee.controller.plans.changes import changed_share
 from dafee.controller.queries.deadline import workable_deadline_s
 from dafee.controller.queries.game import PaperGame

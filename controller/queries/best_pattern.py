@@ -61,7 +61,7 @@ def best_pattern(
 
 def sub_problem(scenario: Scenario, prices: Sequence[float] | Floats) -> tuple[Problem, Prices]:
     """Only the demands have prices, so only their links take part."""
-    network = build_network(replace(scenario, flows=(), tsch=None))
+    network = build_network(replace(scenario, flows=()))
     problem = Problem(Traffic(network), np.arange(len(network.tx)))
     return problem, Prices.of_links(_link_prices(problem, prices))
 

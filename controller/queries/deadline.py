@@ -4,8 +4,8 @@ import numpy as np
 
 from dafee.common.arrays import Bools, Ints, Levels
 from dafee.common.scenario import Scenario
+from dafee.controller.kinds import pose
 from dafee.controller.model import Network, Problem, Routes
-from dafee.controller.model.problem import pose
 
 
 def workable_deadline_s(scenario: Scenario) -> float:

@@ -6,13 +6,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from dafee.common.scenario import Scenario
-from dafee.controller.model.network import build_network
-from dafee.controller.model.problem import Traffic, check_traffic
+from dafee.controller.kinds import check_traffic, traffic_on
 
 
 def stranded_rows(scenario: Scenario, lost: Collection[str]) -> list[int]:
     """Those of the demands, and then the flows, that have no way."""
-    return Traffic(build_network(scenario, lost)).stranded()
+    return traffic_on(scenario, lost).stranded()
 
 
 def busiest_node(scenario: Scenario, lost: Collection[str]) -> tuple[str, float]:
@@ -28,12 +27,12 @@ def lifelines(
 
     The two differ in their gains. Paths take as few such links as they can, and strong ones.
     """
-    traffic = Traffic(build_network(cautious, lost))
+    traffic = traffic_on(cautious, lost)
     if not (stranded := traffic.stranded()):
         return set()
     rows, first_flow = cautious.demands + cautious.flows, len(cautious.demands)
     cut_off = tuple(rows[i] for i in stranded if i >= first_flow)
-    more = Traffic(build_network(replace(hopeful(), flows=cut_off), lost))
+    more = traffic_on(replace(hopeful(), flows=cut_off), lost)
     pairs = more.network.pairs
     doubtful = np.array([pair not in traffic.network.link_index for pair in pairs], bool)
     links = more.flows.shortest(more.network, doubtful / more.network.snr).link if pairs else ()

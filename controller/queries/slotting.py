@@ -10,11 +10,11 @@ from dafee.common.errors import DafeeError
 from dafee.common.routes import ways_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule, Transmission
+from dafee.controller.kinds import pose
 from dafee.controller.lp import Master, empty_pool
 from dafee.controller.lp.integer_program import Goal
 from dafee.controller.lp.rounding import Candidates, by_lanes, by_patterns
 from dafee.controller.model import Patterns, Plan, Problem
-from dafee.controller.model.problem import pose
 from dafee.controller.plans.naming import routes_of, schedule_of, verified, with_links
 from dafee.controller.plans.trimming import plan_of
 from dafee.controller.runtime import Clock, never_halt
@@ -53,9 +53,12 @@ def in_whole_slots(
             f"in slots of {1000 * slot_s:g} ms the schedule takes {plan.airtime_s:g} s, past the "
             f"deadline of {scenario.deadline_s:g} s; use shorter slots"
         )
-    verdict = ("objective", "lower_bound_j", "lower_bound_s", "rounds", "lost_radios")
-    kept = {key: getattr(schedule, key) for key in verdict}
-    result = msgspec.structs.replace(schedule_of(problem, plan), status="feasible", **kept)
+    rounded = schedule_of(problem, plan)
+    new = {
+        key: getattr(rounded, key)
+        for key in ("energy_j", "airtime_s", "slots", "routes", "delays_s")
+    }
+    result = msgspec.structs.replace(schedule, status="feasible", changed_share=None, **new)
     return verified(scenario, result)
 
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Self
 
 from dafee.common.errors import ClusterError, quoted
-from dafee.common.kinds.timetable import Timetables
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings
@@ -15,6 +14,7 @@ from dafee.controller.run import Run
 from dafee.controller.runtime.clock import Halted
 from dafee.controller.transport.zmq_socket import ControllerSocket
 from dafee.deploy.clusters.nodes import Nodes
+from dafee.deploy.clusters.timetables import Timetables
 from dafee.radio_agent.team import Team
 
 

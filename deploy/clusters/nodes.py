@@ -8,11 +8,11 @@ import time
 from collections.abc import Callable, Mapping
 
 from dafee.common.errors import printable
-from dafee.common.kinds.timetable import Timetables
 from dafee.common.protocol.messages import News, Timetable, Visit
 from dafee.common.scenario import node_of
 from dafee.common.storage.records import Switch
 from dafee.deploy.clusters.testbed import Roster
+from dafee.deploy.clusters.timetables import Timetables
 
 LEAD_S = 0.5
 """The least time from asking the nodes to store a plan until its first frame."""

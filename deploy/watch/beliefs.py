@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Collection, Mapping
+from itertools import islice, starmap
 
 from msgspec.structs import replace
 
-from dafee.common.kinds.ether import Ether
-from dafee.common.scenario import Demand, Gain, Scenario
+from dafee.common.kinds import kind_of
+from dafee.common.scenario import Demand, Gain, Identity, Scenario, identities
 from dafee.common.schedule import Schedule
 from dafee.controller.queries import lifelines
 from dafee.deploy.watch.estimates import Estimate
@@ -16,31 +17,31 @@ GAIN_JUMP_DB, TRAFFIC_JUMP_DB = 6.0, 0.4
 """Larger steps are events, and not noise. For traffic, that is a tenth."""
 
 Pair = tuple[str, str]
-Key = tuple[Pair, int | str | None]
-"""A gain's channel, or "demands" or "flows"."""
+Key = tuple[Pair, int | None]
+"""Of a gain, with its channel."""
 Uses = Mapping[Key, tuple[float, float]]
 """For each gain that a plan sends on: its value there, and how much less its cells could bear."""
 
 
 class Beliefs:
     def __init__(self) -> None:
-        self._estimates: dict[str, dict[Key, Estimate]] = {}
-        self._traffic_db: dict[Key, float] = {}
+        self._estimates: dict[str, dict[Key | Identity, Estimate]] = {}
+        self._traffic_db: dict[Identity, float] = {}
 
     def take(self, node: str, report: Report) -> None:
         """Once for each new report. A figure that it leaves out is forgotten."""
-        readings: dict[Key, tuple[float, float]] = {
+        readings: dict[Key | Identity, tuple[float, float]] = {
             (row.pair, row.channel): (row.gain_db, GAIN_JUMP_DB) for row in report.gains
         }
-        for kind, rows in _traffic(report).items():
-            readings |= {(row.pair, kind): (_decibels(row), TRAFFIC_JUMP_DB) for row in rows}
+        for identity, row in _traffic(report).items():
+            readings[identity] = (_decibels(row), TRAFFIC_JUMP_DB)
         known = self._estimates.get(node, {})
         self._estimates[node] = {
             key: known.get(key) or Estimate(*at) for key, at in readings.items()
         }
         for key, estimate in self._estimates[node].items():
             estimate.take(readings[key][0])
-            if isinstance(key[1], str):
+            if isinstance(key, Identity):
                 self._traffic_db[key] = estimate.belief(used_at=self._traffic_db.get(key))
 
     def applied_to(
@@ -73,32 +74,39 @@ class Beliefs:
             belief = estimate.belief(covered=margin_db, used_at=used_at, slack=slack)
             return replace(row, gain_db=max(round(belief, 6), -1000))
 
-        def traffic(key: Key, row: Demand) -> Demand:
+        def traffic(key: Identity, row: Demand) -> Demand:
             if not ((estimate := known.get(key)) and estimate.deviation and row.megabits):
                 return row
             return replace(row, megabits=max(row.megabits, 10 ** (-self._traffic_db[key] / 10)))
 
-        rows = {k: tuple(traffic((r.pair, k), r) for r in v) for k, v in _traffic(report).items()}
-        return replace(report, gains=tuple(map(gain, report.gains)), **rows)
+        rows = starmap(traffic, _traffic(report).items())
+        believed = {
+            key: tuple(islice(rows, len(given)))
+            for key in ("demands", "flows")
+            if (given := getattr(report, key))
+        }
+        return replace(report, gains=tuple(map(gain, report.gains)), **believed)
 
 
 def uses_of(scenario: Scenario, schedule: Schedule) -> Uses:
-    ether, slack = Ether(scenario), dict[tuple[Pair, int], float]()
+    kind = kind_of(scenario)
+    slack: dict[tuple[Pair, int], float] = {}
     for slot in schedule.slots:
-        for sent, heard in zip(slot.transmissions, ether.receptions(slot), strict=True):
+        for sent, heard in zip(slot.transmissions, kind.receptions(slot), strict=True):
             sinr_db = 10 * math.log10(heard.sinr or 1e-300) - scenario.margin_db
             enough = (row.sinr_db for row in scenario.rates or () if row.mbps >= heard.air_mbps)
             room = sinr_db - min(enough, default=sinr_db)
             slack[sent.pair, sent.channel] = min(room, slack.get((sent.pair, sent.channel), room))
     uses: dict[Key, tuple[float, float]] = {}
     for ((a, b), channel), room in sorted(slack.items(), key=lambda item: -item[1]):
-        gain_db = 10 * math.log10(ether.gains([a], [b], channel)[0, 0] or 1e-300)
+        gain_db = 10 * math.log10(kind.ether.gains([a], [b], channel)[0, 0] or 1e-300)
         uses[(a, b), channel] = uses[(a, b), None] = (gain_db, room)  # the tightest comes last
     return uses
 
 
-def _traffic(report: Report) -> dict[str, tuple[Demand, ...]]:
-    return {key: rows for key in ("demands", "flows") if (rows := getattr(report, key))}
+def _traffic(report: Report) -> dict[Identity, Demand]:
+    rows = (report.demands or ()) + (report.flows or ())
+    return dict(zip(identities(rows), rows, strict=True))
 
 
 def _decibels(row: Demand) -> float:

@@ -9,7 +9,16 @@ from msgspec.structs import replace
 from dafee.common.errors import InputError, quoted
 from dafee.common.formats.documents import Record, check_format, convert, parse_document
 from dafee.common.formats.files import decoded
-from dafee.common.scenario import Demand, Gain, Node, Scenario, checked_scenario, with_text_ids
+from dafee.common.kinds.ether import Ether
+from dafee.common.scenario import (
+    Demand,
+    Flow,
+    Gain,
+    Node,
+    Scenario,
+    checked_scenario,
+    with_text_ids,
+)
 
 _OWN_END = {"gains": "to", "demands": "from", "flows": "from"}
 FAR_M = 10
@@ -22,7 +31,7 @@ class Report(Record, kw_only=True, frozen=True):
     format: int = 1
     gains: tuple[Gain, ...] = ()
     demands: tuple[Demand, ...] | None = None
-    flows: tuple[Demand, ...] | None = None
+    flows: tuple[Flow, ...] | None = None
 
 
 def parse_report(node: str, data: bytes) -> Report:
@@ -77,9 +86,9 @@ def with_reports(scenario: Scenario, reports: Mapping[str, Report]) -> Scenario:
 
 def _gains(scenario: Scenario, reports: Mapping[str, Report]) -> tuple[Gain, ...]:
     """A gain with no channel holds on all."""
-    listed = {(row.pair, row.channel): row for row in scenario.gains}
+    ether = Ether(scenario)
     heard = [
-        _over(listed.get((row.pair, row.channel)) or listed.get((row.pair, None)) or row, row)
+        _over(ether.row(*row.pair, row.channel) or row, row)
         for report in reports.values()
         for row in report.gains
     ]

@@ -6,17 +6,18 @@ that a row costs, so a row that does not touch the bottleneck loses nothing.
 """
 
 import statistics
-from collections import defaultdict
+from bisect import bisect_left
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import msgspec
 import numpy as np
+from msgspec.structs import asdict
 
 from dafee.common.arrays import Floats
 from dafee.common.errors import quoted
-from dafee.common.scenario import Demand, Scenario
+from dafee.common.scenario import Demand, Scenario, identities, traffic_of
 from dafee.common.schedule import Schedule, Unserved
 from dafee.common.tolerance import TOLERANCE
 from dafee.controller.queries import busiest_node, stranded_rows
@@ -43,7 +44,7 @@ class Ration:
         cls, asked: Scenario, lost: Collection[str], down: Mapping[str, str], usual: Floats
     ) -> "Ration":
         """All that has a way. `down` says of the nodes that cannot take part what ails them."""
-        rows, reasons = _rows(asked), {}
+        rows, reasons = traffic_of(asked), {}
         for i in stranded_rows(asked, lost):
             ailing = [f"{quoted(end)} {down[end]}" for end in rows[i].pair if end in down]
             reasons[i] = ailing[0] if ailing else "no working link or path is left"
@@ -52,7 +53,7 @@ class Ration:
 
     @cached_property
     def rows(self) -> tuple[Demand, ...]:
-        return _rows(self.asked)
+        return traffic_of(self.asked)
 
     @cached_property
     def _lacking(self) -> Floats:
@@ -60,24 +61,28 @@ class Ration:
 
     @cached_property
     def _listed(self) -> list[int]:
-        """The rows that `scenario` has."""
-        return np.flatnonzero((self.served > 0) | (self._lacking == 0)).tolist()
+        """The rows that `scenario` has. Twins stay even with no traffic, to keep their order."""
+        keys = identities(self.rows)
+        twinned = {key.pair for key in keys if key.twin}
+        staying = [key.pair in twinned and not key.id for key in keys]
+        return np.flatnonzero((self.served > 0) | (self._lacking == 0) | staying).tolist()
 
     @cached_property
     def scenario(self) -> Scenario:
         """With the traffic that is served."""
-        demands, flows = parts = list[Demand](), list[Demand]()
-        for i in self._listed:
-            row = msgspec.structs.replace(self.rows[i], megabits=float(self.served[i]))
-            parts[i >= len(self.asked.demands)].append(row)
-        return msgspec.structs.replace(self.asked, demands=tuple(demands), flows=tuple(flows))
+        served = self.served.tolist()
+        rows = [msgspec.structs.replace(self.rows[i], megabits=served[i]) for i in self._listed]
+        demands = bisect_left(self._listed, len(self.asked.demands))
+        traffic = {"demands": tuple(rows[:demands]), "flows": tuple(rows[demands:])}
+        return msgspec.structs.replace(self.asked, **traffic)
 
     @property
     def unserved(self) -> tuple[Unserved, ...]:
+        lacking = self._lacking.tolist()
         return tuple(
-            Unserved(source=a, target=b, megabits=float(self._lacking[i]), reason=reason)
-            for i in np.flatnonzero(self._lacking > 0).tolist()
-            for (a, b), reason in [(self.rows[i].pair, self.reasons.get(i, NO_ROOM))]
+            Unserved(**asdict(key), megabits=lacking[i], reason=self.reasons.get(i, NO_ROOM))
+            for i, key in enumerate(identities(self.rows))
+            if lacking[i] > 0
         )
 
     def as_in(self, scenario: Scenario, schedule: Schedule) -> "Ration":
@@ -137,7 +142,7 @@ class Ration:
 
 def usual_sizes(asked: Scenario, in_force: tuple[Scenario, Schedule] | None) -> Floats:
     """What the plan in force serves in full. With no such figure, a middling row is usual."""
-    sizes = np.array([row.megabits for row in _rows(asked)])
+    sizes = np.array([row.megabits for row in traffic_of(asked)])
     middling: Floats = np.minimum(sizes, statistics.median_low(sizes[sizes > 0]))
     if not in_force:
         return middling
@@ -152,22 +157,14 @@ def _levelled(amounts: Floats, total: float) -> Floats:
     return np.asarray(np.minimum(amounts, levels.max()))
 
 
-def _rows(scenario: Scenario) -> tuple[Demand, ...]:
-    return scenario.demands + scenario.flows
-
-
 def _sizes_in(asked: Scenario, other: Scenario) -> Floats:
-    """How much of each row another scenario has, between the same two nodes."""
-    left: dict[tuple[str, str], float] = defaultdict(float)
-    for row in _rows(other):
-        left[row.pair] += row.megabits
-    sizes = []
-    for row in _rows(asked):
-        sizes.append(min(row.megabits, left[row.pair]))
-        left[row.pair] -= sizes[-1]
+    """How much of each row another scenario has."""
+    theirs = dict(zip(identities(traffic_of(other)), traffic_of(other), strict=True))
+    rows = zip(identities(traffic_of(asked)), traffic_of(asked), strict=True)
+    sizes = [min(row.megabits, theirs[key].megabits) if key in theirs else 0 for key, row in rows]
     return np.array(sizes, float)
 
 
 def _was_cut(asked: Scenario, schedule: Schedule) -> list[bool]:
-    pairs = {row.pair for row in schedule.unserved if row.reason == NO_ROOM}
-    return [row.pair in pairs for row in _rows(asked)]
+    cut = {row.identity for row in schedule.unserved if row.reason == NO_ROOM}
+    return [key in cut for key in identities(traffic_of(asked))]

@@ -10,16 +10,16 @@ from typing import Any, NoReturn
 from msgspec.structs import replace
 
 from dafee.common.errors import DafeeError, InternalError, InvalidSchedule, LearnerError, quoted
-from dafee.common.kinds.timetable import Timetables, still_carries
+from dafee.common.kinds import kind_of
 from dafee.common.scenario import Node, Scenario
 from dafee.common.schedule import Schedule, Unserved, shortfalls
 from dafee.common.settings import settings_from
 from dafee.common.storage.records import Enacted, Progress, Switch, WatchState
-from dafee.common.tolerance import TOLERANCE
 from dafee.common.verifier import verify
 from dafee.deploy.clusters.deployment import Deployment
 from dafee.deploy.clusters.nodes import Nodes
 from dafee.deploy.clusters.testbed import Feed, Testbed
+from dafee.deploy.clusters.timetables import Timetables
 from dafee.deploy.cores.in_process import open_run
 from dafee.deploy.watch.beliefs import uses_of
 from dafee.deploy.watch.planner import Found, InForce, Planner, Task
@@ -218,13 +218,10 @@ class Watch:
 
     def _will_do(self, scenario: Scenario, schedule: Schedule, found: Found) -> bool:
         """Whether the search has kept the plan in force, and the nodes need hear nothing new."""
-        new, old = found.schedule, replace(schedule, lost_radios=found.schedule.lost_radios)
-        no_dearer = (old.energy_j or 0) <= (new.energy_j or 0) * (1 + TOLERANCE)
-        keeping = self._keeping or scenario == found.ration.scenario
-        if keeping and scenario.tsch:  # whose energy follows the gains, even with the same cells
-            same = Timetables(scenario, old).tsch == Timetables(found.ration.scenario, new).tsch
-            return same and {row.pair for row in old.short} == {row.pair for row in new.short}
-        return keeping and no_dearer and still_carries(scenario, old, found.ration.scenario)
+        if not (self._keeping or scenario == found.ration.scenario):
+            return False
+        old = replace(schedule, lost_radios=found.schedule.lost_radios)
+        return kind_of(found.ration.scenario).may_stay(kind_of(scenario), old, found.schedule)
 
     def _commit(
         self, tables: Timetables, switch: Switch, scenario: Scenario, schedule: Schedule

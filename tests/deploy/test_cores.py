@@ -8,8 +8,8 @@ import pytest
 from networks import square
 
 from dafee import ClusterError, InputError, load_scenario, solve
+from dafee.controller.kinds import pose
 from dafee.controller.model import Patterns, gains
-from dafee.controller.model.problem import pose
 from dafee.controller.runtime import never_halt, threads
 from dafee.controller.search.pricing import admission, questions
 from dafee.deploy.cores import teams

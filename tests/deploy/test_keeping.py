@@ -12,8 +12,8 @@ from networks import cells, sensor_field, square
 from dafee.common import load_scenario, load_schedule, verify
 from dafee.common.routes import ways_of
 from dafee.common.scenario import Gain
+from dafee.controller.kinds import pose
 from dafee.controller.model import Patterns
-from dafee.controller.model.problem import pose
 from dafee.controller.plans.alone import thriftiest_in_whole_slots
 from dafee.controller.plans.keeping import lined_up, slot_by_slot
 from dafee.controller.search.frame import state

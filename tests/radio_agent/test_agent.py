@@ -12,8 +12,8 @@ from dafee.common import load_scenario, verify
 from dafee.common.protocol import wire
 from dafee.common.protocol.messages import Play, Round, strategy_at, strategy_count
 from dafee.common.settings import Settings
+from dafee.controller.kinds import pose
 from dafee.controller.model import Prices
-from dafee.controller.model.problem import pose
 from dafee.controller.runtime import never_halt
 from dafee.controller.search.pricing.lanes import Lanes, silent_batches
 from dafee.controller.search.pricing.on_air import Terms

@@ -10,7 +10,8 @@ from networks import CC2420, mote_field, motes
 from dafee.common import load_scenario
 from dafee.common.kinds.tsch.forecast import forecast_of
 from dafee.common.kinds.tsch.signals import chance
-from dafee.common.physics import frame_chance, phy_of
+from dafee.common.physics import phy_of
+from dafee.controller.kinds.tsch.links import frame_chance
 from dafee.deploy import solve
 
 

@@ -10,9 +10,9 @@ from networks import PACKET, mote_field, motes, random_motes, traffic
 
 from dafee.common import InputError, load_scenario, verify
 from dafee.common.kinds.tsch.forecast import forecast_of
+from dafee.controller.kinds import pose
 from dafee.controller.kinds.tsch.ledger import Ledger
 from dafee.controller.kinds.tsch.trees import Trees
-from dafee.controller.model.problem import pose
 from dafee.deploy import solve
 from dafee.radio_agent.learners import pricing
 

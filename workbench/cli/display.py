@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 from dafee.common.display.wording import counted, rounded_up
 from dafee.common.errors import printable, quoted
-from dafee.common.kinds.tsch.forecast import forecast_of
+from dafee.common.kinds import kind_of
 from dafee.common.scenario import Scenario, sizes_of
-from dafee.common.schedule import Schedule, shortfalls
+from dafee.common.schedule import Schedule, shortest_possible
 from dafee.common.storage.records import Progress
 
 if TYPE_CHECKING:
@@ -101,18 +101,18 @@ def _bar(steps: int) -> "Bar":
 
 def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
     assert schedule.energy_j and schedule.airtime_s
+    kind = kind_of(run.scenario)
     deadline_s = run.scenario.deadline_s
-    airtime = f"{schedule.airtime_s:.6g} s"
-    floor = (
-        f"; none is shorter than {schedule.lower_bound_s:.6g} s" if schedule.lower_bound_s else ""
-    )
     if not schedule.valid:
+        airtime = f"{schedule.airtime_s:.6g} s{shortest_possible(schedule)}"
         verdict = "proven" if schedule.status == "infeasible" else "none found, but one may exist"
         rows = {
             "Status": f"{schedule.status}: no schedule meets the deadline of {deadline_s:g} s "
             f"({verdict})",
-            "Airtime": f"the shortest found is {airtime}{floor}",
-            "Remedy": f"raise deadline_s to {rounded_up(schedule.airtime_s):g} or more",
+            "Airtime": f"the shortest found is {schedule.airtime_s:.6g} s"
+            + shortest_possible(schedule),
+            "Remedy": f"raise deadline_s to {rounded_up(schedule.airtime_s):g} or more"
+            + kind.remedy(schedule),
         }
         if knot := schedule.knot:
             whose = "between the nodes" if knot.nodes[1:] else "of the node"
@@ -120,37 +120,15 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
             rows["Cause"] = (
                 f"the traffic {whose} {names} alone takes at least {knot.airtime_s:.6g} s"
             )
-        if run.scenario.tsch:  # its flows are what one slotframe carries
-            rows["Remedy"] += " with the same flows, which means that packets come less often"
-        elif schedule.status == "unknown":
-            rows["Remedy"] += "; if a limit stopped the search, raise it and add --resume"
-    elif run.scenario.tsch:
-        rows = _tsch_rows(run.scenario, schedule)
     else:
-        rows = {"Status": schedule.status, "Energy": f"{schedule.energy_j:.6g} J"}
-        if schedule.gap is not None and schedule.gap < 1:
-            rows["Status"] += f" (proven gap {schedule.gap:.2%})"
-        rows["Efficiency"] = f"{run.scenario.megabits / schedule.energy_j:.6g} Mbit/J"
-        if schedule.objective == "airtime":
-            rows["Airtime"] = airtime + floor
-            easy = rounded_up(1.3 * schedule.airtime_s)
-            rows["Next"] = f"any longer deadline_s can be met; {easy:g} is a good first try"
-        else:
-            rows["Energy"] += f" (lower bound {schedule.lower_bound_j:.6g} J)"
-            limit = f" of the {deadline_s:g} s deadline" if deadline_s else " (no deadline)"
-            rows["Airtime"] = airtime + limit
-            if deadline_s and schedule.energy_j <= run.unhurried_j * (1 + 1e-6):
-                rows["Airtime"] += "; a longer deadline would save no energy"
-            rows["Saving"] = _saving(schedule.energy_j, run.full_power_j)
-        if schedule.delays_s:
-            rows["Delay"] = f"flows take up to {max(schedule.delays_s):.4g} s as the frame repeats"
+        rows = kind.summary(schedule, run.unhurried_j, run.full_power_j)
     if run.settings.learner == "mood":
         rows["Theorem 3"] = (
             f"the energy is at most {run.theorem_3_ratio:.6g} times the optimum, assuming that no "
             "pattern with a utility above β was missed"
         )
-    found = "" if run.scenario.tsch else f"{counted(len(schedule.slots), 'pattern')}, after "
-    rows["Search"] = f"{found}{counted(schedule.rounds, 'round')} and {run.elapsed_s:.1f} s"
+    effort = f"{counted(schedule.rounds, 'round')} and {run.elapsed_s:.1f} s"
+    rows["Search"] = f"{kind.size(schedule)}, after {effort}"
     if run.solver_failure:
         rows["Stopped"] = run.solver_failure
     if schedule.lost_radios:
@@ -160,33 +138,5 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
     return labelled(rows)
 
 
-def _tsch_rows(scenario: Scenario, schedule: Schedule) -> dict[str, str]:
-    forecast = forecast_of(scenario, schedule)
-    frame, totals = forecast.frame, forecast.totals()
-    rows = {
-        "Status": f"{schedule.status}; TSCH plans have no lower bound",
-        "Slotframe": f"{counted(frame.length, 'slot')} with {counted(len(frame.cells), 'cell')}, "
-        f"for {counted(len(frame.motes), 'node')}",
-        "Delivery": f"{totals['delivered_share']:.2%} of the packets are expected to arrive",
-    }
-    if schedule.short:
-        rows["Short"] = (
-            f"of the target of {100 * forecast.tsch.delivery:g}%: {shortfalls(schedule)}"
-        )
-    return rows | {
-        "Energy": f"{schedule.energy_j:.6g} J in a slotframe, listening included",
-        "Radio on": f"{totals['median_radio_on']:.3%} of the time at the median node, and "
-        f"{totals['mean_radio_on']:.3%} on average",
-        "Battery": f"the first is empty after {totals['shortest_battery_days']:,.0f} days",
-    }
-
-
 def labelled(rows: dict[str, str]) -> str:
     return "\n".join(["", *(f"{label:<11} {text}" for label, text in rows.items())])
-
-
-def _saving(energy_j: float, full_power_j: float) -> str:
-    if (saved := 1 - energy_j / full_power_j) < 0.001:
-        return f"none proven against full power, which takes at least {full_power_j:.6g} J"
-    share = math.floor(1000 * saved) / 10
-    return f"{share:g} % or more against full power, which takes at least {full_power_j:.6g} J"

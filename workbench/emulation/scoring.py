@@ -7,13 +7,14 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
+from dafee.common.kinds import kind_of
 from dafee.common.kinds.ether import Ether
+from dafee.common.kinds.rules import link_loads
 from dafee.common.kinds.tsch.forecast import Forecast
 from dafee.common.kinds.tsch.slotframe import Slotframe
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Hop, Schedule
 from dafee.common.tolerance import ROUNDING, TOLERANCE
-from dafee.common.verifier import link_loads
 from dafee.workbench.emulation.moments import Moment, Pair
 
 
@@ -76,7 +77,7 @@ def _with_retries(planned: Scenario, schedule: Schedule, moment: Moment) -> _Out
 def _as_planned(planned: Scenario, schedule: Schedule, moment: Moment) -> _Outcome:
     """A transmission counts if its true SINR bears its planned rate. A link that carries too little
     loses the same share of all its traffic."""
-    belief, truth, down = Ether(planned), Ether(moment.scenario), moment.down
+    belief, truth, down = kind_of(planned), kind_of(moment.scenario), moment.down
     carried: dict[Pair, float] = defaultdict(float)
     energy_j = 0.0
     for slot in schedule.slots:

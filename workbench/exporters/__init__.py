@@ -6,12 +6,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+import msgspec
+
 from dafee.common.channels import leakage_warnings
 from dafee.common.errors import InputError, InvalidSchedule, quoted
 from dafee.common.formats.documents import to_json
 from dafee.common.formats.files import refuse_existing, write_new
 from dafee.common.formats.spreadsheets import to_csv
-from dafee.common.kinds.timetable import timetable_rows, transmission_rows
+from dafee.common.kinds import Kind, kind_of
 from dafee.common.kinds.tsch.forecast import forecast_of
 from dafee.common.options import PathLike
 from dafee.common.scenario import Scenario, ScenarioLike, load_scenario
@@ -31,7 +33,12 @@ def timetable(scenario: ScenarioLike, schedule: ScheduleLike) -> list[dict[str, 
     """
     scenario, schedule = load_scenario(scenario), load_schedule(schedule)
     verify(scenario, schedule)
-    return timetable_rows(scenario, schedule, _slot_s(scenario, schedule, None))
+    return _timetable_rows(kind_of(scenario), schedule)
+
+
+def _timetable_rows(kind: Kind, schedule: Schedule) -> list[dict[str, Any]]:
+    plans = kind.node_plans(schedule).values()
+    return [msgspec.to_builtins(row) for plan in plans for row in plan.rows]
 
 
 def export(
@@ -59,12 +66,12 @@ def export(
         verify(scenario, schedule)
     except InvalidSchedule as error:
         raise InvalidSchedule(f"{folder} holds no valid schedule: {error}") from None
-    slot_s = _slot_s(scenario, schedule, slot_ms)
+    kind = kind_of(scenario)
+    kind.require(format)
+    kind.slot_s = slot_s = _slot_s(scenario, schedule, slot_ms)
     if format in ("tsch", "contiki-ng"):
         _export_tsch(scenario, schedule, format, out, overwrite, tell, warn)
         return
-    if format == "emane" and scenario.tsch:
-        raise InputError("EMANE's TDMA model does not hop or retry; use --format tsch")
     refuse_existing(out, overwrite)
     files, notes = dict[Path, bytes](), []
     if slot_s and slot_ms:
@@ -86,7 +93,7 @@ def export(
             )
         refuse_existing(ids := out.with_suffix(".nems.csv"), overwrite)
         refuse_existing(losses := out.with_suffix(".pathloss.eel"), overwrite)
-        files[out] = tdma_schedule(scenario, schedule, slot_s)
+        files[out] = tdma_schedule(kind, schedule, slot_s)
         files[losses] = path_loss_events(scenario)
         files[ids] = to_csv(
             {"nem": i, "node": n, "radio": r} for (n, r), i in nem_ids(scenario).items()
@@ -94,9 +101,9 @@ def export(
         notes.append(f"Each radio's NEM id is in {ids}, and the path losses are in {losses}.")
         notes.append("These files have not been run on EMANE.")
     elif format == "timetable" or slot_ms:
-        files[out] = to_csv(timetable_rows(scenario, schedule, slot_s))
+        files[out] = to_csv(_timetable_rows(kind, schedule))
     else:
-        files[out] = to_csv(transmission_rows(scenario, schedule))
+        files[out] = to_csv(kind.transmission_rows(schedule))
     for path, data in files.items():
         write_new(path, data, overwrite)
     tell("\n".join([f"Wrote {out}: {_size(schedule, slot_s)}.", *notes]))
@@ -115,15 +122,15 @@ def _export_tsch(
 ) -> None:
     from dafee.workbench.exporters.contiki import MAX_QUEUE, contiki_files, longest_queue
 
-    if not scenario.tsch:
-        raise InputError(
-            f"--format {format} needs a scenario with `tsch`; make one with dafee import "
-            "--preset tsch"
-        )
     forecast = forecast_of(scenario, schedule)
     if format == "tsch":
         short = {"short": schedule.short}
-        files = {out: to_json(forecast.frame.plan() | {"forecast": forecast.totals() | short})}
+        files = {
+            out: to_json(
+                msgspec.structs.asdict(forecast.frame.plan())
+                | {"forecast": forecast.totals() | short}
+            )
+        }
     elif out.exists() and not out.is_dir():
         raise InputError(f"{out}: is a file, and --format contiki-ng writes a folder")
     else:

@@ -8,12 +8,13 @@ import msgspec
 from dafee.common.channels import leakage_warnings
 from dafee.common.errors import InputError, InvalidSchedule
 from dafee.common.formats.documents import convert, located
-from dafee.common.kinds.ether import Ether
+from dafee.common.kinds import kind_of
+from dafee.common.kinds.rules import naming_fault
 from dafee.common.options import PathLike
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.storage.stored_run import StoredRun, run_folder
-from dafee.common.verifier import naming_fault, verify
+from dafee.common.verifier import verify
 from dafee.workbench.playback.installation import installed_ns3
 from dafee.workbench.playback.ns3 import built_program, run_program
 from dafee.workbench.playback.results import LOG, Conditions, Playback, fingerprint
@@ -99,11 +100,9 @@ def play_loaded(
 
 def _check(folder: Path, scenario: Scenario, schedule: Schedule, warn: Tell) -> None:
     """What a wrong timetable delivers is worth seeing too."""
-    if scenario.tsch:
-        raise InputError(
-            "ns-3 has no TSCH; play this plan in Cooja, with dafee export --format contiki-ng"
-        )
-    if fault := naming_fault(Ether(scenario), schedule):
+    kind = kind_of(scenario)
+    kind.require("ns-3")
+    if fault := naming_fault(kind.ether, schedule):
         raise InvalidSchedule(f"{folder} holds no schedule that can be played: {fault}")
     try:
         verify(scenario, schedule)

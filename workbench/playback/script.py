@@ -9,8 +9,7 @@ import numpy as np
 
 from dafee.common.arrays import Floats
 from dafee.common.errors import InputError
-from dafee.common.kinds.ether import Ether
-from dafee.common.kinds.timetable import frame_s
+from dafee.common.kinds import kind_of
 from dafee.common.routes import Way, ways_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule, Slot
@@ -47,7 +46,9 @@ class Pattern(NamedTuple):
 class Script:
     def __init__(self, scenario: Scenario, schedule: Schedule, conditions: Conditions) -> None:
         self.scenario, self.conditions, self.standard = scenario, conditions, standard_of(scenario)
-        timing, self._ether = scenario.timing, Ether(scenario)
+        self._kind = kind_of(scenario)
+        self._ether = self._kind.ether
+        timing = scenario.timing
         self.packet_bytes = timing.packet_bytes if timing else self.standard.usual_bytes
         self.guard_ns = _ns(timing.guard_us / 1e6) if timing else 0
         self.ways = ways_of(scenario, schedule) + [
@@ -58,7 +59,7 @@ class Script:
         sent = [sent.pair for slot in schedule.slots for sent in slot.transmissions]
         nodes = chain(*sent, *(way.nodes for way in self.ways))
         self._nodes = {node: i for i, node in enumerate(dict.fromkeys(nodes))}
-        length_s = frame_s(scenario, schedule, timing.slot_s if timing else None)
+        length_s = self._kind.frame_s(schedule)
         self._check_size(length_s)
         self._gain_db = self._gains()
         self.links: dict[tuple[str, str], int] = {}
@@ -99,14 +100,14 @@ class Script:
         """A transmission that is too weak for any rate is tried at the lowest."""
         timing, jobs = self.scenario.timing, []
         lowest = min(row.mbps for row in self.scenario.rates or () if row.mbps)
-        for sent, heard in zip(slot.transmissions, self._ether.receptions(slot), strict=True):
+        for sent, heard in zip(slot.transmissions, self._kind.receptions(slot), strict=True):
             job = Job(
                 link=self._link(sent.pair),
                 sender=self._radio(sent.source, sent.from_radio),
                 receiver=self._radio(sent.target, sent.to_radio),
                 channel=self.scenario.channel_ids.index(sent.channel),
                 dbm=heard.power_dbm,
-                draw_w=self._ether.draw_w[sent.power_level],
+                draw_w=self._ether.send_w[sent.power_level] + self._ether.receive_w,
                 mbps=heard.air_mbps or lowest,
                 packets=MAX_PACKETS,
             )
@@ -121,7 +122,7 @@ class Script:
         """At full power. A node has a radio for each channel that it uses."""
         plan, self.ways = fixed_channels(self._ether, list(self._nodes), self._gain_db, self.ways)
         pairs = [pair for way in self.ways for pair in way.pairs]
-        full = (self.scenario.full_power_dbm, self._ether.draw_w[-1])
+        full = (self.scenario.full_power_dbm, self._ether.send_w[-1] + self._ether.receive_w)
         jobs = [
             Job(
                 self._link((a, b)), self._radio(a, channel), self._radio(b, channel), channel, *full
@@ -135,7 +136,7 @@ class Script:
         nodes, channels = list(self._nodes), self.scenario.channel_ids
         gain_db = np.empty((len(channels), len(nodes), len(nodes)), np.float32)
         for table, channel in zip(gain_db, channels, strict=True):
-            table[:] = 10 * np.log10(self._ether.gains(nodes, nodes, channel).clip(1e-100))
+            table[:] = self._ether.gains_db(nodes, channel)
             np.fill_diagonal(table, 0)
         return gain_db
 

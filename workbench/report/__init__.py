@@ -1,20 +1,19 @@
 """A run folder as one HTML page that needs nothing else."""
 
 import math
-from collections import Counter
 from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
 from dafee.common.errors import InputError, InvalidSchedule
-from dafee.common.kinds.ether import Ether
-from dafee.common.kinds.tsch.forecast import forecast_of
+from dafee.common.kinds import Kind, kind_of
+from dafee.common.kinds.rules import link_loads
 from dafee.common.scenario import Scenario, places_of
 from dafee.common.schedule import Schedule
 from dafee.common.storage.records import Event, Progress
 from dafee.common.storage.stored_run import StoredRun
-from dafee.common.verifier import link_loads, verify_as_stated
+from dafee.common.verifier import verify_as_stated
 from dafee.workbench.playback.results import LOG, Playback, fingerprint
 from dafee.workbench.report.page import as_json, filled, short
 
@@ -38,6 +37,7 @@ def page_with(data: str) -> str:
 def _data(run: StoredRun) -> dict[str, Any]:
     scenario, schedule = run.scenario(), run.schedule()
     progress, events = run.lines("progress.jsonl", Progress), run.lines("events.jsonl", Event)
+    kind = kind_of(scenario)
     index = {node.id: i for i, node in enumerate(scenario.nodes)}
     loads, hops = {demand.pair: 0.0 for demand in scenario.demands}, []
     if schedule and schedule.slots:
@@ -72,7 +72,7 @@ def _data(run: StoredRun) -> dict[str, Any]:
             for flow in [scenario.flows[hop.flow]]
         ],
         "result": totals | {"gap": schedule.gap} if schedule else None,
-        "slots": _slots(scenario, schedule, index) if schedule else [],
+        "slots": _slots(kind, schedule, index) if schedule else [],
         "progress": [msgspec.to_builtins(replace(p, duals=[])) for p in progress],
         "prices": [
             {"from": a, "to": b, "price": price, "megabits": loads.get((a, b), 0)}
@@ -86,40 +86,10 @@ def _data(run: StoredRun) -> dict[str, Any]:
             )
         ],
         "unserved": msgspec.to_builtins(schedule.unserved) if schedule else [],
-        "tsch": _slotframe(scenario, schedule, index)
-        if schedule and schedule.motes and scenario.tsch
-        else None,
+        **(kind.drawing(schedule) if schedule and schedule.slots else {}),
         "playbacks": _playbacks(run, scenario, schedule) if schedule else [],
         "events": msgspec.to_builtins(events[:MAX_EVENTS]),
         "eventCount": len(events),
-    }
-
-
-def _slotframe(scenario: Scenario, schedule: Schedule, index: dict[str, int]) -> dict[str, Any]:
-    forecast = forecast_of(scenario, schedule)
-    frame, worst = forecast.frame, dict[str, float]()
-    for flow, delivery in zip(scenario.flows, forecast.deliveries, strict=True):
-        if flow.megabits:
-            worst[flow.source] = min(delivery, worst.get(flow.source, 1.0))
-    cells = Counter(end for cell in frame.cells for end in (cell.source, cell.target))
-    return forecast.totals() | {
-        "length": frame.length,
-        "target": forecast.tsch.delivery,
-        "cells": [
-            [*cell[:2], index[cell.source], index.get(cell.target or "")] for cell in frame.cells
-        ],
-        "motes": [
-            node
-            | {
-                "cells": cells[id],
-                "delivery": worst.get(id),
-                "radio_on": short(forecast.radio_on[id]),
-                "away": short(forecast.away[id]),
-                "battery_days": short(forecast.battery_days(id)),
-            }
-            for node in frame.plan()["nodes"]
-            for id in [node["id"]]
-        ],
     }
 
 
@@ -141,9 +111,9 @@ def _check_slots(run: StoredRun, scenario: Scenario, schedule: Schedule) -> None
         raise InputError(f"{run.folder}: the schedule does not fit the scenario: {error}") from None
 
 
-def _slots(scenario: Scenario, schedule: Schedule, index: dict[str, int]) -> list[dict[str, Any]]:
+def _slots(kind: Kind, schedule: Schedule, index: dict[str, int]) -> list[dict[str, Any]]:
     """Transmissions as short rows; base.js names their columns."""
-    ether, channel = Ether(scenario), {name: i for i, name in enumerate(scenario.channel_ids)}
+    channel = {name: i for i, name in enumerate(kind.scenario.channel_ids)}
     return [
         {
             "duration": slot.duration_s,
@@ -153,7 +123,7 @@ def _slots(scenario: Scenario, schedule: Schedule, index: dict[str, int]) -> lis
                     channel[sent.channel], sent.power_level, round(heard.power_dbm, 1),
                     _decibels(heard.sinr), short(heard.air_mbps),
                 ]
-                for sent, heard in zip(slot.transmissions, ether.receptions(slot), strict=True)
+                for sent, heard in zip(slot.transmissions, kind.receptions(slot), strict=True)
             ],
         }
         for slot in schedule.slots

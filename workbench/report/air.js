@@ -55,9 +55,7 @@ function show(index = Number($("slot").value), mode = { loads: false, node: null
   if (!run.slots.length) return;
   $("slot").value = index = (index + run.slots.length) % run.slots.length;
   const slot = run.slots[index];
-  const [number, count] = run.tsch ? [Math.round((run.tsch.length * slot.start) / elapsed), run.tsch.length]
-    : [index + 1, run.slots.length];
-  $("slot-label").textContent = `${run.tsch ? "Slot" : "Pattern"} ${number} of ${count}: ` +
+  $("slot-label").textContent = `${kind().slotName(index)}: ` +
     `${quantity(slot.duration, "s", 3)}, ${slot.sent.length} on the air`;
   Object.assign($("marker").style, {
     left: `${(100 * slot.start) / elapsed}%`, width: `${(100 * slot.duration) / elapsed}%`,

@@ -1,6 +1,22 @@
 // The headline, the progress, the duals, delays, playbacks and events.
 let last, inJoules;
 
+/** What a page says of a network in continuous time or in whole slots. slotframe.js has the same for TSCH. */
+const USUAL = {
+  cards(card, result) {
+    const bound = (value, unit) => (value ? `lower bound ${quantity(value, unit)}` : "no lower bound");
+    card("Energy", quantity(result.energy_j, "J"), bound(result.lower_bound_j, "J"));
+    card("Efficiency", `${Number(digits(run.megabits / result.energy_j)).toLocaleString("en", { maximumSignificantDigits: 4 })} Mbit/J`,
+      "traffic divided by energy");
+    card("Airtime", quantity(result.airtime_s, "s"), run.deadline_s ? `deadline ${quantity(run.deadline_s, "s")}`
+      : result.objective === "airtime" ? bound(result.lower_bound_s, "s") : "no deadline");
+  },
+  progressTitle: (name) => `${name} and bound by iteration`,
+  priceNote: () => (inJoules ? "More time would save nothing." : "The costs are in seconds of airtime."),
+  slotName: (index) => `Pattern ${index + 1} of ${run.slots.length}`,
+};
+const kind = () => (run.tsch ? TSCH : USUAL);
+
 function headline() {
   const result = run.result;
   const radios = run.nodes.reduce((sum, node) => sum + node.radios, 0);
@@ -17,26 +33,14 @@ function headline() {
   const without = { infeasible: "proven: nothing meets the deadline", unknown: "no valid schedule so far" };
   const proof = result.gap == null || result.gap >= 1 ? "valid, with no bound"
     : `proven gap ${percent(result.gap)}`;
-  const bound = (value, unit) => (value ? `lower bound ${quantity(value, unit)}` : "no lower bound");
   card("Status", result.status, without[result.status] ?? proof);
-  if (run.tsch) {
-    const { delivered_share, target, median_radio_on, mean_radio_on, shortest_battery_days } = run.tsch;
-    card("Expected delivery", percent(delivered_share), `flows short of ${fine(target)}: ${result.short.length}`);
-    card("Radio on", fine(median_radio_on), `at the median node; ${fine(mean_radio_on)} on average`);
-    card("First battery empty", lifetime(shortest_battery_days), "not counting the coordinator");
-    return card("Energy", quantity(result.energy_j, "J"), `in a slotframe of ${quantity(result.airtime_s, "s")}`);
-  }
-  card("Energy", quantity(result.energy_j, "J"), bound(result.lower_bound_j, "J"));
-  card("Efficiency", `${Number(digits(run.megabits / result.energy_j)).toLocaleString("en", { maximumSignificantDigits: 4 })} Mbit/J`,
-    "traffic divided by energy");
-  card("Airtime", quantity(result.airtime_s, "s"), run.deadline_s ? `deadline ${quantity(run.deadline_s, "s")}`
-    : result.objective === "airtime" ? bound(result.lower_bound_s, "s") : "no deadline");
+  kind().cards(card, result);
 }
 
 function progressChart() {
   const [value, bound, unit, name] = inJoules
     ? ["energy_j", "lower_bound_j", "J", "Energy"] : ["airtime_s", "lower_bound_s", "s", "Airtime"];
-  $("progress-title").textContent = `${name}${run.tsch ? "" : " and bound"} by iteration`;
+  $("progress-title").textContent = kind().progressTitle(name);
   for (const id of ["progress", "progress-note"]) $(id).replaceChildren();
   const points = run.progress.filter((point) => point[value] != null);
   if (!points.length) return;
@@ -88,10 +92,8 @@ function prices() {
   if (inJoules && watts > 0) {
     $("deadline-price").textContent = `One more second of deadline saves ${quantity(watts, "J", 3)} at the ` +
       `present rate: ${quantity((watts * run.deadline_s) / 100, "J", 3)} for 1 % more time.`;
-  } else if (run.tsch) {
-    $("deadline-price").textContent = "The costs include a penalty for lost packets and for crowded nodes.";
   } else if (last) {
-    $("deadline-price").textContent = inJoules ? "More time would save nothing." : "The costs are in seconds of airtime.";
+    $("deadline-price").textContent = kind().priceNote();
   }
 }
 

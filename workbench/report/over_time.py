@@ -8,9 +8,9 @@ from typing import Any
 import msgspec
 
 from dafee.common.errors import InputError
+from dafee.common.kinds.rules import link_loads
 from dafee.common.scenario import places_of
 from dafee.common.storage.stored_run import StoredRun, plan_folder
-from dafee.common.verifier import link_loads
 from dafee.workbench.emulation.folder import About, StoredEmulation
 from dafee.workbench.emulation.scoring import Step
 from dafee.workbench.report.page import as_json, filled, short

@@ -3,6 +3,19 @@ let markedNode = null;
 const CELL_KINDS = { "one link": colour(0), "shared by several links": colour(2), beacon: colour(1),
   "of the marked node": colour(6) };
 
+const TSCH = {
+  cards(card, result) {
+    const { delivered_share, target, median_radio_on, mean_radio_on, shortest_battery_days } = run.tsch;
+    card("Expected delivery", percent(delivered_share), `flows short of ${fine(target)}: ${result.short.length}`);
+    card("Radio on", fine(median_radio_on), `at the median node; ${fine(mean_radio_on)} on average`);
+    card("First battery empty", lifetime(shortest_battery_days), "not counting the coordinator");
+    card("Energy", quantity(result.energy_j, "J"), `in a slotframe of ${quantity(result.airtime_s, "s")}`);
+  },
+  progressTitle: (name) => `${name} by iteration`,
+  priceNote: () => "The costs include a penalty for lost packets and for crowded nodes.",
+  slotName: (index) => `Slot ${Math.round((run.tsch.length * run.slots[index].start) / elapsed)} of ${run.tsch.length}`,
+};
+
 /** Slots run across, and go on in the next band. Each band has a row for each channel offset. */
 function drawSlotframe() {
   if (!run.tsch) return;

@@ -10,6 +10,8 @@ import numpy as np
 
 from dafee.common.arrays import Floats
 from dafee.common.errors import InputError
+from dafee.common.formats.documents import located
+from dafee.common.kinds import kind_of
 from dafee.common.scenario import Scenario
 from dafee.common.settings import HELPS, settings_from
 from dafee.deploy.learner_choice import pinned
@@ -62,11 +64,9 @@ def comparison_of(
             f"{count:,} runs are past the limit of {MAX_CASES:,}; give fewer seeds, learners or "
             "scenarios"
         )
-    if tsch := [name for name, scenario in scenarios.items() if scenario.tsch]:
-        raise InputError(
-            f"{tsch[0]}: TSCH plans differ in delivery too, so energy cannot rank them; compare "
-            "the learners on a scenario without `tsch`"
-        )
+    for name, scenario in scenarios.items():
+        with located(name):
+            kind_of(scenario).require("compare")
     chosen = {name: pinned({"learner": name}) for name in learners}
     runs = {}
     for name, learner, without, loss in itertools.product(scenarios, chosen, helps, losses):

@@ -6,6 +6,10 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from dafee.common.arrays import Floats
 from dafee.common.kinds.ether import Ether
 from dafee.common.kinds.tsch.constants import (
     ACK_BYTES,
@@ -56,7 +60,7 @@ class Forecast:
         The scenario's traffic and gains may be others than those that the plan was made for.
         """
         scenario = ether.scenario
-        assert scenario.tsch and scenario.rates and scenario.power_draw
+        assert scenario.tsch and scenario.rates
         self.scenario, self.tsch, self.frame = scenario, scenario.tsch, frame
         self.signals, self._down = Signals(ether, frame, down), down
         self._beacons = min(frame.length_s / BEACON_EVERY_S, 1)
@@ -83,33 +87,25 @@ class Forecast:
         """For each flow."""
         sending_s, listening_s = self._radio_times(8e-6 / scenario.rates[0].mbps)
         self.radio_on = {id: (sending_s[id] + listening_s[id]) / frame.length_s for id in self.away}
-        receive_w = scenario.power_draw.receive_w
         self.energy_j = {
-            id: sending_s[id] * (ether.draw_w[mote.power_level] - receive_w)
-            + listening_s[id] * receive_w
+            id: sending_s[id] * ether.send_w[mote.power_level] + listening_s[id] * ether.receive_w
             for id, mote in frame.motes.items()
         }
 
     def _try_links(self, shared: bool) -> None:
         """A packet's attempts take its link's cells in turn, starting at any of them."""
         frame, signals, channels = self.frame, self.signals, len(self.frame.hopping)
-        chances = (signals.ratio * chance(signals.shared if shared else signals.alone)).tolist()
+        chances = signals.ratio * chance(signals.shared if shared else signals.alone)
         cells = defaultdict(list)
-        for cell, (data, ack) in zip(signals.cells, chances, strict=True):
-            cells[cell.source, cell.target or ""].append((cell.slot + cell.offset, data, ack))
+        for i, cell in enumerate(signals.cells):
+            cells[cell.source, cell.target or ""].append((i, cell.slot + cell.offset))
         for pair, own in cells.items():
-            turns = [
-                (data[c], data[c] * ack[c])
-                for repeat in range(channels)
-                for first, data, ack in own
-                for c in [(repeat * frame.length + first) % channels]
-            ]
-            lost = unanswered = 0.0
-            for start in range(len(turns)):
-                tried = [turns[(start + i) % len(turns)] for i in range(self.tsch.attempts)]
-                lost += math.prod(1 - heard for heard, _ in tried) / len(turns)
-                unanswered += math.prod(1 - answered for _, answered in tried) / len(turns)
-            usual = statistics.fmean(answered for _, answered in turns)
+            index, first = np.transpose(own)
+            channel = (np.arange(channels)[:, None] * frame.length + first) % channels
+            heard = chances[index, 0, channel].ravel()
+            answered = heard * chances[index, 1, channel].ravel()
+            lost, unanswered = (_all_fail(turns, self.tsch.attempts) for turns in (heard, answered))
+            usual = float(answered.mean())
             attempts = (1 - unanswered) / usual if usual > NEVER else self.tsch.attempts
             self.links[pair] = Link(len(own), 0.0, 0.0, max(attempts, 1), lost, min(unanswered, 1))
 
@@ -182,6 +178,12 @@ def forecast_of(scenario: Scenario, schedule: Schedule) -> Forecast:
     """Of a schedule that has passed the verifier."""
     ether = Ether(scenario)
     return Forecast(ether, Slotframe(ether, schedule))
+
+
+def _all_fail(turns: Floats, attempts: int) -> float:
+    """The chance that so many turns in a row fail, starting at any and going round."""
+    failing = np.resize(1 - turns, len(turns) + attempts - 1)
+    return float(sliding_window_view(failing, attempts).prod(axis=1).mean())
 
 
 def _gaps(packets: float, wait: float) -> float:

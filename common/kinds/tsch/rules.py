@@ -16,15 +16,15 @@ from dafee.common.schedule import Schedule
 from dafee.common.tolerance import TOLERANCE
 
 
-def tsch_energy_j(ether: Ether, schedule: Schedule, loads: dict[Pair, float]) -> float:
-    """The expected energy of one slotframe. Raises InvalidSchedule with the first rule broken."""
+def checked_forecast(ether: Ether, schedule: Schedule, loads: dict[Pair, float]) -> Forecast:
+    """Raises InvalidSchedule with the first rule broken."""
     _refuse(_mote_faults(ether, schedule))
     frame = Slotframe(ether, schedule)
     _refuse(_cell_faults(frame, loads))
     _refuse(_route_faults(ether, schedule, frame))
     forecast = Forecast(ether, frame)
     _refuse(_forecast_faults(forecast, schedule))
-    return sum(forecast.energy_j.values())
+    return forecast
 
 
 def _refuse(faults: Iterator[str]) -> None:
@@ -83,15 +83,15 @@ def _mote_faults(ether: Ether, schedule: Schedule) -> Iterator[str]:
 
 
 def _cell_faults(frame: Slotframe, loads: dict[Pair, float]) -> Iterator[str]:
-    users = Counter((cell.slot, end) for cell in frame.cells for end in cell[2:] if end)
-    sharers = Counter(cell[:2] for cell in frame.cells)
+    users = Counter((cell.slot, end) for cell in frame.cells for end in cell.ends if end)
+    sharers = Counter(cell.place for cell in frame.cells)
     for cell in frame.cells:
-        if not cell.target and max(users[cell.slot, cell.source], sharers[cell[:2]]) > 1:
+        if not cell.target and max(users[cell.slot, cell.source], sharers[cell.place]) > 1:
             yield (
                 f"the beacon of {quoted(cell.source)} shares its cell or its radio with another "
                 f"transmission in slot {cell.slot}"
             )
-    cells = Counter(cell[2:] for cell in frame.cells)
+    cells = Counter(cell.ends for cell in frame.cells)
     for id, mote in frame.motes.items():
         if mote.time_source and not cells[id, mote.time_source]:
             yield f"{quoted(id)} has no cell in which to reach its time source"
@@ -119,10 +119,11 @@ def _forecast_faults(forecast: Forecast, schedule: Schedule) -> Iterator[str]:
     needed = np.minimum(10 ** (SHARING_DB / 10), signals.alone / 10 ** (HARMLESS_DB / 10))
     in_use = (signals.ratio > 0) & (signals.alone >= 1)
     for i, ack, c in np.argwhere(in_use & (signals.shared < needed * (1 - TOLERANCE))):
-        slot, _, a, b = signals.cells[i]
+        cell = signals.cells[i]
         yield (
-            f"in slot {slot}, other transmissions disturb the {'ACK' if ack else 'data'} of "
-            f"{quoted(a)} -> {quoted(b)} on channel {forecast.frame.hopping[c]}"
+            f"in slot {cell.slot}, other transmissions disturb the {'ACK' if ack else 'data'} of "
+            f"{quoted(cell.source)} -> {quoted(cell.target)} on channel "
+            f"{forecast.frame.hopping[c]}"
         )
     named = {row.pair: row.delivery for row in schedule.short}
     for flow, delivery in zip(forecast.scenario.flows, forecast.deliveries, strict=True):

@@ -37,7 +37,8 @@ class Signals:
         for c, channel in enumerate(frame.hopping):
             snr = ether.gains(ids, ids, channel) * sent[:, None] * up
             np.fill_diagonal(snr, 0)
-            ratio, noise = _ratios(ether, index, channel), np.ones(shape[:2])
+            ratio = ether.ratios(ids, channel)
+            noise = np.ones(shape[:2])
             for group in (np.array(group) for group in sharing.values() if len(group) > 1):
                 # [other cell, cell, receiving end], from the louder end of the other cell
                 heard = snr[ends[group][:, :, None, None], ends[group][:, ::-1]].max(axis=1)
@@ -49,17 +50,6 @@ class Signals:
             arriving = (ratio[beacons] * chance(snr[beacons] / needed)).sum(axis=0)
             for id, count in zip(ids, arriving.tolist(), strict=True):
                 self.beacons[id] += count / len(frame.hopping) ** 2
-
-
-def _ratios(ether: Ether, index: dict[str, int], channel: int) -> Floats:
-    """[from, to]: the measured ones, and 1 elsewhere."""
-    ratio = np.ones((len(index), len(index)))
-    for wanted in (None, channel):
-        for row in ether.scenario.gains:
-            if row.channel == wanted and row.source in index and row.target in index:
-                measured = 1.0 if row.pdr is None else row.pdr
-                ratio[index[row.source], index[row.target]] = measured * row.usable
-    return ratio
 
 
 def chance(sinr: Floats) -> Floats:

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from typing import Any, NamedTuple
+
+from msgspec import Struct
 
 from dafee.common.kinds.ether import Ether
 from dafee.common.scenario import Scenario
@@ -11,12 +12,40 @@ from dafee.common.schedule import Schedule
 Pair = tuple[str, str]
 
 
-class Cell(NamedTuple):
+class Cell(Struct, frozen=True, rename={"source": "from", "target": "to"}):
     slot: int
     offset: int
     source: str
     target: str | None
     """None for a beacon."""
+
+    @property
+    def place(self) -> tuple[int, int]:
+        return (self.slot, self.offset)
+
+    @property
+    def ends(self) -> tuple[str, str | None]:
+        return (self.source, self.target)
+
+
+class TschNode(Struct, frozen=True):
+    id: str
+    power_dbm: float
+    time_source: str | None
+    next_hop: dict[str, str]
+    """By destination."""
+
+
+class TschPlan(Struct, kw_only=True, frozen=True):
+    """As `dafee export --format tsch` writes it."""
+
+    format: int = 1
+    slot_ms: float
+    slotframe: int
+    hopping: tuple[int, ...]
+    coordinator: str
+    nodes: list[TschNode]
+    cells: list[Cell]
 
 
 def offset_of(scenario: Scenario, slot: int, channel: int) -> int:
@@ -40,7 +69,7 @@ class Slotframe:
         for mote in schedule.motes:
             if mote.beacon:
                 self._add(mote.beacon.slot, mote.beacon.channel, mote.id, None)
-        self.cells.sort(key=lambda cell: cell[:2])
+        self.cells.sort(key=lambda cell: cell.place)
         self.next_hop: dict[str, dict[str, str]] = defaultdict(dict)
         """[node][destination]"""
         for hop in schedule.routes:
@@ -67,25 +96,21 @@ class Slotframe:
                 return way
         return []
 
-    def plan(self) -> dict[str, Any]:
-        """As `dafee export --format tsch` writes it."""
-        return {
-            "format": 1,
-            "slot_ms": self.timing.slot_ms,
-            "slotframe": self.length,
-            "hopping": self.hopping,
-            "coordinator": next(id for id, mote in self.motes.items() if not mote.time_source),
-            "nodes": [
-                {
-                    "id": id,
-                    "power_dbm": round(10 * math.log10(self.radiated_w[id]) + 30, 3) + 0.0,
-                    "time_source": mote.time_source,
-                    "next_hop": dict(sorted(self.next_hop[id].items())),
-                }
-                for id, mote in self.motes.items()
-            ],
-            "cells": [
-                dict(zip(("slot", "offset", "from", "to"), cell, strict=True))
-                for cell in self.cells
-            ],
-        }
+    def plan(self) -> TschPlan:
+        nodes = [
+            TschNode(
+                id=id,
+                power_dbm=round(10 * math.log10(self.radiated_w[id]) + 30, 3) + 0.0,
+                time_source=mote.time_source,
+                next_hop=dict(sorted(self.next_hop[id].items())),
+            )
+            for id, mote in self.motes.items()
+        ]
+        return TschPlan(
+            slot_ms=self.timing.slot_ms,
+            slotframe=self.length,
+            hopping=self.hopping,
+            coordinator=next(node.id for node in nodes if not node.time_source),
+            nodes=nodes,
+            cells=self.cells,
+        )

@@ -7,7 +7,7 @@ The energy is that of `Mac`, with each node at the lowest level that serves all 
 
 from collections.abc import Iterable
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,8 @@ FULL, HOPS_FOR_ROOM = 0.9, 10
 there counts as that many hops."""
 NOTHING = 1e-9
 """Packets. What rounding leaves on a link that they have left."""
+Rule = Literal["any", "gains", "repairs"]
+"""Which of the proposed moves are admitted. None that closes a loop ever is."""
 
 
 class Cost(NamedTuple):
@@ -85,9 +87,9 @@ class Ledger:
             penalty_j += self._crowding_j * max(cells - FULL * mac.slots, 0) ** 2
         return Cost(float(energy_j), penalty_j)
 
-    def prices(self) -> Floats:
+    def prices(self, exchange: Exchange) -> Floats:
         """For each link, about what one more packet adds to the cost."""
-        mac, network, exchange = self.trees.mac, self.trees.network, self.trees.exchange
+        mac, network = self.trees.mac, self.trees.network
         busy = np.array([sum(self._entries[link].cells for link in links) for links in self._at])
         cell_j = 2 * self._crowding_j * (busy - FULL * mac.slots).clip(0)
         cells = exchange.attempts / (1 - mac.tsch.reserve)
@@ -103,14 +105,14 @@ class Ledger:
         times = mac.times(0, mac.keep_alives(packets), exchange.attempts, mac.fewest_cells)
         return np.asarray(mac.joules(times) + away * away_j)
 
-    def admit(self, tree: int, link: int, *, only_repairs: bool) -> bool:
-        """Make the link its sender's next hop, if that lowers the cost. A next hop that is also
+    def admit(self, tree: int, link: int, rule: Rule) -> bool:
+        """Make the link its sender's next hop, if the rule admits it. A next hop that is also
         the time source is first tried as both."""
         node = self._tx[link]
         both = [[tree, 0]] if tree and self.hop[0, node] == self.hop[tree, node] else []
-        return any(self._try(trees, link, only_repairs) for trees in (*both, [tree]))
+        return any(self._try(trees, link, rule) for trees in (*both, [tree]))
 
-    def _try(self, trees: list[int], link: int, only_repairs: bool) -> bool:
+    def _try(self, trees: list[int], link: int, rule: Rule) -> bool:
         """A repair has to lower the penalty, by more than the energy of a hop for each packet."""
         node, shifts = self._tx[link], []
         for tree in trees:
@@ -129,7 +131,8 @@ class Ledger:
         self._enter(links)
         energy_j, penalty_j = np.subtract(before, self.cost(nodes))
         repaired = penalty_j > self.hop_j * max(self.load[trees[0], node], 1)
-        if energy_j + penalty_j > 1e-6 * self.hop_j and (repaired or not only_repairs):
+        gained = energy_j + penalty_j > 1e-6 * self.hop_j
+        if {"any": True, "gains": gained, "repairs": gained and repaired}[rule]:
             return True
         for tree, leaving, coming in shifts:
             self._shift(tree, coming, leaving)

@@ -20,6 +20,7 @@ from dafee.common.kinds.tsch.constants import (
 )
 from dafee.common.physics import linear
 from dafee.common.tolerance import TOLERANCE
+from dafee.controller.kinds.tsch.links import chances
 from dafee.controller.model import Problem
 
 
@@ -132,7 +133,7 @@ class Mac:
         """The lowest at which b hears a with that share of the headroom, on each channel in use."""
         network = self.network
         snr = network.gain(network.kind[:, None], a, b).T
-        weakest = np.where(network.chances(a, b) > 0, snr, np.inf).min(axis=1)
+        weakest = np.where(chances(network, a, b) > 0, snr, np.inf).min(axis=1)
         needed = network.phy.thresholds[0] * linear(headroom * self.tsch.headroom_db) / weakest
         return np.asarray(np.searchsorted(network.phy.power, needed)).clip(1, len(self.send_w) - 1)
 

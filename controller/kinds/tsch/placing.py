@@ -7,6 +7,7 @@ Here a cell's channel is the one that it has in the very first slotframe. A link
 channels in turn, so that a packet is not sent again where it has just failed.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,24 +95,22 @@ class Grid:
         return True
 
     def _place(self, user: int, count: int, ready_at: Ints, in_turn: bool) -> bool:
-        free, places, channels = self._open(user), list[int](), self.channels
-        usable, crowd = (
-            np.asarray(free.any(axis=1)),
-            np.bincount(self.place, None, free.size).reshape(free.shape),
-        )
+        free, channels = self._open(user), self.channels
+        crowd = np.bincount(self.place, None, free.size).reshape(free.shape)
+        usable: list[int] = np.flatnonzero(free.any(axis=1)).tolist()
+        if len(usable) < count:
+            return False
+        places: list[int] = []
         for wave in np.sort(np.arange(count) % len(ready_at)).tolist():
-            slots = np.flatnonzero(usable)
-            if not len(slots):
-                return False
-            first = np.searchsorted(slots, ready_at[wave] % self.slots)
-            slots = slots.take(first + np.arange(PATIENCE), mode="wrap")
+            first = bisect_left(usable, int(ready_at[wave]) % self.slots)
+            slots = (usable[first : first + PATIENCE] + usable[: min(first, PATIENCE)])[:PATIENCE]
             channel = (places[-1] + 1) % channels if places and in_turn else -1
             if channel >= 0 and free[slots, channel].any():
                 slot = slots[free[slots, channel].argmax()]
             else:  # a cell of its own is safest, but a shared one leaves most room
                 slot, order = slots[0], crowd[slots[0]] * (1 if in_turn else -1)
                 channel = int(np.where(free[slot], order, np.inf).argmin())
-            usable[slot] = False
+            del usable[bisect_left(usable, slot)]
             places.append(slot * channels + channel)
         self._add(user, np.array(places))
         return True

@@ -23,12 +23,12 @@ the spare cells that a move may save, so nodes also propose hops that seem no be
 
 
 def proposals(
-    ledger: Ledger, agents: Agents, trees: Ints, turn: int, rng: Generator
+    ledger: Ledger, agents: Agents, trees: Ints, price: Floats, turn: int, rng: Generator
 ) -> list[tuple[int, int]]:
     """Each is a tree and a link, with those first that promise most."""
     network, lanes = ledger.trees.network, LANES * len(trees)
     tree, channel = np.repeat(trees, LANES), (np.arange(lanes) + turn) % len(network.kind)
-    own = _terms(ledger, trees, channel, rng)
+    own = _terms(ledger, trees, price, channel, rng)
     nobody = bytes(4 * lanes * FLOAT.itemsize), bytes(lanes * INDEX.itemsize), pack(0 * channel)
     asked = {
         on_duty(place, turn): place for place in agents.senders if own[place.links_out, 0].any()
@@ -49,10 +49,10 @@ def proposals(
     return sorted(promised, key=lambda move: -promised[move])
 
 
-def _terms(ledger: Ledger, trees: Ints, channel: Ints, rng: Generator) -> Floats:
+def _terms(ledger: Ledger, trees: Ints, price: Floats, channel: Ints, rng: Generator) -> Floats:
     """`Propose.own`, for all links. Joules become watts over the time of a packet's attempts."""
     network, mac, attempts = ledger.trees.network, ledger.trees.mac, ledger.trees.exchange.attempts
-    tx, rx, phy, price = network.tx, network.rx, network.phy, ledger.prices()
+    tx, rx, phy = network.tx, network.rx, network.phy
     own = np.zeros((len(tx), 4 + RIVALS, len(channel)), FLOAT)
     seconds = mac.times(1, 0, attempts, attempts).sending[:, None]
     for i, tree in enumerate(trees.tolist()):

@@ -4,6 +4,7 @@ import numpy as np
 
 from dafee.common.arrays import Floats, Ints
 from dafee.common.tolerance import TOLERANCE
+from dafee.controller.kinds.tsch.links import chances
 from dafee.controller.kinds.tsch.mac import Exchange, Mac
 from dafee.controller.kinds.tsch.trees import Trees
 
@@ -33,8 +34,8 @@ class Sizing:
             enough = (old_level >= self._levels(WORN_HEADROOM)) & (self.level > 0)
             self.level = np.where(enough, old_level, self.level)
         self.power = network.phy.power[self.level]
-        self._data = network.chances(self.tx, self.rx, self.power[self.tx])
-        self._ack = network.chances(self.rx, self.tx, self.power[self.rx])
+        self._data = chances(network, self.tx, self.rx, self.power[self.tx])
+        self._ack = chances(network, self.rx, self.tx, self.power[self.rx])
         self._in_turn = self.mac.exchange(self._data, self._ack)
         self._usual_cells = self._cells(np.full(len(self.link), LEAST_PART * self._allowed))
         self.beacons = self._beacon_senders()
@@ -59,7 +60,7 @@ class Sizing:
         """For each node."""
         at_risk, heard = self.timing & (exchange.unanswered > 0), np.zeros(len(self.link))
         a, b = (grid.ravel() for grid in np.meshgrid(senders, self.tx[at_risk]))
-        each = self.network.chances(a, b, self.power[a]).mean(axis=1) * (a != b) / mac.channels
+        each = chances(self.network, a, b, self.power[a]).mean(axis=1) * (a != b) / mac.channels
         heard[at_risk] = each.reshape(-1, len(senders)).sum(axis=1)
         away = mac.away(self.packets, exchange, cells, heard) * self.timing
         return np.bincount(self.tx, away, len(self.level)).astype(float)

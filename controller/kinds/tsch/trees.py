@@ -1,28 +1,22 @@
 """Each node's time source, and its next hop for each destination."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.random import Generator
 from scipy import sparse
 
 from dafee.common.arrays import Floats, Ints
-from dafee.common.physics import phy_of, watts
+from dafee.common.physics import linear, phy_of, watts
 from dafee.common.routes import ways_of
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.controller.kinds.tsch.mac import Mac
+from dafee.controller.kinds.tsch.links import chances, coordinator_of
+from dafee.controller.kinds.tsch.mac import Exchange, Mac
 from dafee.controller.model import Motes, Paths, Patterns, Problem, Routes
+from dafee.controller.phases.state import TreeState
 from dafee.controller.plans.keeping import Kept, slot_by_slot
-
-
-@dataclass
-class TreeState:
-    hop: Ints
-    """[tree, node]: its link, or -1."""
-    saved: float = 1.0
-    """The share of the energy that the last iteration was worth."""
 
 
 class Trees:
@@ -32,13 +26,21 @@ class Trees:
         self.problem, self.network, self.mac = problem, problem.network, Mac(problem)
         network, flows, tx, rx = self.network, problem.flows, self.network.tx, self.network.rx
         targets, tree = np.unique(flows.target, return_inverse=True)
-        self.root = np.append(network.coordinator, targets)
+        self.root = np.append(coordinator_of(network), targets)
         packets = np.bincount(flows.merged_into, flows.stated_mbit) / self.mac.timing.packet_mbit
         self.tree, self.packets = tree + 1, packets
         """For each flow."""
-        self.chances = network.chances(tx, rx)
-        self.exchange = self.mac.exchange(self.chances, network.chances(rx, tx))
+        self.chances = chances(network, tx, rx)
+        self.exchange = self.mac.exchange(self.chances, chances(network, rx, tx))
         """For each link at full power, if its cells take the channels in turn."""
+
+    def as_reported(self, noise_db: float, rng: Generator) -> Exchange:
+        """The same, if each receiver's report of its signal has a normal error."""
+        if not noise_db:
+            return self.exchange
+        network, tx, rx = self.network, self.network.tx, self.network.rx
+        data, ack = linear(rng.normal(0, noise_db, (2, len(tx))))
+        return self.mac.exchange(chances(network, tx, rx, data), chances(network, rx, tx, ack))
 
     @cached_property
     def beacons_heard(self) -> Floats:
@@ -87,6 +89,7 @@ class Trees:
         for tree, a, b in steps:
             if tree >= 0 and (a, b) in links:
                 kept[tree, index[a]] = links[a, b]
+        self._keep_coordinator(schedule)
         state = self.of_fewest_attempts(kept)
         if not (schedule.motes and old.timing and old.timing.slot_s == problem.slot_s):
             return state, None
@@ -97,6 +100,13 @@ class Trees:
         )
         routes, motes = self.routes(state.hop), self._motes(old, schedule)
         return state, Kept(cells, seconds, routes, False, motes=motes) if cells else None
+
+    def _keep_coordinator(self, schedule: Schedule) -> None:
+        """Unless the scenario names one. With another, every mote would have to join again."""
+        for mote in () if self.mac.tsch.coordinator else schedule.motes:
+            node = self.network.node_index.get(mote.id, -1)
+            if mote.time_source is None and node in self.network.tx:
+                self.root[0] = node
 
     def _motes(self, old: Scenario, schedule: Schedule) -> Motes:
         new, index = self.network.scenario, self.network.node_index

@@ -4,9 +4,9 @@ import pytest
 from networks import random_network, square
 
 from dafee.common import load_scenario
+from dafee.controller.kinds import pose
 from dafee.controller.model import Patterns, gains
 from dafee.controller.model.network import build_network
-from dafee.controller.model.problem import pose
 
 
 @pytest.fixture(autouse=True, params=["looked up", "worked out"])

@@ -12,7 +12,7 @@ from stages import frame_only
 
 from dafee import load_scenario, load_schedule, solve, verify
 from dafee.common.settings import Settings
-from dafee.controller.model.problem import pose
+from dafee.controller.kinds import pose
 from dafee.controller.plans.greedy import greedy_plan
 from dafee.controller.plans.naming import schedule_of
 from dafee.controller.proof.blocks import Blocks

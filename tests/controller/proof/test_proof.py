@@ -8,12 +8,12 @@ from networks import random_network, square
 from stages import frame_only
 
 from dafee.common import InputError, InvalidSchedule, load_scenario, verify
-from dafee.common.kinds.ether import Ether
+from dafee.common.kinds import kind_of
 from dafee.common.schedule import Slot
 from dafee.controller import best_pattern
+from dafee.controller.kinds import pose
 from dafee.controller.lp import Scope
 from dafee.controller.model import Prices
-from dafee.controller.model.problem import pose
 from dafee.controller.proof import blocks, exact_pricing
 from dafee.controller.proof.best_utility import best_utilities, coupling
 from dafee.controller.proof.blocks import partition
@@ -129,7 +129,7 @@ def test_best_pattern_against_every_pattern(seed):
     best = (mbps @ [by_link[link] for link in links] - watts).max()
     found = best_pattern(scenario, prices)
     assert (found.utility_w, found.upper_bound_w) == pytest.approx((best, best))
-    heard = Ether(scenario).receptions(Slot(duration_s=1, transmissions=found.transmissions))
+    heard = kind_of(scenario).receptions(Slot(duration_s=1, transmissions=found.transmissions))
     pairs = zip(found.transmissions, heard, strict=True)
     assert sum(by_link[t.pair] * r.mbps - r.draw_w for t, r in pairs) == pytest.approx(best)
 

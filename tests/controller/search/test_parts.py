@@ -15,9 +15,9 @@ from processes import dafee, dask_cluster, start
 
 from dafee import InputError, load_scenario, load_schedule, solve, verify
 from dafee.controller import run
+from dafee.controller.kinds import pose
 from dafee.controller.model import Patterns
 from dafee.controller.model.parts import parts_of, scenarios_of
-from dafee.controller.model.problem import pose
 from dafee.controller.plans import overlaying
 from dafee.controller.run_folder import read_earlier
 from dafee.controller.runtime import never_halt

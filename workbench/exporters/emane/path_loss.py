@@ -62,7 +62,7 @@ def _losses(scenario: Scenario, nodes: list[str]) -> Floats:
     channels = scenario.channel_ids if named else scenario.channel_ids[:1]
     loss_db = np.empty((len(channels), len(nodes), len(nodes)), np.float32)
     for table, channel in zip(loss_db, channels, strict=True):
-        table[:] = -10 * np.log10(ether.gains(nodes, nodes, channel).clip(1e-100))
+        table[:] = -ether.gains_db(nodes, channel)
         np.fill_diagonal(table, SILENT_DB)
     return loss_db.clip(max=SILENT_DB)
 

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from dafee.common.errors import InputError, quoted
-from dafee.common.kinds.timetable import frame_s, transmission_rows
+from dafee.common.kinds import Kind
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.workbench.exporters.emane.datagram import check_fit
@@ -19,10 +19,11 @@ MAX_COUNT = 2**16 - 1
 """Of slots in a frame, and one more than of NEMs."""
 
 
-def tdma_schedule(scenario: Scenario, schedule: Schedule, slot_s: float) -> bytes:
+def tdma_schedule(kind: Kind, schedule: Schedule, slot_s: float) -> bytes:
     """EMANE takes a slot that is left out for listening, so idle ones are written too."""
+    scenario = kind.scenario
     nems, hz = nem_ids(scenario), frequencies_hz(scenario)
-    slots = round(frame_s(scenario, schedule, slot_s) / slot_s)
+    slots = round(kind.frame_s(schedule) / slot_s)
     _check(scenario, slot_s, slots, len(nems))
     root = Element("emane-tdma-schedule")
     _add(
@@ -32,7 +33,7 @@ def tdma_schedule(scenario: Scenario, schedule: Schedule, slot_s: float) -> byte
     )  # fmt: skip
     frame = _add(_add(root, "multiframe", frequency=min(hz.values())), "frame", index=0)
     rows: dict[int, list[dict[str, Any]]] = defaultdict(list)
-    for row in transmission_rows(scenario, schedule):
+    for row in kind.transmission_rows(schedule):
         rows[row["slot"]].append(row)
     counts, first = [round(slot.duration_s / slot_s) for slot in schedule.slots], 0
     for i, count in enumerate([*counts, slots - sum(counts)]):
