@@ -116,6 +116,9 @@ class Lab(ExitStack):
             "PartitionName": "all Nodes=ALL Default=YES State=UP",
         }
         (folder / "slurm.conf").write_text("".join(f"{k}={v}\n" for k, v in settings.items()))
+        # On a host with only cgroup v2, slurmd would ask systemd for a scope, and a container has
+        # no systemd. The plugin for v1 does nothing, since none of the settings above uses it.
+        (folder / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")
         path = f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"  # noqa: PTH120
         environment = os.environ | {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": path}
         files = {"socket": "socket", "key-file": "key", "pid-file": "pid", "seed-file": "seed"}
