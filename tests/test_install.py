@@ -1,6 +1,7 @@
 """The installed product, away from the checkout. `make test-install test-oldest` runs these."""
 
 import csv
+import json
 import subprocess
 import sys
 import sysconfig
@@ -45,10 +46,12 @@ def test_run_from_a_folder_with_its_own_common(tmp_path, environment, source):
         [package] = tmp_path.glob("*.whl")
     subprocess.run([*pip, "install", "--no-deps", "--ignore-installed", package], check=True)
     (tmp_path / "common.py").write_text("raise SystemExit('shadowed')")
-    # This needs no search, which spares compiling it all again.
-    scenario = write(tmp_path / "n.json", square(deadline_s=None))
-    command = [environment / "dafee", "run", scenario, "--gap", "0.5", "--no-certify"]
-    assert "Mbit/J" in subprocess.check_output([*command, "--out", "o"], cwd=tmp_path, text=True)
+    # The wheel searches and proves the demo. The other needs no search, which spares compiling.
+    scenario = [] if source == "wheel" else [write(tmp_path / "n.json", square(deadline_s=None))]
+    subprocess.run(
+        [environment / "dafee", "run", *scenario, "--out", "o"], cwd=tmp_path, check=True
+    )
+    assert json.loads((tmp_path / "o/schedule.json").read_text())["status"] == "optimal"
     subprocess.run([environment / "dafee", "report", tmp_path / "o"], check=True)
     (tmp_path / "mine.py").write_text(USERS_CODE)
     check = [
@@ -64,8 +67,9 @@ def test_run_from_a_folder_with_its_own_common(tmp_path, environment, source):
         assert done.returncode == 0, done.stdout
     for data in ("py.typed", "workbench/cli/built_in.json"):
         assert list(environment.parent.glob(f"lib/*/site-packages/dafee/{data}"))
-    [program] = environment.parent.glob("lib/*/site-packages/dafee/workbench/playback/program")
-    assert len([*program.iterdir()]) == len([*(ROOT / "workbench/playback/program").iterdir()])
+    for folder in ("workbench/playback/program", "workbench/exporters/contiki/module"):
+        [installed] = environment.parent.glob(f"lib/*/site-packages/dafee/{folder}")
+        assert len([*installed.iterdir()]) == len([*(ROOT / folder).iterdir()])
 
 
 def test_the_oldest_version_of_every_dependency(tmp_path):
