@@ -2,7 +2,6 @@
 
 import csv
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -142,15 +141,6 @@ def test_the_c_tables_hold_the_plan(run):
     assert [tuple(map(int, line.split())) for line in shown.splitlines()] == cells
     most = max(sum(number in cell[2:] for cell in cells) for number in range(1, 13))
     assert f"TSCH_SCHEDULE_CONF_MAX_LINKS {most}\n" in (run / "c/dafee-conf.h").read_text()
-
-
-@pytest.mark.skipif("CONTIKI" not in os.environ, reason="needs Contiki-NG; see docs/tsch.md")
-def test_the_example_builds_for_a_board(run):
-    done = subprocess.run(
-        ["make", "-C", run / "c", "TARGET=cc2538dk"], capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert not re.search(r"(?m)^(dafee|example).*warning", done.stderr)
 
 
 def test_ids_that_are_addresses_are_used():

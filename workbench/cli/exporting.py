@@ -25,7 +25,7 @@ def export(
         Format,
         Option(
             help="A row for each transmission, a timetable for each radio, EMANE's files, a TSCH "
-            "plan as JSON, or that plan as C for Contiki-NG."
+            "plan as JSON, or that plan as a C module for your Contiki-NG project."
         ),
     ] = Format.CSV,
     slot_ms: Annotated[

@@ -1,7 +1,6 @@
 """Schedules for other tools: as CSV, for EMANE, and for TSCH motes."""
 
 import math
-import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -141,13 +140,11 @@ def _export_tsch(
         write_new(path, data, overwrite)
     frame = forecast.frame
     tell(f"Wrote {out}: {len(frame.cells):,} cells in a slotframe of {frame.length:,} slots.")
-    if format == "contiki-ng":
-        tell(f"Next: make -C {shlex.quote(str(out))} CONTIKI=/path/to/contiki-ng TARGET=cc2538dk")
-        if (packets := longest_queue(forecast)) > MAX_QUEUE:
-            warn(
-                f"a node sends {packets} packets in a slotframe, but its queue holds only "
-                f"{MAX_QUEUE}, so packets may be dropped"
-            )
+    if format == "contiki-ng" and (packets := longest_queue(forecast)) > MAX_QUEUE:
+        warn(
+            f"a node sends {packets} packets in a slotframe, but its queue holds only "
+            f"{MAX_QUEUE}, so packets may be dropped"
+        )
     if schedule.short:
         warn(f"these flows fall short of the target for delivery: {shortfalls(schedule)}")
 

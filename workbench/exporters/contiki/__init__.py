@@ -1,4 +1,4 @@
-"""A TSCH plan as a folder of C for Contiki-NG. `module/` has the files that never change."""
+"""A TSCH plan as C for a Contiki-NG project. `module/` has the files that never change."""
 
 import math
 import re

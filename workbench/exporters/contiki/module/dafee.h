@@ -1,4 +1,8 @@
-/* Runs a plan of dafee's on Contiki-NG. All nodes get the same firmware. */
+/* Runs a plan of dafee's on Contiki-NG. All nodes get the same firmware.
+
+   Your project compiles dafee.c and dafee-plan.c, includes dafee-conf.h in its project-conf.h,
+   and uses IPv6 over TSCH, with no routing protocol. The board needs a 2.4 GHz radio, slots of
+   10 ms, and an rtimer of 32 bits or more. */
 #ifndef DAFEE_H_
 #define DAFEE_H_
 
