@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := common radio_agent controller deploy workbench
 
-.PHONY: demo test lint docs test-install test-oldest test-lab test-ns3-wheel bench
+.PHONY: demo test lint options docs test-install test-oldest test-lab test-ns3-wheel bench
 
 demo: .venv/.base
 	$(BIN)/dafee run
@@ -18,6 +18,9 @@ lint: .venv/.dev
 	$(foreach p,$(PACKAGES),ln -sfn ../../../$(p) build/typing/dafee/$(p);)
 	ln -sf ../../../api/__init__.py build/typing/dafee/
 	cd build/typing && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p dafee
+
+options: .venv/.base
+	$(BIN)/python scripts/typed_options.py
 
 docs: .venv/.docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs site

@@ -25,9 +25,9 @@ import scipy.io
 import xlwt
 from tables import header, row
 
+from dafee.workbench.import_choices import Choices
 from dafee.workbench.importers import import_file
 from dafee.workbench.importers.containers import content_of
-from dafee.workbench.importers.survey import Choices
 
 
 def places(count: int) -> list[tuple[str, float, float]]:

@@ -1,4 +1,7 @@
-"""The keywords of `solve` and its kin, as types that an editor can complete."""
+"""The keywords of `solve` and its kin, as types that an editor can complete.
+
+`make options` writes the keys of `MoodOptions` and `SearchOptions`, from `settings.py`.
+"""
 
 import os
 from collections.abc import Callable, Sequence
@@ -17,15 +20,16 @@ class MoodOptions(TypedDict, total=False):
     epsilon: float
     """The experimentation rate ε. The default is 0.1."""
     q: float | None
-    """A content radio experiments with probability ε^q. By default, one more than the radios."""
+    """A content radio experiments with the chance ε^q. The default is radios + 1."""
     tl1: int
-    """Rounds between two looks at the pattern. The default is 5."""
+    """TL1, the rounds between two looks at the pattern. The default is 5."""
     tl2: int
-    """Rounds without a new pattern after which the search ends, or β falls. The default is 2000."""
+    """TL2, the rounds to wait for a new pattern. The default is 2000."""
     beta: float
-    """The utility that a pattern must pass, in multiples of one radio's draw at full power."""
+    """The utility β that a pattern must pass, in multiples of one radio's draw at full power. The
+    default is 0."""
     beta_decay: float | None
-    """The factor by which β falls when TL2 runs out. By default β stays, and the search ends."""
+    """Multiply β by this whenever TL2 runs out, and search on."""
     random_initial: bool
     """Start from random patterns, and not from each link sending alone."""
 
@@ -36,29 +40,31 @@ class SearchOptions(TypedDict, total=False):
     seed: int
     """Equal seeds give equal results. The default is 0."""
     learner: str
-    """``"pricing"``, ``"mood"``, ``"best_response"``, ``"random"``, or your own file or module."""
-    objective: Objective
-    """``"energy"``, or ``"airtime"`` for the shortest schedule."""
-    gap: float
-    """Stop when the proven gap is down to this. The default is 0.005."""
+    """The rule by which the radios decide: pricing; mood, which is the paper's; the baselines
+    best_response and random; or your own FILE.py or package.module. The default is pricing."""
     max_rounds: int | None
     """Stop after this many rounds of messages with the agents."""
     time_limit: float | None
     """Stop after this many seconds."""
+    gap: float
+    """Stop when the proven gap, 1 - bound / energy, is down to this. The default is 0.005."""
     certify: bool
     """False leaves all search to the agents, so the lower bound is weak."""
-    keep_within: float | None
-    """Change as little of an earlier plan as can be, within this share of the best energy."""
+    objective: Objective
+    """What to minimise: energy, or airtime for the shortest schedule. The default is energy."""
     mood: MoodOptions
-    """The parameters of the paper's learner."""
+    """The parameters of the paper's Algorithms 1 and 2."""
+    keep_within: float | None
+    """Change as little of the earlier plan as can be, while the energy stays within this share of
+    the best found. 0 is off. The default is 0.05 with --watch, else 0."""
     message_loss: float
-    """The chance that an agent's answer in a round is lost."""
+    """Lose each agent's answer in a round with this chance. The default is 0."""
     report_noise_db: float
-    """The standard deviation of an error that is added to the agents' reports."""
+    """Add Gaussian noise with this standard deviation to the agents' reports. The default is 0."""
     without: Sequence[Help]
     """The kinds of the controller's help that are turned off."""
     learner_timeout: float
-    """The seconds after which your own learner counts as stuck. The default is 5."""
+    """End the run if your own learner takes more seconds than this to decide. The default is 5."""
 
 
 class RunOptions(SearchOptions, total=False):

@@ -32,9 +32,9 @@ from dafee.deploy.cores.in_process import open_run
 from dafee.deploy.watch.node_reports import parse_report, with_reports
 from dafee.radio_agent.process import Listener
 from dafee.radio_agent.team import Team
+from dafee.workbench.import_choices import Choices
 from dafee.workbench.importers import import_file
 from dafee.workbench.importers.recognition import FORMATS
-from dafee.workbench.importers.survey import Choices
 
 HERE, RADIO = Path(__file__).parent, "b/1"
 INPUTS = HERE / "workbench/importers/inputs"

@@ -11,9 +11,9 @@ from networks import square, traffic, wifi_chain
 from processes import dafee as command
 
 import dafee
-from dafee.common.settings import MoodSettings, Settings
+from dafee.common.settings import Settings
 from dafee.controller.run import Run
-from dafee.workbench.importers.survey import Choices
+from dafee.workbench.import_choices import Choices
 
 
 def test_each_name_loads_on_first_use():
@@ -27,7 +27,6 @@ def test_the_typed_options_are_the_real_ones():
     of_a_run = {*inspect.signature(Run).parameters} - {"scenario", "unserved", "options"}
     assert {*dafee.SearchOptions.__annotations__} == settings
     assert {*dafee.RunOptions.__annotations__} == settings | of_a_run
-    assert {*dafee.MoodOptions.__annotations__} == {*MoodSettings.__struct_fields__}
     assert {*dafee.ImportOptions.__annotations__} == {*Choices.__struct_fields__}
 
 

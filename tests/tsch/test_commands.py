@@ -15,8 +15,8 @@ from dafee.common.kinds.tsch.forecast import forecast_of
 from dafee.deploy import solve
 from dafee.workbench.emulation import emulate
 from dafee.workbench.exporters.contiki import contiki_files
+from dafee.workbench.import_choices import Choices
 from dafee.workbench.importers import import_file
-from dafee.workbench.importers.survey import Choices
 
 TRACE = """{"channels": [15, 20], "node_count": 4}
 datetime,src,dst,channel,mean_rssi,pdr,tx_count

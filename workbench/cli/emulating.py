@@ -9,58 +9,52 @@ from typer import Argument, Option
 
 from dafee.common.display.wording import counted
 from dafee.common.scenario import load_scenario
+from dafee.common.settings import Settings
 from dafee.workbench.cli.conducting import say, warn
-from dafee.workbench.cli.options import Encoding, Overwrite, SearchFlags, option
+from dafee.workbench.cli.options import Encoding, Given, Overwrite, out_folder, with_flags
 
 if TYPE_CHECKING:
     from dafee.workbench.emulation.folder import Summary
 
 _SHOWN = 0.00005
 """A smaller share would print as 0.00%."""
+_SEARCH_HELP = {
+    "seed": "The seed for the world and the search.",
+    "keep_within": "Change as little of the plan as can be, while the energy stays within this "
+    "share of the best found. [default: 0.05]",
+    "gap": "Stop each search at this proven gap.",
+    "max_rounds": "The most rounds for each plan.",
+    "time_limit": "The most time for each plan.",
+}
 
 
+@with_flags("given", Settings, **_SEARCH_HELP)
 def emulate(
     scenario: Annotated[Path, Argument(help="The network as its controller knows it at first.")],
     world: Annotated[Path, Argument(help="A .toml or .json file that says what happens to it.")],
-    out: Annotated[Path | None, option("The folder. [default: runs/DATE-TIME]", "DIR")] = None,
+    *,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder. [default: runs/DATE-TIME]")
+    ] = None,
     policy: Annotated[
         str | None,
-        option(
-            "steady mends the plan as a testbed would, fixed keeps the first plan, and "
-            "oracle plans with the true gains. "
-            "[default: steady]",
-            "NAME",
+        Option(
+            metavar="NAME",
+            help="steady mends the plan as a testbed would, fixed keeps the first plan, and "
+            "oracle plans with the true gains. [default: steady]",
         ),
-    ] = None,
-    seed: Annotated[
-        int | None, option("The seed for the world and the search. [default: 0]", "N")
     ] = None,
     in_process: Annotated[
         bool, Option("--in-process", help="Get the same result without processes or sockets.")
     ] = False,
     resume: Annotated[bool, Option("--resume", help="Go on with the emulation at --out.")] = False,
-    keep_within: Annotated[
-        float | None,
-        option(
-            "Change as little of the plan as can be, while the energy stays within this share of "
-            "the best found. [default: 0.05]",
-            "FRACTION",
-        ),
-    ] = None,
-    gap: Annotated[
-        float | None, option("Stop each search at this proven gap. [default: 0.005]", "FRACTION")
-    ] = None,
-    max_rounds: Annotated[int | None, option("The most rounds for each plan.", "N")] = None,
-    time_limit: Annotated[float | None, option("The most time for each plan.", "SECONDS")] = None,
+    given: Given,
     overwrite: Overwrite = False,
     encoding: Encoding = None,
 ) -> None:
     """Show what a network delivers while its gains drift and its nodes fail, on a virtual clock."""
-    options = SearchFlags(
-        out=out, seed=seed, resume=resume, keep_within=keep_within, gap=gap, max_rounds=max_rounds,
-        time_limit=time_limit,
-    )  # fmt: skip
-    folder, network = options.folder(), load_scenario(scenario, encoding=encoding)
+    folder = out_folder(out, resume)
+    network = load_scenario(scenario, encoding=encoding)
 
     from dafee.workbench.cli.display import Display
     from dafee.workbench.emulation.folder import StoredEmulation
@@ -69,7 +63,7 @@ def emulate(
 
     loaded = load_world(world, network, encoding)
     flags = {"resume": resume, "overwrite": overwrite}
-    emulator = Emulator(network, loaded, folder, policy, options.settings(), warn, **flags)
+    emulator = Emulator(network, loaded, folder, policy, given, warn, **flags)
     steps = loaded.file.steps
     display = Display(steps=(emulator.steps_done, steps))
     display.introduce(network, "all in this process" if in_process else "each in its own process")

@@ -1,23 +1,27 @@
 """Arguments and options that several commands share."""
 
-import dataclasses
 import functools
-import inspect
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args, get_type_hints
 
+from msgspec.structs import FieldInfo, fields
 from typer import Argument, Option
 
 from dafee.common.errors import InputError, quoted
-from dafee.common.settings import HELPS
+from dafee.common.formats.documents import Record
+from dafee.common.settings import HELPS, Flag, MoodSettings, Settings
 from dafee.radio_agent.learners import SHIPPED
+from dafee.workbench.import_choices import ENCODING
 
-Encoding = Annotated[
-    str | None, Option(help="The code page of input that is not Unicode, such as cp1252.")
-]
+Command = Callable[..., None]
+Given = dict[str, Any]
+"""The flags that were given, by their fields' names. On resuming, the others keep their values."""
+
+Encoding = Annotated[str | None, Option(help=ENCODING.help)]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is already at --out.")]
 Watching = Annotated[
     bool,
@@ -37,13 +41,6 @@ Scheduler = Annotated[
         metavar="ADDRESS", help="Use this Dask cluster, whose scheduler and workers have dafee."
     ),
 ]
-Without = Annotated[
-    str | None,
-    Option(
-        metavar="HELP,...",
-        help="Turn off the controller's help: admission, recombination, exact-pricing, or all.",
-    ),
-]
 
 
 def helps_named(text: str) -> list[str]:
@@ -53,151 +50,114 @@ def helps_named(text: str) -> list[str]:
     return [name for name in HELPS if name in names or "all" in names]
 
 
-def option(help: str, metavar: str) -> Any:
-    return Option(help=help, metavar=metavar, show_default=False)
+def with_flags(
+    place: str, record: type[Record], **only: str | None
+) -> Callable[[Command], Command]:
+    """Show typer a record's flags in place of a command's parameter, which gets those `Given`.
+
+    `only` picks some fields, each with its help for this command, or None for the usual one.
+    """
+    types = get_type_hints(record)
+    declared = {field.name: field for field in fields(record)}
+    parameters = [
+        _parameter(declared[name], types[name], flag, help or flag.help)
+        for name, help in (only or dict.fromkeys(declared)).items()
+        for flag in get_args(declared[name].type)
+        if isinstance(flag, Flag)
+    ]
+
+    def gather(**values: Any) -> Given:
+        """A switch that is given turns its field's default round."""
+        given = {k: v for k, v in values.items() if v is not None and v is not False}
+        return {k: not declared[k].default if v is True else v for k, v in given.items()}
+
+    return lambda command: _spread(command, place, parameters, gather)
 
 
-@dataclass(frozen=True)
+def _parameter(field: FieldInfo, hint: Any, flag: Flag, help: str) -> Parameter:
+    """Typer reads only numbers and text. The limits and the choices are the record's to check."""
+    name = field.name.replace("_", "-")
+    kind: Any = next((kind for kind in (bool, int, float) if hint in (kind, kind | None)), str)
+    if kind is bool:
+        name = f"no-{name}" if field.default else name
+    elif flag.repeated_as:
+        kind = list[str]
+        help += " May be repeated."
+    elif isinstance(field.default, str | int | float):
+        help += f" [default: {str(field.default).removesuffix('.0')}]"
+    option = Option(flag.repeated_as or f"--{name}", help=help, metavar=flag.metavar)
+    annotation = Annotated[kind | None, option]
+    return Parameter(field.name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _spread(
+    command: Command, place: str, parameters: list[Parameter], gather: Callable[..., object]
+) -> Command:
+    """The command with `parameters` in place of one of its own, which `gather` makes of them."""
+
+    @functools.wraps(command)
+    def spread(**values: Any) -> None:
+        values[place] = gather(**{one.name: values.pop(one.name) for one in parameters})
+        command(**values)
+
+    shown = [
+        one.replace(kind=Parameter.KEYWORD_ONLY)
+        for own in signature(command).parameters.values()
+        for one in (parameters if own.name == place else [own])
+    ]
+    vars(spread)["__signature__"] = Signature(shown)
+    spread.__annotations__ = {one.name: one.annotation for one in shown}
+    return spread
+
+
+def out_folder(out: Path | None, resume: bool) -> Path:
+    if out is None and resume:
+        raise InputError("--resume needs --out, the folder of the run to go on with")
+    return out or Path("runs", time.strftime("%Y%m%d-%H%M%S"))
+
+
+@dataclass(frozen=True, kw_only=True)
 class SearchFlags:
-    """None stands for "not given": the default, or on resuming what the run was started with."""
-
     scenario: Annotated[
         Path | None,
         Argument(help="A .json or .toml file. Without one, a built-in network of 30 nodes."),
     ] = None
-    out: Annotated[Path | None, option("The run folder. [default: runs/DATE-TIME]", "DIR")] = None
-    seed: Annotated[int | None, option("Equal seeds give equal results. [default: 0]", "N")] = None
-    learner: Annotated[
-        str | None,
-        option(
-            "The rule by which the radios decide: pricing; mood, which is the paper's; the "
-            "baselines best_response and random; or your own FILE.py or package.module. "
-            "[default: pricing]",
-            "NAME",
-        ),
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The run folder. [default: runs/DATE-TIME]")
     ] = None
-    objective: Annotated[
-        str | None,
-        option(
-            "What to minimise: energy, or airtime for the shortest schedule. [default: energy]",
-            "NAME",
-        ),
-    ] = None
-    gap: Annotated[
-        float | None,
-        option(
-            "Stop when the proven gap, 1 - bound / energy, is down to this. [default: 0.005]",
-            "FRACTION",
-        ),
-    ] = None
-    max_rounds: Annotated[
-        int | None, option("Stop after this many rounds of messages with the agents.", "N")
-    ] = None
-    time_limit: Annotated[float | None, option("Stop after this long.", "SECONDS")] = None
-    no_certify: Annotated[
-        bool,
-        Option(
-            "--no-certify", help="Leave all search to the agents. The lower bound is then weak."
-        ),
-    ] = False
+    given: Given
     resume: Annotated[bool, Option("--resume", help="Go on with the run at --out.")] = False
     start_from: Annotated[
         Path | None,
         Option("--from", metavar="DIR", help="Start from another run's answer, after a change."),
     ] = None
-    keep_within: Annotated[
-        float | None,
-        option(
-            "Change as little of the earlier plan as can be, while the energy stays within this "
-            "share of the best found. 0 is off. [default: 0.05 with --watch, else 0]",
-            "FRACTION",
-        ),
-    ] = None
     live: Annotated[
         bool, Option("--live", help="Serve the report on this machine while the search runs.")
     ] = False
-    message_loss: Annotated[
-        float | None, option("Lose each agent's answer in a round with this chance.", "P")
-    ] = None
-    report_noise_db: Annotated[
-        float | None,
-        option("Add Gaussian noise with this standard deviation to the agents' reports.", "DB"),
-    ] = None
-    without: Without = None
-    learner_timeout: Annotated[
-        float | None,
-        option(
-            "End the run if your own learner takes longer than this to decide. [default: 5]",
-            "SECONDS",
-        ),
-    ] = None
     overwrite: Overwrite = False
     encoding: Encoding = None
-    epsilon: Annotated[
-        float | None, option("mood: the experimentation rate ε. [default: 0.1]", "X")
-    ] = None
-    q: Annotated[
-        float | None,
-        option("mood: a content radio experiments with the chance ε^q. [default: radios + 1]", "X"),
-    ] = None
-    tl1: Annotated[
-        int | None,
-        option("mood: TL1, the rounds between two looks at the pattern. [default: 5]", "ROUNDS"),
-    ] = None
-    tl2: Annotated[
-        int | None,
-        option("mood: TL2, the rounds to wait for a new pattern. [default: 2000]", "ROUNDS"),
-    ] = None
-    beta: Annotated[
-        float | None,
-        option(
-            "mood: the utility β that a pattern must pass, in multiples of the full power. "
-            "[default: 0]",
-            "X",
-        ),
-    ] = None
-    beta_decay: Annotated[
-        float | None, option("mood: multiply β by this whenever TL2 runs out.", "X")
-    ] = None
-    random_initial: Annotated[
-        bool, Option("--random-initial", help="mood: start from random patterns.")
-    ] = False
+    mood: Given
 
     def settings(self) -> dict[str, Any]:
         """The keyword arguments of `solve` that were given."""
-        given = {k: v for k, v in vars(self).items() if v is not None and v is not False}
-        general = ("seed", "learner", "objective", "gap", "max_rounds", "time_limit", "keep_within")
-        for_learners = ("message_loss", "report_noise_db", "learner_timeout")
-        settings = {key: given[key] for key in general + for_learners if key in given}
-        if self.without is not None:
-            settings["without"] = helps_named(self.without)
-        if self.no_certify:
-            settings["certify"] = False
-        of_mood = ("epsilon", "q", "tl1", "tl2", "beta", "beta_decay", "random_initial")
-        if mood := {key: given[key] for key in of_mood if key in given}:
-            if self.learner != "mood" and self.learner in (None, *SHIPPED):
-                raise InputError(f"--{next(iter(mood)).replace('_', '-')} needs --learner mood")
-            settings["mood"] = mood
+        settings = dict(self.given)
+        if "without" in settings:
+            settings["without"] = helps_named(settings["without"])
+        if self.mood:
+            learner = settings.get("learner")
+            if learner != "mood" and learner in (None, *SHIPPED):
+                flag = next(iter(self.mood)).replace("_", "-")
+                raise InputError(f"--{flag} needs --learner mood")
+            settings["mood"] = self.mood
         return settings
 
     def folder(self) -> Path:
-        if self.out is None and self.resume:
-            raise InputError("--resume needs --out, the folder of the run to go on with")
-        return self.out or Path("runs", time.strftime("%Y%m%d-%H%M%S"))
+        return out_folder(self.out, self.resume)
 
 
-def with_search_flags(command: Callable[..., None]) -> Callable[..., None]:
+def with_search_flags(command: Command) -> Command:
     """Show typer the fields of SearchFlags in place of a command's `options` parameter."""
-    shared = inspect.signature(SearchFlags).parameters
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
-    required = [p for p in own if p.default is p.empty]
-
-    @functools.wraps(command)
-    def expanded(**given: Any) -> None:
-        fields = {field.name: given.pop(field.name) for field in dataclasses.fields(SearchFlags)}
-        command(options=SearchFlags(**fields), **given)
-
-    parameters = [*required, *shared.values(), *own[len(required) :]]
-    vars(expanded)["__signature__"] = inspect.Signature(parameters)
-    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return expanded
+    shared = [*signature(SearchFlags).parameters.values()]
+    command = _spread(command, "options", shared, SearchFlags)
+    command = with_flags("given", Settings)(command)
+    return with_flags("mood", MoodSettings)(command)

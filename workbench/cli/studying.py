@@ -9,14 +9,16 @@ from dafee.common.errors import ClusterError, InputError
 from dafee.common.formats.files import has_mark, replace_file
 from dafee.common.formats.spreadsheets import to_csv
 from dafee.common.scenario import load_scenario
+from dafee.common.settings import Settings
 from dafee.workbench.cli.conducting import say
 from dafee.workbench.cli.options import (
     Encoding,
+    Given,
     Overwrite,
     Scheduler,
-    Without,
     Workers,
     helps_named,
+    with_flags,
 )
 
 Folder = Annotated[Path, Option(help="The folder for the results. Runs that it holds are reused.")]
@@ -76,8 +78,10 @@ def sweep(
         )
 
 
+@with_flags("given", Settings, without=None, report_noise_db=None, learner_timeout=None)
 def compare(
     scenarios: Annotated[list[Path], Argument(help="One or more scenario files.")],
+    *,
     out: Folder,
     learner: Annotated[
         list[str] | None,
@@ -88,7 +92,7 @@ def compare(
     ] = True,
     seeds: Annotated[int, Option(min=1, help="Runs for each line of the table.")] = 5,
     rounds: Annotated[int, Option(min=1, help="The largest number of rounds in each run.")] = 200,
-    without: Without = None,
+    given: Given,
     ablate: Annotated[
         bool,
         Option(
@@ -99,14 +103,13 @@ def compare(
     message_loss: Annotated[
         list[float] | None, Option(metavar="P", help="As for `dafee run`. May be repeated.")
     ] = None,
-    report_noise_db: Annotated[float, Option(metavar="DB", help="As for `dafee run`.")] = 0.0,
-    learner_timeout: Annotated[float, Option(metavar="SECONDS", help="As for `dafee run`.")] = 5.0,
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
     encoding: Encoding = None,
 ) -> None:
     """Set learners side by side, against the proven optimum. Writes a table and a plot."""
+    without = given.pop("without", "")
     if ablate and without:
         raise InputError("give --ablate or --without, not both")
     if not (learner or baselines):
@@ -122,14 +125,10 @@ def compare(
     planned = comparison.comparison_of(
         loaded,
         [*(learner or ()), *(comparison.BASELINES if baselines else ())],
-        comparison.ABLATION if ablate else [helps_named(without or "")],
+        comparison.ABLATION if ablate else [helps_named(without)],
         message_loss or [0.0],
         seeds,
-        {
-            "max_rounds": rounds,
-            "report_noise_db": report_noise_db,
-            "learner_timeout": learner_timeout,
-        },
+        given | {"max_rounds": rounds},
     )
     _spare_foreign_files(out, comparison_output.OUTPUTS, overwrite)
     results = run_cases(planned.cases, out / "cells" / "compared", say, workers, scheduler)

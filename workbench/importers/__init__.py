@@ -17,6 +17,7 @@ from dafee.common.errors import InputError
 from dafee.common.formats.documents import convert, located
 from dafee.common.options import PathLike
 from dafee.common.scenario import Scenario
+from dafee.workbench.import_choices import Choices
 from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.assembly import assemble
 from dafee.workbench.importers.containers import content_of
@@ -25,7 +26,7 @@ from dafee.workbench.importers.positions import place_linked_nodes
 from dafee.workbench.importers.readers.graphs import read_networkx
 from dafee.workbench.importers.readers.workbook import demands_among
 from dafee.workbench.importers.recognition import grids_in, read_network
-from dafee.workbench.importers.survey import Choices, Survey
+from dafee.workbench.importers.survey import Survey
 from dafee.workbench.importers.traffic import read_traffic
 
 __all__ = ["from_networkx", "import_scenario"]

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from dafee.common.errors import InputError, printable
-from dafee.workbench.importers.survey import Choices
+from dafee.workbench.import_choices import Choices
 
 
 class Advice:

@@ -1,4 +1,7 @@
-"""The keywords of `import_scenario` and `from_networkx`, as a type that an editor can complete."""
+"""The keywords of `import_scenario` and `from_networkx`, as a type that an editor can complete.
+
+`make options` writes the keys, from `import_choices.py`.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal, TypedDict
@@ -10,8 +13,22 @@ class ImportOptions(TypedDict, total=False):
     ``sinks``, ``gateways`` and ``columns`` stand for the options that may be repeated.
     """
 
+    sinks: Sequence[str | int]
+    gateways: Sequence[str | int]
+    megabits: float | None
+    random_demands: int | None
+    seed: int
+    flows: bool
+    deadline_s: float | None
+    deadline_factor: float | None
     preset: Literal["802.11a", "802.11g", "802.15.4", "tsch"] | None
+    period_s: float | None
+    delivery: float | None
+    chip: Literal["cc2420"] | None
+    packet_bytes: int | None
     shannon: bool
+    slot_ms: float | None
+    margin_db: float
     channels: Sequence[int] | None
     radios: int | None
     max_power_dbm: float | None
@@ -19,22 +36,7 @@ class ImportOptions(TypedDict, total=False):
     range_m: float | None
     rssi_power_dbm: float | None
     min_pdr: float | None
-    slot_ms: float | None
-    margin_db: float
-    period_s: float | None
-    delivery: float | None
-    chip: Literal["cc2420"] | None
-    packet_bytes: int | None
-    deadline_s: float | None
-    deadline_factor: float | None
-    random_demands: int | None
-    sinks: Sequence[str | int]
-    gateways: Sequence[str | int]
-    megabits: float | None
-    flows: bool
-    seed: int
     format: str | None
-    encoding: str | None
     columns: Mapping[str, str]
     sheet: str | None
     units: Literal["metres", "latlon", "lonlat"] | None
@@ -42,3 +44,4 @@ class ImportOptions(TypedDict, total=False):
     both_ways: bool
     link_types: Sequence[str]
     island: int | None
+    encoding: str | None

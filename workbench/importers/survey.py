@@ -2,57 +2,14 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
-
-from msgspec import Meta
+from typing import Any
 
 from dafee.common.errors import quoted
-from dafee.common.formats.documents import Record
-from dafee.common.scenario import Positive, Radios
+from dafee.workbench.import_choices import Choices
 
 Pair = tuple[str, str]
 LinkChannel = tuple[str, str, int | None]
 """None stands for all channels."""
-
-
-class Choices(Record, kw_only=True, frozen=True):
-    """The options of `dafee import`. None leaves the choice to the importer, which reports it."""
-
-    preset: Literal["802.11a", "802.11g", "802.15.4", "tsch"] | None = None
-    shannon: bool = False
-    channels: tuple[int, ...] | None = None
-    radios: Radios | None = None
-    max_power_dbm: Annotated[float, Meta(ge=-100, le=100)] | None = None
-    exponent: Annotated[float, Meta(ge=1, le=10)] | None = None
-    range_m: Annotated[float, Meta(ge=0.01, le=1e9)] | None = None
-    rssi_power_dbm: Annotated[float, Meta(ge=-100, le=100)] | None = None
-    min_pdr: Annotated[float, Meta(ge=0, le=1)] | None = None
-    slot_ms: Annotated[float, Meta(ge=1e-6, le=1e9)] | None = None
-    margin_db: Annotated[float, Meta(ge=0, le=100)] = 0.0
-
-    period_s: Annotated[float, Meta(ge=0.02, le=1e7)] | None = None
-    delivery: Annotated[float, Meta(gt=0, le=0.999999)] | None = None
-    chip: Literal["cc2420"] | None = None
-    packet_bytes: Annotated[int, Meta(ge=1, le=104)] | None = None
-
-    deadline_s: Positive | None = None
-    deadline_factor: Annotated[float, Meta(ge=1, le=1e6)] | None = None
-    random_demands: Annotated[int, Meta(ge=1)] | None = None
-    sinks: tuple[str | int, ...] = ()
-    gateways: tuple[str | int, ...] = ()
-    megabits: Positive | None = None
-    flows: bool = False
-    seed: Annotated[int, Meta(ge=0)] = 0
-
-    format: str | None = None
-    encoding: str | None = None
-    columns: dict[str, str] = {}  # noqa: RUF012  (msgspec copies it)
-    sheet: str | None = None
-    units: Literal["metres", "latlon", "lonlat"] | None = None
-    decimal: Literal["point", "comma"] | None = None
-    both_ways: bool = False
-    link_types: tuple[str, ...] = ()
-    island: Annotated[int, Meta(ge=0)] | None = None
 
 
 @dataclass

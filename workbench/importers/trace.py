@@ -13,6 +13,7 @@ from dafee.common.arrays import Floats, Ints
 from dafee.common.errors import InputError, quoted
 from dafee.common.formats.documents import located
 from dafee.common.scenario import Scenario
+from dafee.workbench.import_choices import Choices
 from dafee.workbench.importers.cells import Grid, place
 from dafee.workbench.importers.columns import Columns
 from dafee.workbench.importers.containers import content_of
@@ -21,7 +22,7 @@ from dafee.workbench.importers.levels import measurement
 from dafee.workbench.importers.links import channel_of
 from dafee.workbench.importers.readers import k7
 from dafee.workbench.importers.recognition import grids_in, text_format
-from dafee.workbench.importers.survey import Choices, LinkChannel, Notes, Survey
+from dafee.workbench.importers.survey import LinkChannel, Notes, Survey
 from dafee.workbench.importers.tables import labelled_table
 from dafee.workbench.importers.vocabulary import LEVELS
 

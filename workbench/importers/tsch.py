@@ -8,9 +8,10 @@ from msgspec.structs import replace
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import TSCH_DEFAULTS, Scenario, Timing, Tsch
 from dafee.controller.queries import stranded_rows
+from dafee.workbench.import_choices import Choices
 from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.presets import PRESETS
-from dafee.workbench.importers.survey import Choices, Survey, listed
+from dafee.workbench.importers.survey import Survey, listed
 
 USUAL_PERIOD_S, LONGEST_FRAME_S = 15.0, 16.0
 """A longer slotframe would slow down joining, since a node sends one beacon in each."""

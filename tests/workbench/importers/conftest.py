@@ -5,8 +5,8 @@ import pytest
 
 from dafee.common import load_scenario
 from dafee.common.formats.documents import to_json
+from dafee.workbench.import_choices import Choices
 from dafee.workbench.importers import import_file
-from dafee.workbench.importers.survey import Choices
 
 INPUTS = Path(__file__).with_name("inputs")
 

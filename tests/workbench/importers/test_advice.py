@@ -10,9 +10,9 @@ from processes import dafee
 
 from dafee.common import load_scenario
 from dafee.workbench import importers
+from dafee.workbench.import_choices import Choices
 from dafee.workbench.importers import assembly, import_file
 from dafee.workbench.importers.advice import Refusal
-from dafee.workbench.importers.survey import Choices
 
 INPUTS = Path(__file__).with_name("inputs")
 PLACES = "id,x,y\na,0,0\nb,30,0\n"
