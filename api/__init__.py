@@ -45,7 +45,7 @@ __all__ = [
 ]  # fmt: skip
 _NAMES_IN = {
     "common.options": ("MoodOptions", "RunOptions", "SearchOptions"),
-    "common.records": ("Progress",),
+    "common.storage.records": ("Progress",),
     "controller": ("BestPattern", "best_pattern"),
     "deploy": ("LocalCluster", "solve"),
     "radio_agent.decisions": ("Choice", "Radio"),
