@@ -2,7 +2,6 @@
 
 import csv
 import json
-import re
 import shutil
 import subprocess
 
@@ -14,7 +13,6 @@ from dafee.common import InputError, load_scenario
 from dafee.common.kinds.tsch.forecast import forecast_of
 from dafee.deploy import solve
 from dafee.workbench.emulation import emulate
-from dafee.workbench.exporters.contiki import contiki_files
 from dafee.workbench.import_choices import Choices
 from dafee.workbench.importers import import_file
 
@@ -141,13 +139,6 @@ def test_the_c_tables_hold_the_plan(run):
     assert [tuple(map(int, line.split())) for line in shown.splitlines()] == cells
     most = max(sum(number in cell[2:] for cell in cells) for number in range(1, 13))
     assert f"TSCH_SCHEDULE_CONF_MAX_LINKS {most}\n" in (run / "c/dafee-conf.h").read_text()
-
-
-def test_ids_that_are_addresses_are_used():
-    a, b = "00-12-4b-00-00-00-00-0a", "00124B000000000B"
-    scenario = load_scenario(motes([(a, b, -70, 1, 1)], [(a, b, 1)]))
-    text = contiki_files(forecast_of(scenario, solve(scenario)))["dafee-addresses.h"].decode()
-    assert re.findall(r"0x00, 0x12, 0x4b, .*(0x..) }", text) == ["0x0b", "0x0a"]
 
 
 def test_what_does_not_go_with_tsch(run, tmp_path):

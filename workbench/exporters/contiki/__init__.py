@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from dafee.common.errors import InputError
@@ -14,16 +14,21 @@ MAX_QUEUE = 128
 """Packets. Contiki-NG's ring buffers hold no more."""
 ROOM = 1.5
 """Queues hold this many times the packets of a slotframe."""
+CHANNELS = range(11, 27)
+MAX_GUARD_US = 4240
+"""A frame starts 2,120 µs into its slot, and half of the guard lies before that."""
+MAX_HOPS = 64
+"""The hop limit that an IPv6 packet starts with."""
+MAX_PACKET_BYTES = {1: 113, 2: 104, 3: 96}
+"""On a way of 1, 2, and 3 or more hops. A frame holds 104 bytes. A packet's size counts 16 for
+its header, which really takes 7, 16 or 24: a hop omits only the addresses of its own ends."""
 _HEADING = "/* Written by `dafee export --format contiki-ng`. */\n"
 
 
 def contiki_files(forecast: Forecast) -> dict[str, bytes]:
     """By name."""
-    if forecast.frame.timing.slot_ms != 10:
-        raise InputError(
-            f"Contiki-NG's slots last 10 ms, not {forecast.frame.timing.slot_ms:g}; change "
-            "timing.slot_ms and solve again, or use --format tsch"
-        )
+    if fault := next(_faults(forecast), None):
+        raise InputError(f"{fault} and solve again, or use --format tsch")
     motes = forecast.frame.motes
     ids = sorted(motes, key=lambda id: motes[id].time_source is not None)
     written = {
@@ -42,6 +47,36 @@ def longest_queue(forecast: Forecast) -> int:
     for (sender, _), link in forecast.links.items():
         packets[sender] += link.packets
     return math.ceil(max(packets.values()) - 1e-6)
+
+
+def _faults(forecast: Forecast) -> Iterator[str]:
+    """What Contiki-NG cannot run, each with its remedy."""
+    frame = forecast.frame
+    timing = frame.timing
+    if timing.slot_ms != 10:
+        yield f"Contiki-NG's slots last 10 ms, not {timing.slot_ms:g}; change timing.slot_ms"
+    if timing.guard_us > MAX_GUARD_US:
+        yield (
+            f"Contiki-NG's slots have room for a guard of {MAX_GUARD_US} µs, not "
+            f"{timing.guard_us:g}; lower timing.guard_us"
+        )
+    for channel in frame.hopping:
+        if channel not in CHANNELS:
+            yield f"Contiki-NG's channels are 11 to 26, not {channel}; list such ids in channels"
+    flows = (flow for flow in forecast.scenario.flows if flow.megabits)
+    longest = max(flows, key=lambda flow: len(frame.way(*flow.pair)))
+    hops = len(frame.way(*longest.pair))
+    if hops > MAX_HOPS:
+        yield (
+            f"Contiki-NG drops a packet after {MAX_HOPS} hops, and the flow {longest.arrow} takes "
+            f"{hops}; give it a nearer destination"
+        )
+    most_bytes = MAX_PACKET_BYTES[min(hops, 3)]
+    if timing.packet_bytes > most_bytes:
+        yield (
+            f"on the way of the flow {longest.arrow}, Contiki-NG's frames hold packets of "
+            f"{most_bytes} bytes, not {timing.packet_bytes}; lower timing.packet_bytes"
+        )
 
 
 def _addresses(ids: list[str]) -> str:

@@ -71,6 +71,25 @@ add_route(const struct dafee_route *route)
   return uip_ds6_route_add(&destination, 128, &next_hop) != NULL;
 }
 
+/* A radio refuses a power beyond its range, and would then stay at its default. */
+static void
+set_power(int planned)
+{
+  radio_value_t least, most, actual;
+  radio_value_t dbm = planned;
+  if(NETSTACK_RADIO.get_value(RADIO_CONST_TXPOWER_MIN, &least) == RADIO_RESULT_OK &&
+     NETSTACK_RADIO.get_value(RADIO_CONST_TXPOWER_MAX, &most) == RADIO_RESULT_OK) {
+    /* The nRF drivers give a negative power as an unsigned byte. */
+    dbm = MIN(MAX(planned, (int8_t)least), (int8_t)most);
+  }
+  if(NETSTACK_RADIO.set_value(RADIO_PARAM_TXPOWER, dbm) != RADIO_RESULT_OK) {
+    LOG_WARN("this radio cannot be set to %d dBm\n", dbm);
+  } else if(NETSTACK_RADIO.get_value(RADIO_PARAM_TXPOWER, &actual) == RADIO_RESULT_OK &&
+            (int8_t)actual != planned) {
+    LOG_WARN("this radio has no %d dBm, and sends at %d dBm\n", planned, (int8_t)actual);
+  }
+}
+
 /* TSCH calls this. A node joins through any beacon, and then follows its planned time source. */
 void
 dafee_joined(void)
@@ -106,9 +125,7 @@ dafee_install(void)
   }
   dafee_ip_address(&own, self);
   uip_ds6_addr_add(&own, 0, ADDR_MANUAL);
-  if(NETSTACK_RADIO.set_value(RADIO_PARAM_TXPOWER, dafee_nodes[self].power_dbm) != RADIO_RESULT_OK) {
-    LOG_WARN("this radio cannot be set to %d dBm\n", dafee_nodes[self].power_dbm);
-  }
+  set_power(dafee_nodes[self].power_dbm);
   tsch_set_coordinator(self == 0);
   if(tsch_is_associated) {
     dafee_joined();
