@@ -1,3 +1,3 @@
 """The version of dafee. Importing package metadata would cost every agent memory."""
 
-RELEASE = "0.5.0"
+RELEASE = "0.6.0"

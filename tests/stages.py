@@ -1,12 +1,13 @@
 """Small networks go to the master. These send them the way of large ones."""
 
-from dafee.controller.phases import frame, strategy
+from dafee.controller.kinds import method
+from dafee.controller.phases import frame
 
 
 def frame_only(monkeypatch):
-    monkeypatch.setattr(strategy, "master_pays", lambda problem, warm: False)
+    monkeypatch.setattr(method, "master_pays", lambda problem, warm: False)
 
 
 def frame_then_master(monkeypatch):
-    monkeypatch.setattr(strategy, "master_pays", lambda problem, warm: warm)
+    monkeypatch.setattr(method, "master_pays", lambda problem, warm: warm)
     monkeypatch.setattr(frame, "PLANS_BEFORE_MASTER", 1)

@@ -7,7 +7,7 @@ from unittest.mock import Mock
 
 import dafee as library
 from dafee.common.release import RELEASE
-from dafee.controller.phases import strategy
+from dafee.controller.kinds import METHODS, method, whole_slots
 from dafee.controller.phases.state import State
 
 ROOT = Path(__file__).parents[1]
@@ -26,24 +26,20 @@ def test_the_picture_of_the_phases_has_the_strategies_of_the_code(monkeypatch):
     [picture] = re.findall(r"(?s)```mermaid(.*?)```", (ROOT / "docs/architecture.md").read_text())
     arrows = re.findall(r"(?m)^ +(\w+).*[-=]> (\w+)", picture)
     taken = set()
-    cases = itertools.product(("pricing", "mood"), (0, 1), (True, False), range(4))
-    for learner, slot_s, crowded, size in cases:
-        monkeypatch.setattr(strategy, "parts_of", lambda _, size=size: size == 3)
-        monkeypatch.setattr(strategy, "master_pays", lambda _, warm, size=size: size <= warm)
-        search = Mock(problem=Mock(slot_s=slot_s, tsch=False), state=State())
-        search.context.settings.paper_game = learner == "mood"
-        names = strategy.strategy_for(search, crowded=crowded or not slot_s)
+    for kind, paper, crowded, size in itertools.product(METHODS, *[(True, False)] * 2, range(4)):
+        monkeypatch.setattr(method, "parts_of", lambda _, size=size: size == 3)
+        monkeypatch.setattr(method, "master_pays", lambda _, warm, size=size: size <= warm)
+        alone = Mock(meets=Mock(return_value=not crowded))
+        monkeypatch.setattr(whole_slots, "thriftiest_in_whole_slots", Mock(return_value=(alone, 0)))
+        search = Mock(state=State(proof=Mock()))
+        search.context.settings.paper_game = paper
+        fresh = METHODS[kind].begin(search)
         search.state.kept = True
-        assert strategy.strategy_for(search, crowded=crowded or not slot_s) == [
-            "mend",
-            *names,
-            "line up",
-        ]
-        taken |= {*itertools.pairwise(["start", *(name.replace(" ", "_") for name in names)])}
-    search.problem.tsch = True
-    mending, search.state.kept = strategy.strategy_for(search, crowded=True), None
-    for names in (mending, ["start", *strategy.strategy_for(search, crowded=True)]):
-        taken |= {*itertools.pairwise(name.replace(" ", "_") for name in names)}
+        mending = METHODS[kind].begin(search)
+        assert {*mending} <= METHODS[kind].phases.keys()
+        assert mending in (["mend", *fresh, "line up"], ["mend hops", "hops"])
+        taken |= {*itertools.pairwise(["start", *(name.replace(" ", "_") for name in fresh)])}
+    taken.add(("mend_hops", "hops"))
     assert taken | {("mend", "start"), ("finish", "line_up")} == {*arrows}
 
 

@@ -169,3 +169,12 @@ def test_a_node_that_cannot_store_gives_up_its_old_timetable_only_at_the_switch(
     first, second = (attend(tmp_path, Visit(NEW, then)) for then in ("wait", "switch"))
     assert (bool(first.fault), first.holds, bool(second.fault)) == (True, OLD.digest, True)
     assert [path.name for path in tmp_path.iterdir()] == ["next.json"]
+
+
+@pytest.mark.parametrize("key", ["flows", "demands"])
+def test_traffic_with_the_same_ends_has_a_belief_for_each_row(key):
+    reports, rng = Reports(), random.Random(1)
+    for _ in range(30):
+        rows = traffic(("a", "b", rng.uniform(0.099, 0.101)), ("a", "b", rng.uniform(9.9, 10.1)))
+        believed = getattr(applied(reports, a={key: rows}), key)
+    assert [row.megabits for row in believed[:2]] == pytest.approx([0.1, 10], rel=0.05)

@@ -53,3 +53,15 @@ def test_traffic_with_no_way_names_its_cause():
         ("b", "d", 3, '"b" is down'),
     ]
     assert ration.scenario == replace(scenario, flows=())
+
+
+@pytest.mark.parametrize("ids", [(None, None), ("log", "alarm")])
+def test_a_flow_that_was_cut_takes_nothing_from_its_twin(ids):
+    first = FIELD.flows[0]
+    twins = [replace(first, id=ids[0], megabits=500 * PACKET), replace(first, id=ids[1])]
+    asked = replace(FIELD, flows=(*twins, *FIELD.flows[1:]))
+    in_full = Task(asked, frozenset(), {}).ration(None)
+    ration = in_full.within_plain_limits()
+    assert [(row.id, row.twin) for row in ration.unserved] == [(ids[0], 0)]
+    schedule = replace(solve(FIELD), unserved=ration.unserved)
+    assert in_full.as_in(ration.scenario, schedule).served.tolist() == ration.served.tolist()

@@ -3,6 +3,7 @@
 import random
 from collections import Counter, deque
 
+import msgspec
 import numpy as np
 import pytest
 from networks import CC2420, mote_field, motes
@@ -24,7 +25,7 @@ def test_one_perfect_link_by_hand():
     """Keep-alives are too rare to count. 15 dB over the noise needs -15 dBm."""
     data = motes([("a", "b", -69, 1, 1)], [("a", "b", 1)], tsch={"keep_alive_s": 3600})
     found = forecast(data)
-    assert Counter(cell[2:] for cell in found.frame.cells) == {("a", "b"): 3, ("b", None): 1}
+    assert Counter(cell.ends for cell in found.frame.cells) == {("a", "b"): 3, ("b", None): 1}
     frame_s, ack_s, beacon_s = 109 * 32e-6, 25 * 32e-6, 43 * 32e-6
     sender_j = frame_s * CC2420[-15] + (200e-6 + ack_s) * 0.0564
     receiver_j = (1100e-6 + frame_s + 2 * 2200e-6) * 0.0564 + (ack_s + beacon_s) * CC2420[-15]
@@ -89,7 +90,9 @@ def test_the_forecast_holds_when_the_plan_is_played():
     flows = [("a", "c", 3), ("d", "c", 2), ("b", "c", 1), ("c", "d", 2)]
     found = forecast(motes(links, flows, tsch={"keep_alive_s": 3600}))
     ratios = {(*row.pair, row.channel): row.pdr for row in found.scenario.gains}
-    share, attempts = played(found.frame.plan(), ratios, flows, 4000, random.Random(1))
+    share, attempts = played(
+        msgspec.to_builtins(found.frame.plan()), ratios, flows, 4000, random.Random(1)
+    )
     assert 0.99 < share < 0.999
     assert found.totals()["delivered_share"] == pytest.approx(share, abs=0.0015)
     for pair, count in attempts.items():

@@ -25,7 +25,13 @@ def frame_of(data, **options):
     return forecast_of(scenario, solve(scenario, **options)).frame
 
 
-@pytest.mark.parametrize("seed", range(40))
+def test_a_search_that_goes_astray_ends_with_its_best_plan():
+    """Here the last plan takes four times the energy of the first, and loses 29 % of a flow."""
+    found = solve(random_motes(24))
+    assert (found.short, found.energy_j < 0.21) == ((), True)
+
+
+@pytest.mark.parametrize("seed", sorted({*range(41)} - {24}))
 def test_any_mix_of_keys_gives_a_valid_plan_that_is_kept_as_it_is(tmp_path, seed):
     scenario = load_scenario(random_motes(seed))
     first = solve(scenario, out=tmp_path)
@@ -97,9 +103,7 @@ def test_a_node_that_hardly_hears_is_named_and_helped():
 
 def test_a_node_has_the_power_that_its_acks_need():
     links = [("a", "b", -84, 1, 1), ("b", "s", -55, 1, 1)]
-    powers = {
-        n["id"]: n["power_dbm"] for n in frame_of(motes(links, [("a", "s", 1)])).plan()["nodes"]
-    }
+    powers = {n.id: n.power_dbm for n in frame_of(motes(links, [("a", "s", 1)])).plan().nodes}
     assert powers == {"a": 0, "b": 0, "s": -25}
 
 
@@ -107,12 +111,12 @@ def test_a_packet_crosses_a_chain_within_one_wave():
     names = "abcdefg"
     links = [(a, b, -70, 1, 1) for a, b in itertools.pairwise(names)]
     frame = frame_of(motes(links, [(name, "g", 1) for name in names[:-1]]))
-    starts = [cell.slot for cell in frame.cells if cell[2:] == ("a", "b")]
+    starts = [cell.slot for cell in frame.cells if cell.ends == ("a", "b")]
     assert (len(starts), min(np.diff(starts)) > 300) == (3, True)
     for slot in starts:
         now = slot
         for pair in itertools.pairwise(names[1:]):
-            now = min(cell.slot for cell in frame.cells if cell[2:] == pair and cell.slot > now)
+            now = min(cell.slot for cell in frame.cells if cell.ends == pair and cell.slot > now)
         assert now - slot < 25
 
 
@@ -120,7 +124,7 @@ def test_far_links_share_cells_when_the_slotframe_is_short():
     data = mote_field(30, 1, 0.2, channels=[15], deadline_s=0.7, range_m=30)
     frame = frame_of(data)
     assert len(frame.cells) > 1.5 * frame.length
-    assert max(Counter(cell[:2] for cell in frame.cells).values()) > 2
+    assert max(Counter(cell.place for cell in frame.cells).values()) > 2
 
 
 def test_spare_cells_give_way_before_the_deadline_does():

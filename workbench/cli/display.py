@@ -109,8 +109,7 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
         rows = {
             "Status": f"{schedule.status}: no schedule meets the deadline of {deadline_s:g} s "
             f"({verdict})",
-            "Airtime": f"the shortest found is {schedule.airtime_s:.6g} s"
-            + shortest_possible(schedule),
+            "Airtime": f"the shortest found is {airtime}",
             "Remedy": f"raise deadline_s to {rounded_up(schedule.airtime_s):g} or more"
             + kind.remedy(schedule),
         }

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 import msgspec
+from msgspec.structs import asdict
 
 from dafee.common.channels import leakage_warnings
 from dafee.common.errors import InputError, InvalidSchedule, quoted
@@ -123,13 +124,8 @@ def _export_tsch(
 
     forecast = forecast_of(scenario, schedule)
     if format == "tsch":
-        short = {"short": schedule.short}
-        files = {
-            out: to_json(
-                msgspec.structs.asdict(forecast.frame.plan())
-                | {"forecast": forecast.totals() | short}
-            )
-        }
+        expected = forecast.totals() | {"short": schedule.short}
+        files = {out: to_json(asdict(forecast.frame.plan()) | {"forecast": expected})}
     elif out.exists() and not out.is_dir():
         raise InputError(f"{out}: is a file, and --format contiki-ng writes a folder")
     else:

@@ -17,6 +17,8 @@ SHARING_DB = 3.0
 million is then lost to the others."""
 HARMLESS_DB = 0.1
 """A signal that is weaker than that by itself may still lose this much."""
+FULL = 0.9
+"""A node is crowded from this share of the slotframe on."""
 RARE = 0.01
 """Less than this part of a packet in a slotframe needs no cell of its own."""
 NEVER = 1e-9

@@ -1,6 +1,6 @@
 """A TSCH network, whose cells hop and whose nodes try again. The forecast judges its plans."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
@@ -10,24 +10,30 @@ from dafee.common.display.wording import counted
 from dafee.common.kinds.kind import Kind
 from dafee.common.kinds.node_plan import Duty, NodePlan
 from dafee.common.kinds.rules import link_loads
+from dafee.common.kinds.tsch.constants import FULL
 from dafee.common.kinds.tsch.forecast import forecast_of
 from dafee.common.kinds.tsch.rules import checked_forecast
 from dafee.common.kinds.tsch.slotframe import Slotframe, offset_of
 from dafee.common.kinds.whole_slots import WholeSlots
 from dafee.common.scenario import Scenario
-from dafee.common.schedule import Schedule, Short, Slot, shortfalls
+from dafee.common.schedule import Schedule, Slot, shortfalls
 
 
-def surcharge(scenario: Scenario, short: Iterable[Short]) -> float:
-    """The factor on a plan's energy when plans are compared, since losing packets saves energy.
+def weighted_j(scenario: Scenario, schedule: Schedule) -> float:
+    """What plans are compared by, since losing packets or spare cells saves energy.
 
-    It is 2 if the traffic loses twice what it may.
+    The energy counts twice if the traffic loses twice what it may, or a node has no slot left.
     """
-    assert scenario.tsch
+    assert scenario.tsch and schedule.energy_j and schedule.airtime_s
     target = scenario.tsch.delivery
-    lacking = {row.pair: target - row.delivery for row in short}
-    megabits = sum(flow.megabits * lacking.get(flow.pair, 0) for flow in scenario.flows)
-    return 1 + megabits / scenario.megabits / (1 - target)
+    lacking = {row.pair: target - row.delivery for row in schedule.short}
+    lost = sum(flow.megabits * lacking.get(flow.pair, 0) for flow in scenario.flows)
+    busy: dict[str, float] = defaultdict(float)
+    for slot in schedule.slots:
+        for end in (end for sent in slot.transmissions for end in sent.pair):
+            busy[end] += slot.duration_s / schedule.airtime_s
+    crowding = sum(max(share - FULL, 0) / (1 - FULL) for share in busy.values())
+    return schedule.energy_j * (1 + lost / scenario.megabits / (1 - target) + crowding)
 
 
 class TschKind(WholeSlots):
@@ -56,7 +62,7 @@ class TschKind(WholeSlots):
         return 1
 
     def cost_j(self, schedule: Schedule) -> float:
-        return super().cost_j(schedule) * surcharge(self.scenario, schedule.short)
+        return weighted_j(self.scenario, schedule)
 
     def may_stay(self, before: Kind, old: Schedule, new: Schedule) -> bool:
         """The energy follows the gains, even with the same cells. So only those are compared."""

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints
+from dafee.common.kinds.tsch.constants import FULL
 from dafee.controller.kinds.tsch.mac import Exchange
 from dafee.controller.kinds.tsch.trees import Trees
 
@@ -19,9 +20,8 @@ HOPS_FOR_TARGET = 10
 """A packet takes a detour of this many hops sooner than a link that loses all that it may lose."""
 LATE_PART = 0.1
 """While routes still change, each link's cells are sized for this part of the allowed loss."""
-FULL, HOPS_FOR_ROOM = 0.9, 10
-"""A node is crowded from this share of the slotframe on. When it has no slot left, one more cell
-there counts as that many hops."""
+HOPS_FOR_ROOM = 10
+"""When a node has no slot left, one more cell there counts as this many hops."""
 NOTHING = 1e-9
 """Packets. What rounding leaves on a link that they have left."""
 Rule = Literal["any", "gains", "repairs"]

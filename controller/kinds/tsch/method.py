@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from dafee.common.arrays import Ints
 from dafee.common.errors import InputError, quoted
-from dafee.common.kinds.tsch.kind import surcharge
+from dafee.common.kinds.tsch.kind import weighted_j
 from dafee.common.schedule import Beacon, Mote, Schedule, Short
 from dafee.common.settings import Settings
 from dafee.controller.kinds.method import Method, Phases
@@ -59,7 +59,7 @@ class TschMethod(Method):
         yield slotframe_for(trees, hop, state.kept, never_halt)
 
     def cost_j(self, problem: Problem, plan: Plan) -> float:
-        return plan.energy_j * surcharge(problem.network.scenario, _short(problem, plan))
+        return weighted_j(problem.network.scenario, _named(problem, plan))
 
     def start_from(self, search: Search, earlier: Earlier) -> None:
         search.state.trees, kept = Trees(search.problem).inherit(earlier.scenario, earlier.schedule)
@@ -69,9 +69,12 @@ class TschMethod(Method):
         return ["mend hops", "hops"] if search.state.kept else ["hops"]
 
     def schedule(self, search: Search, plan: Plan) -> Schedule:
-        problem = search.problem
-        schedule = as_it_lies(problem, plan)
-        return replace(schedule, motes=_motes(problem.network, plan), short=_short(problem, plan))
+        return _named(search.problem, plan)
+
+
+def _named(problem: Problem, plan: Plan) -> Schedule:
+    schedule = as_it_lies(problem, plan)
+    return replace(schedule, motes=_motes(problem.network, plan), short=_short(problem, plan))
 
 
 def _motes(network: Network, plan: Plan) -> tuple[Mote, ...]:

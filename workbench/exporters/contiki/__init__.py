@@ -95,7 +95,7 @@ def _addresses(ids: list[str]) -> str:
 
 def _settings(forecast: Forecast) -> str:
     frame, tsch = forecast.frame, forecast.tsch
-    cells = Counter(end for cell in frame.cells for end in (cell.source, cell.target) if end)
+    cells = Counter(end for cell in frame.cells for end in cell.ends if end)
     pairs = {frozenset(pair) for pair in forecast.links}
     neighbours = max(Counter(end for pair in pairs for end in pair).values())
     queue = 2 ** math.ceil(math.log2(ROOM * longest_queue(forecast) + 4))
@@ -125,18 +125,18 @@ def _settings(forecast: Forecast) -> str:
 
 def _tables(forecast: Forecast, number: dict[str, int]) -> str:
     frame, plan = forecast.frame, forecast.frame.plan()
-    nodes = sorted(plan["nodes"], key=lambda node: number[node["id"]])
+    nodes = sorted(plan.nodes, key=lambda node: number[node.id])
 
     def named(id: str | None) -> int | str:
         return "DAFEE_NOBODY" if id is None else number[id]
 
     tables: dict[str, list[tuple[object, ...]]] = {
-        "node": [(named(node["time_source"]), round(node["power_dbm"])) for node in nodes],
+        "node": [(named(node.time_source), round(node.power_dbm)) for node in nodes],
         "cell": [(c.slot, c.offset, named(c.source), named(c.target)) for c in frame.cells],
         "route": [
-            (named(node["id"]), named(target), named(onward))
+            (named(node.id), named(target), named(onward))
             for node in nodes
-            for target, onward in node["next_hop"].items()
+            for target, onward in node.next_hop.items()
         ],
         "flow": [
             (named(flow.source), named(flow.target), min(max(round(period_ms), 1), 2**31))
