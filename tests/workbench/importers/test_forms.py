@@ -280,6 +280,34 @@ def test_limits_hold_after_unpacking(imported):
             imported(data)
 
 
+def bare_npy(shape, kind="<f8"):
+    header = {"descr": kind, "fortran_order": False, "shape": shape}
+    return saved_by(np.lib.format.write_array_header_1_0, header)
+
+
+def mat_that_declares(shape, value):
+    data = saved_by(scipy.io.savemat, {"gain": value})
+    return data[:160] + struct.pack("<ii", *shape) + data[168:]
+
+
+HOLLOW = {
+    "no columns": (bare_npy((10**9, 0)), "holds no table"),
+    "empty layers": (bare_npy((10**12, 0, 0)), "holds no table"),
+    "cells of no size": (bare_npy((2000, 2000), "|V0"), "holds no table"),
+    "npz": (zipped(**{"gain.npy": bare_npy((10**9, 0))}), "holds no table"),
+    "mat": (mat_that_declares((10**9, 0), np.zeros((3, 0))), "holds no table"),
+    "cell array": (mat_that_declares((15000, 15000), np.ones(1, object)), "5,000,000 cells"),
+    "struct": (mat_that_declares((15000, 15000), {"x": 1}), "5,000,000 cells"),
+}
+
+
+@pytest.mark.parametrize("name", HOLLOW)
+def test_an_array_that_declares_a_huge_shape_and_holds_nothing(imported, name):
+    data, message = HOLLOW[name]
+    with pytest.raises(InputError, match=message):
+        imported(data)
+
+
 def test_maps(imported):
     kml = (INPUTS / "09-map.kml").read_text()
     assert imported(zipped(**{"doc.kml": kml, "icon.png": ""})) == imported(kml)

@@ -75,9 +75,11 @@ def numpy(data: bytes) -> Iterator[Sheet]:
 
 def matlab(data: bytes) -> Iterator[Sheet]:
     """The fields of a struct count as variables."""
-    from scipy.io import loadmat
+    from scipy.io import loadmat, whosmat
 
     _check_compressed(data)
+    with contextlib.suppress(TypeError):  # MATLAB's own objects declare no shape
+        _check_size(sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(data))))
     arrays: dict[str, Any] = {}
     for name, value in loadmat(io.BytesIO(data), simplify_cells=True).items():
         fields = value if isinstance(value, dict) else {name: value}
@@ -102,6 +104,8 @@ def _arrays(arrays: dict[str, Any]) -> Iterator[Sheet]:
     _check_size(sum(math.prod(one.shape) * len(one.dtype.names or "1") for one in arrays.values()))
     vectors: dict[int, dict[str, list[Any]]] = {}
     for name, given in arrays.items():
+        if 0 in (*given.shape, given.dtype.itemsize):  # it holds nothing, in any number of rows
+            continue
         array = (given.toarray() if hasattr(given, "toarray") else given).squeeze()
         if array.dtype.kind == "c":
             raise Refused(f"has complex numbers in {name or 'it'}; save the power gains, |h|^2")
