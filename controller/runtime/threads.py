@@ -16,9 +16,12 @@ SMALL_PIECE, LARGE_PIECE = 150_000, 20_000_000
 """In steps of an inner loop. Less is not worth a thread, and more would delay a halt."""
 
 
+@cache
 def threads() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+    """One for each core that this process may use, by its affinity and its container's quota."""
+    import loky
+
+    return int(loky.cpu_count())
 
 
 @cache

@@ -16,6 +16,7 @@ from typing import Any, Self, TypeVar
 from dafee.common.environment import ONE_THREAD
 from dafee.common.errors import ClusterError, InputError
 from dafee.controller.runtime import HaltPoint, never_halt
+from dafee.controller.runtime.threads import threads
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -28,9 +29,7 @@ DIED = (
 
 def cores() -> int:
     """Those that workers can use. A daemon, such as a Dask worker, may start no process."""
-    import loky
-
-    return 1 if multiprocessing.current_process().daemon else int(loky.cpu_count())
+    return 1 if multiprocessing.current_process().daemon else threads()
 
 
 class Workers:

@@ -1,6 +1,8 @@
 """More cores change nothing but the time."""
 
 import multiprocessing
+import subprocess
+import sys
 
 import numpy as np
 import psutil
@@ -71,6 +73,25 @@ def test_a_forked_daemon_can_solve_after_its_parent_has():
     assert rounds_of_a_solve() == 12
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(rounds_of_a_solve).get(120) == 12
+
+
+IN_A_CONTAINER = """
+from unittest.mock import mock_open, patch
+import loky
+from dafee.controller.runtime.threads import threads
+
+with (
+    patch("os.cpu_count", lambda: 64),
+    patch("os.sched_getaffinity", lambda _: range(64)),
+    patch("os.path.exists", lambda path: path == "/sys/fs/cgroup/cpu.max"),
+    patch("builtins.open", mock_open(read_data="250000 100000")),
+):
+    print(threads())
+"""
+
+
+def test_a_quota_of_two_and_a_half_cores_gives_three_threads():
+    assert int(subprocess.check_output([sys.executable, "-P", "-c", IN_A_CONTAINER])) == 3
 
 
 def test_an_error_in_any_piece_is_raised():
