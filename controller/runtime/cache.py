@@ -3,14 +3,17 @@
 import hashlib
 import inspect
 import os
+import pickle
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.extending import is_jitted
 
@@ -26,10 +29,11 @@ class Cache(FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._module, self._folder = function.__module__, self.cache_path
+        self._function = function
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return super()._index_key(sig, codegen), _digest(self._module)
+        frozen = b"".join(map(pickle.dumps, _frozen_into(self._function)))
+        return super()._index_key(sig, codegen), hashlib.sha256(frozen).hexdigest()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # The base class first imports all of the compiler, which finished code does not need.
@@ -50,7 +54,7 @@ class Cache(FunctionCache):
         """numba numbers its files, so two first runs could pair an index with the other's code."""
         with ExitStack() as stack:
             with suppress(OSError):
-                folder = os.open(self._folder, os.O_RDONLY)
+                folder = os.open(self.cache_path, os.O_RDONLY)
                 stack.callback(os.close, folder)
                 _wait_for_lock(folder)
             yield
@@ -61,6 +65,26 @@ def _wait_for_lock(descriptor: int) -> None:
     end = time.monotonic() + 2
     while try_lock(descriptor) is False and time.monotonic() < end:
         time.sleep(0.005)
+
+
+def _frozen_into(function: Any, *callers: Any) -> Iterator[object]:
+    """Its source and the values of the constants that it names, and those of all that it calls."""
+    yield _digest(function.__module__), function.__defaults__
+    modules = [sys.modules[function.__module__]]
+    for module in modules:
+        for name in _names(function.__code__):
+            value: Any = vars(module).get(name)
+            if is_jitted(value) and function not in callers:
+                yield from _frozen_into(value.py_func, function, *callers)
+            elif inspect.ismodule(value) and value not in modules:
+                modules.append(value)
+            elif isinstance(value, Number | str | bytes | tuple | type | np.ndarray | np.generic):
+                yield value
+
+
+def _names(code: Any) -> list[str]:
+    inner = filter(inspect.iscode, code.co_consts)
+    return [*code.co_names, *(name for one in inner for name in _names(one))]
 
 
 @cache

@@ -49,6 +49,30 @@ def test_the_cache_follows_edits_in_other_files_and_outlasts_damage(tmp_path):
     assert [answer(), answer()] == ["4 compiled", "4 cached"]
 
 
+USES_OF_A_CONSTANT = {
+    "by name": "from limits import N\n@inlined\ndef number(): return N",
+    "by module": "import limits\n@inlined\ndef number(): return limits.N",
+    "derived": "from limits import N\nT = np.full(5000, N)\n@inlined\ndef number(): return T[2500]",
+    "as a default": "from limits import N\n@inlined\ndef number(n=N): return n",
+    "in an inner function": "from limits import N\n@inlined\ndef number(): return (lambda: N)()",
+}
+
+
+@pytest.mark.parametrize("use", USES_OF_A_CONSTANT)
+def test_the_cache_follows_an_imported_constant(tmp_path, use):
+    def answer(limits):
+        (tmp_path / "limits.py").write_text(limits)
+        command = [sys.executable, "-B", tmp_path / "caller.py"]
+        return subprocess.check_output(command, text=True).strip()
+
+    imports = "import numpy as np\nfrom dafee.controller.runtime import inlined\n"
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "callee.py").write_text(imports + USES_OF_A_CONSTANT[use])
+    assert answer("N = 1") == "2 compiled"
+    assert answer("N = 2") == "4 compiled"
+    assert answer("N = 2\nUNUSED = 3") == "4 cached"
+
+
 @pytest.mark.parametrize("after", ["Compiling", "round 0"])
 def test_a_first_run_says_that_it_compiles_and_answers_ctrl_c(tmp_path, after):
     fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
