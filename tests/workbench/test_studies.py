@@ -1,5 +1,8 @@
 import csv
 import os
+import shutil
+import tracemalloc
+from pathlib import Path
 
 import brute_force
 import pytest
@@ -7,9 +10,11 @@ from networks import square, write
 from processes import dafee, dask_cluster, start
 
 from dafee.common import InputError, load_scenario
+from dafee.common.formats.documents import to_json
 from dafee.workbench.cli import app
+from dafee.workbench.generate import generate
 from dafee.workbench.studies import cases, experiments, plots
-from dafee.workbench.studies.sweep import load_sweep
+from dafee.workbench.studies.sweep import load_sweep, write_results
 
 SWEEP = """
 scenario = "net.json"
@@ -110,12 +115,72 @@ def test_a_case_that_fails_or_kills_its_worker_loses_no_other(tmp_path):
         ("[grid]\nlearner = ['x']", "unknown learner"),
         ("[grid]\ngenerate.node = [5]", 'did you mean "nodes"'),
         ("seeds = 1000000\n[grid]\ngap = [0]", "limit of 100,000"),
+        ("seeds = 100000000000000000000\n[grid]\ndeadline_s = [1]", "limit of 100,000"),
         ("scenario = 'net.json'\n[grid]\ngenerate.nodes = [5]", "not both"),
     ],
 )
 def test_bad_sweeps_are_refused_before_any_run(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         load_sweep(sweep_file(tmp_path, text))
+
+
+@pytest.fixture
+def ran(monkeypatch):
+    """The seeds of the cases that were run. Each gives a long history at once."""
+    seeds = []
+
+    def run(_pool, _function, some):
+        for i, case in enumerate(some):
+            seeds.append(case.settings.seed)
+            yield i, cases.Result(energies_j=[float(j) for j in range(1000)])
+
+    monkeypatch.setattr(cases.Workers, "map", run)
+    return seeds
+
+
+@pytest.mark.parametrize("network", ["scenario = 'big.json'", "fixed.generate.deadline = false"])
+def test_memory_does_not_grow_with_the_cases(tmp_path, monkeypatch, ran, network):
+    def peak_bytes(seeds):
+        path = sweep_file(tmp_path, f"seeds = {seeds}\n{network}\n[grid]\ngap = [0]")
+        tracemalloc.start()
+        try:
+            sweep = load_sweep(path)
+            results = cases.run_cases(sweep.cases, tmp_path / str(seeds), lambda _: None)
+            write_results(sweep, results, tmp_path)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    monkeypatch.setattr(cases, "AT_ONCE", 10, raising=False)
+    monkeypatch.setattr(plots, "save", lambda *_: None)
+    (tmp_path / "big.json").write_bytes(to_json(generate(deadline=False)))
+    peak_bytes(1)  # loads the libraries
+    few = peak_bytes(70)
+    assert (peak_bytes(270) - few) / 200 < 3000
+
+
+def test_each_release_has_its_own_results(tmp_path, monkeypatch, ran):
+    sweep = load_sweep(sweep_file(tmp_path, "scenario = 'net.json'\n[grid]\ngap = [0]"))
+    for release, runs in [("8.0", 1), ("9.0", 2), ("8.0", 2), ("9.0", 2)]:
+        monkeypatch.setattr(cases, "RELEASE", release, raising=False)
+        cases.run_cases(sweep.cases, tmp_path / "cells", print)
+        assert len(ran) == runs
+
+
+def test_results_that_name_no_release_are_reused_and_pointed_out(tmp_path, ran):
+    copy = shutil.copytree(Path(__file__).parents[1] / "stored/format-1-sweep", tmp_path / "copy")
+    said = []
+    cases.run_cases(load_sweep(copy / "sweep.toml").cases, copy / "cells", said.append)
+    assert ran == []
+    assert said[-1].startswith("2 are from an earlier release")
+
+
+def test_an_edit_during_a_sweep_changes_no_case(tmp_path):
+    write(tmp_path / "day.json", {"duration_s": 9, "step_s": 1})
+    sweep = load_sweep(sweep_file(tmp_path, OVER_TIME))
+    keys = [case.key for case in sweep.cases]
+    write(tmp_path / "day.json", {"duration_s": 9, "step_s": 2})
+    assert [case.key for case in sweep.cases] == keys
 
 
 def test_the_confidence_interval():

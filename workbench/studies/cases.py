@@ -7,11 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any, TypeVar
 
 import msgspec
 
 from dafee.common.errors import InternalError, LearnerError
 from dafee.common.formats.files import replace_file
+from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings
@@ -23,9 +25,26 @@ from dafee.workbench.emulation import emulate
 from dafee.workbench.emulation.folder import Policy, Summary
 from dafee.workbench.emulation.world import World
 
+T = TypeVar("T")
 MAX_CASES = 100_000
+AT_ONCE = 500
+"""Cases that are in memory together."""
 ATTEMPTS = 3
 """A worker that dies takes the whole local pool with it, so the unfinished cases go again."""
+
+
+@dataclass(frozen=True)
+class OnDemand(Sequence[T]):
+    """Each item is made from its key whenever it is wanted, and is not kept."""
+
+    make: Callable[[Any], T]
+    keys: Sequence[Any]
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, i: Any) -> Any:
+        return self.make(self.keys[i])
 
 
 @dataclass(frozen=True)
@@ -84,32 +103,41 @@ def run_cases(
     say: Callable[[str], None],
     workers: int | None = None,
     scheduler: str | None = None,
-) -> list[Result]:
-    """Each result is stored under its case's key as it comes, and is never computed again."""
+) -> Sequence[Result]:
+    """Each result is stored under its case's key and this release, and is not computed again."""
     folder.mkdir(parents=True, exist_ok=True)
-    wanted, results = {case.key: case for case in cases}, {}
-    for key in wanted:
-        with suppress(FileNotFoundError, msgspec.DecodeError):
-            results[key] = msgspec.json.decode((folder / f"{key}.json").read_bytes(), type=Result)
-    say(f"{len(wanted)} runs, of which {len(results)} are done already.")
+    keys = [case.key for case in cases]
+    wanted = {key: i for i, key in enumerate(keys)}
+    unmarked = {key: key for key in wanted if _stored(folder, key)}
+    names = {key: f"{key}-{RELEASE}" for key in wanted} | unmarked
+    done = {key for key in wanted if _stored(folder, names[key])}
+    errors: dict[str, str] = {}
+    say(f"{len(wanted)} runs, of which {len(done)} are done already.")
+    if unmarked:
+        say(f"{len(unmarked)} are from an earlier release; to run them again, give another --out.")
     for attempt in range(1, ATTEMPTS + 1):
-        if len(results) == len(wanted):
-            break
+        left = [key for key in wanted if key not in done]
         # The last attempt goes one by one, so that a case that kills its worker fails alone.
-        left = [key for key in wanted if key not in results]
-        for batch in [[key] for key in left] if attempt == ATTEMPTS else [left]:
+        size = 1 if attempt == ATTEMPTS else AT_ONCE
+        for batch in (left[first : first + size] for first in range(0, len(left), size)):
             with Workers(workers, scheduler) as pool:
-                for i, outcome in pool.map(run_case, [wanted[key] for key in batch]):
+                for i, outcome in pool.map(run_case, [cases[wanted[key]] for key in batch]):
                     key = batch[i]
                     if isinstance(outcome, Result):
-                        results[key] = outcome
-                        replace_file(folder / f"{key}.json", msgspec.json.encode(outcome))
+                        replace_file(folder / f"{names[key]}.json", msgspec.json.encode(outcome))
                     elif isinstance(outcome, InternalError | LearnerError):
                         raise outcome
                     elif attempt == ATTEMPTS or not isinstance(outcome, BrokenExecutor):
-                        results[key] = Result(error=str(outcome) or repr(outcome))
+                        errors[key] = str(outcome) or repr(outcome)
                     else:
                         continue
-                    error = results[key].error
-                    say(f"{len(results)} of {len(wanted)}" + (f" failed: {error}" if error else ""))
-    return [results[case.key] for case in cases]
+                    done.add(key)
+                    failure = f" failed: {errors[key]}" if key in errors else ""
+                    say(f"{len(done)} of {len(wanted)}{failure}")
+    return OnDemand(lambda key: _stored(folder, names[key]) or Result(error=errors[key]), keys)
+
+
+def _stored(folder: Path, name: str) -> Result | None:
+    with suppress(FileNotFoundError, msgspec.DecodeError):
+        return msgspec.json.decode((folder / f"{name}.json").read_bytes(), type=Result)
+    return None

@@ -5,9 +5,9 @@ import inspect
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -26,7 +26,7 @@ from dafee.workbench.emulation.folder import checked_policy
 from dafee.workbench.emulation.world import Worlds
 from dafee.workbench.generate import generate
 from dafee.workbench.studies import plots
-from dafee.workbench.studies.cases import MAX_CASES, Case, Result
+from dafee.workbench.studies.cases import MAX_CASES, Case, OnDemand, Result
 
 MEASURES = {
     "energy_j": "Energy (J)",
@@ -57,7 +57,7 @@ class Sweep:
     axes: list[str]
     points: list[dict[str, Any]]
     """For each case, its value on each axis, and its seed."""
-    cases: list[Case]
+    cases: Sequence[Case]
 
     @property
     def measures(self) -> dict[str, str]:
@@ -82,8 +82,8 @@ def load_sweep(path: Path, encoding: str | None = None) -> Sweep:
         for key, values in (grid or {"KEY": None}).items():
             if not isinstance(values, list) or not values:
                 raise InputError(f"grid.{key}: expected a list of the values to try")
-        seeds = range(file.seeds) if isinstance(file.seeds, int) else file.seeds
-        if (count := len(seeds) * math.prod(map(len, grid.values()))) > MAX_CASES:
+        repeats = file.seeds if isinstance(file.seeds, int) else len(file.seeds)
+        if (count := repeats * math.prod(map(len, grid.values()))) > MAX_CASES:
             raise InputError(
                 f"{count:,} cases are past the limit of {MAX_CASES:,}; give fewer seeds, or fewer "
                 "values in the grid"
@@ -93,11 +93,17 @@ def load_sweep(path: Path, encoding: str | None = None) -> Sweep:
             base = msgspec.to_builtins(
                 load_scenario(path.parent / file.scenario, encoding=encoding)
             )
+        seeds = range(repeats) if isinstance(file.seeds, int) else file.seeds
         combinations = itertools.product(*grid.values(), seeds)
         points = [dict(zip([*grid, "seed"], values, strict=True)) for values in combinations]
         worlds = Worlds(path.parent, encoding)
         fixed = ({"world": file.world} if file.world else {}) | fixed
-        return Sweep(list(grid), points, [_case(base, fixed | point, worlds) for point in points])
+        files: dict[str, dict[str, Any]] = {}
+        for point in points:
+            _case(base, fixed | point, worlds, files)
+    return Sweep(
+        list(grid), points, OnDemand(lambda p: _case(base, fixed | p, worlds, files), points)
+    )
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -112,7 +118,16 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _case(base: dict[str, Any] | None, values: dict[str, Any], worlds: Worlds) -> Case:
+def _case(
+    base: dict[str, Any] | None, values: dict[str, Any], worlds: Worlds, files: dict[str, Any]
+) -> Case:
+    """`files` keeps what was read, so that an edit during the sweep changes no case."""
+
+    def once(read: Callable[[Any], dict[str, Any]], name: object) -> dict[str, Any]:
+        if (key := f"{read.__name__} {name!r}") not in files:
+            files[key] = read(name)
+        return dict(files[key])
+
     settings: dict[str, Any] = {}
     recipe = {
         k.removeprefix("generate."): v for k, v in values.items() if k.startswith("generate.")
@@ -121,7 +136,7 @@ def _case(base: dict[str, Any] | None, values: dict[str, Any], worlds: Worlds) -
         if base and recipe:
             raise InputError("give a scenario file or generate.* keys, not both")
         scenario = dict(base or _generated(msgspec.json.encode({"seed": values["seed"]} | recipe)))
-        world = worlds.document(values["world"]) if "world" in values else {}
+        world = once(worlds.document, values["world"]) if "world" in values else {}
         for key, value in values.items():
             kind, _, rest = key.partition(".")
             if kind == "world" and rest:
@@ -130,7 +145,8 @@ def _case(base: dict[str, Any] | None, values: dict[str, Any], worlds: Worlds) -
                 _set(settings if kind in Settings.__struct_fields__ else scenario, key, value)
         if str(learner := settings.get("learner", "")).endswith(".py"):
             settings["learner"] = worlds.folder / learner
-        case = Case(load_scenario(scenario), settings_from(pinned(settings)))
+        chosen = {key: settings[key] for key in ("learner", "learner_timeout") if key in settings}
+        case = Case(load_scenario(scenario), settings_from(settings | once(pinned, chosen)))
         if not world and "policy" in values:
             raise InputError(
                 "a policy needs a world; name a world file under `world`, or remove `policy`"
@@ -150,7 +166,7 @@ def _set(table: dict[str, Any], key: str, value: Any) -> None:
     table[last] = value
 
 
-@cache
+@lru_cache(64)
 def _generated(recipe: bytes) -> dict[str, Any]:
     parameters = inspect.signature(generate).parameters.values()
     fields = [(parameter.name, parameter.annotation, parameter.default) for parameter in parameters]
