@@ -6,8 +6,11 @@ from typing import Any
 from msgspec.structs import replace
 
 from dafee.common.errors import InputError, quoted
-from dafee.common.settings import OwnLearner, Settings, changed_learner
+from dafee.common.settings import OwnLearner, Settings, changed_learner, settings_from
 from dafee.radio_agent import learners, own_learners
+
+LOADING_S = 60
+"""A learner has this much longer to load than to answer, since it may import large libraries."""
 
 
 def pinned(options: dict[str, Any]) -> dict[str, Any]:
@@ -18,8 +21,10 @@ def pinned(options: dict[str, Any]) -> dict[str, Any]:
         raise InputError(f"learner: expected a name or a file, not {quoted(name)}")
     if (name := os.fspath(name)) in learners.SHIPPED:
         return options | {"own_learner": None}
-    file = own_learners.read(name)
-    own_learners.install(file)
+    given = {key: value for key, value in options.items() if key == "learner_timeout"}
+    timeout_s = LOADING_S + settings_from(given).learner_timeout
+    file = own_learners.read(name, timeout_s)
+    own_learners.install(file, timeout_s)
     module = own_learners.installed(name, file.sha256)
     own = {"sha256": file.sha256, "paper_game": bool(getattr(module, "PAPER_GAME", False))}
     return options | {"learner": name if file.module else file.path, "own_learner": own}
@@ -28,7 +33,8 @@ def pinned(options: dict[str, Any]) -> dict[str, Any]:
 def loaded(settings: Settings, options: dict[str, Any]) -> Settings:
     """Where a resumed run takes its learner from its folder, the file has to be as it was."""
     if "learner" not in options and settings.learner not in learners.SHIPPED:
-        now = pinned({"learner": settings.learner})["own_learner"]
+        chosen = {"learner": settings.learner, "learner_timeout": settings.learner_timeout}
+        now = pinned(chosen)["own_learner"]
         if settings.own_learner and settings.own_learner.sha256 != now["sha256"]:
             raise changed_learner(settings.learner)
         return replace(settings, own_learner=OwnLearner(**now))

@@ -18,7 +18,8 @@ from dafee.radio_agent.view import View, read_air
 class Agent:
     """One radio. Its answers depend on the set-up and the request alone."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, supervised: bool = False) -> None:
+        self._supervised = supervised
         self.setup, self._view = setup, View(setup)
         self._shipped = None if setup.sha256 else learners.shipped(setup.learner)
 
@@ -36,7 +37,7 @@ class Agent:
         except LearnerError as error:
             raise LearnerError(f"radio {quoted(setup.radio)}: {error}") from None
         where = f"the learner {Path(setup.learner).name} failed at radio {quoted(setup.radio)}"
-        with guarded(where, setup.timeout_s):
+        with guarded(where, setup.timeout_s, self._supervised):
             return self._ask(learner, request, report)
 
     def _ask(self, learner: ModuleType, request: Round, report: bytes) -> Reply:

@@ -1,11 +1,13 @@
 """Calls into a user's learner. Whatever goes wrong there becomes a message with its traceback."""
 
 import contextlib
+import os
 import signal
 import sys
 import threading
 import traceback
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +15,13 @@ import msgspec
 import numpy as np
 
 from dafee.common.arrays import Floats
-from dafee.common.errors import LearnerError
+from dafee.common.errors import LearnerError, printable
 from dafee.common.protocol.messages import FLOAT, MAX_FAULT, MAX_MEMORY_BYTES
 
 TICK_S = 0.25
 """Time is counted in these. A process that is suspended, or waits for a core, misses some."""
+GRACE_S = 10
+"""Past its time, after which a learner that cannot be interrupted takes its process with it."""
 _OURS = str(Path(__file__).parent)
 
 
@@ -30,18 +34,18 @@ class _Overdue(BaseException):
 
 
 @contextlib.contextmanager
-def guarded(where: str, timeout_s: float) -> Iterator[None]:
+def guarded(where: str, timeout_s: float, supervised: bool = False) -> Iterator[None]:
+    """A `supervised` process is replaced if it hangs, so it needs no sentry."""
+    remedy = "raise --learner-timeout if it needs longer"
+    overdue = f"{where}: it gave no answer in {timeout_s:g} s ({remedy})"
     try:
-        with np.errstate(all="ignore"), _time_limit(timeout_s):
+        with np.errstate(all="ignore"), _time_limit(timeout_s, overdue, supervised):
             yield
     except WrongAnswer as error:
         raise LearnerError(f"{where}: {error}") from None
     except _Overdue as error:
-        remedy = (
-            f"it gave no answer in {timeout_s:g} s (raise --learner-timeout if it needs longer), "
-            "and was stopped at this point"
-        )
-        raise LearnerError(f"{where}: {remedy}:\n{_own_frames(error)}".rstrip()) from None
+        text = f"{overdue}, and was stopped at this point:\n{_own_frames(error)}"
+        raise LearnerError(text.rstrip()) from None
     except (Exception, SystemExit) as error:
         last = "".join(traceback.format_exception_only(error)).rstrip()[:2000]
         text = f"{where}:\nTraceback (most recent call last):\n{_own_frames(error)}{last}"
@@ -59,7 +63,7 @@ def _own_frames(error: BaseException) -> str:
 
 
 @contextlib.contextmanager
-def _time_limit(seconds: float) -> Iterator[None]:
+def _time_limit(seconds: float, overdue: str, supervised: bool) -> Iterator[None]:
     """Only the main thread gets signals. A debugger may take as long as it likes."""
     if not seconds or threading.current_thread() is not threading.main_thread():
         yield
@@ -67,9 +71,16 @@ def _time_limit(seconds: float) -> Iterator[None]:
     ticks = iter(range(1, round(seconds / TICK_S)))
 
     def tick(*_: object) -> None:
-        if next(ticks, None) is None and not ("bdb" in sys.modules and sys.gettrace()):
+        if "bdb" in sys.modules and sys.gettrace():
+            signal.set_wakeup_fd(-1)
+        elif next(ticks, None) is None:
             raise _Overdue
 
+    pipe = -1 if supervised else _sentry(os.getpid())
+    message = printable(f"dafee: {overdue}, and is stuck in compiled code, so dafee has to end")
+    with contextlib.suppress(OSError):
+        os.write(pipe, f"\n{round((seconds + GRACE_S) / TICK_S)} {message}\0".encode())
+    wakeup = signal.set_wakeup_fd(pipe, warn_on_full_buffer=False)
     handler = signal.signal(signal.SIGALRM, tick)
     timer = signal.setitimer(signal.ITIMER_REAL, TICK_S, TICK_S)
     try:
@@ -77,6 +88,19 @@ def _time_limit(seconds: float) -> Iterator[None]:
     finally:
         signal.setitimer(signal.ITIMER_REAL, *timer)
         signal.signal(signal.SIGALRM, handler)
+        signal.set_wakeup_fd(wakeup)
+
+
+@cache
+def _sentry(process: int) -> int:
+    """The pipe to this process's sentry, which leaves Ctrl-C to it, and ends with it."""
+    theirs, ours = os.pipe()
+    command = [sys.executable, "-IS", f"{_OURS}/sentry.py", str(process)]
+    stdin = [(os.POSIX_SPAWN_DUP2, theirs, 0)]
+    os.posix_spawn(sys.executable, command, os.environ, file_actions=stdin, setpgroup=0)
+    os.close(theirs)
+    os.set_blocking(ours, False)
+    return ours
 
 
 def checked_moves(answer: Any, lanes: int, links: int, levels: int) -> Floats:

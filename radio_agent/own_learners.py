@@ -42,13 +42,13 @@ _files: dict[str, LearnerFile] = {}
 _modules: dict[str, ModuleType | LearnerError] = {}
 
 
-def read(name: str) -> LearnerFile:
+def read(name: str, timeout_s: float = 0) -> LearnerFile:
     """A file, or a module that Python or the working folder has."""
     if name.endswith(".py") or os.sep in name:
         path = Path(name).expanduser()
         return LearnerFile(path=str(path.absolute()), text=_text_of(path))
     module = f"{learners.__name__}.{name}" if name in learners.names() else name
-    if not (origin := _origin(module)):
+    if not (origin := _origin(module, timeout_s)):
         raise InputError(
             f"unknown learner {quoted(name)}; choose from {', '.join(learners.names())}, or name "
             "your own FILE.py or package.module"
@@ -63,11 +63,11 @@ def _text_of(path: Path) -> str:
         raise InputError(f"{error.cause}; save the file as UTF-8") from None
 
 
-def _origin(module: str) -> str | None:
+def _origin(module: str, timeout_s: float) -> str | None:
     """The file of a module. Finding it imports the packages round it."""
     sys.path.append(here := str(Path.cwd()))
     try:
-        with guarded(f"the learner {module} cannot be imported", 0):
+        with guarded(f"the learner {module} cannot be imported", timeout_s):
             try:
                 valid = all(map(str.isidentifier, module.split(".")))
                 spec = importlib.util.find_spec(module) if valid else None
@@ -80,7 +80,7 @@ def _origin(module: str) -> str | None:
     return spec.origin if spec and spec.origin and spec.origin.endswith(".py") else None
 
 
-def install(file: LearnerFile) -> None:
+def install(file: LearnerFile, timeout_s: float = 0) -> None:
     """Run its file. If that fails, `installed` says why."""
     path, sha256 = Path(file.path), file.sha256
     name = file.module or f"dafee_learner_{sha256[:16]}"
@@ -96,7 +96,7 @@ def install(file: LearnerFile) -> None:
     _files[sha256], _modules[sha256] = file, module
     sys.modules.setdefault(name, module)  # which dataclasses need
     try:
-        with guarded(f"the learner {file.name} cannot be loaded", 0):
+        with guarded(f"the learner {file.name} cannot be loaded", timeout_s):
             exec(compile(file.text, file.path, "exec"), vars(module))
         _check(file, module)
     except LearnerError as error:

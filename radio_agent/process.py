@@ -87,7 +87,7 @@ class Listener:
                 case Round() if self.agent:
                     return wire.encode(serial, self.agent.answer(message))
                 case Setup() if message.radio == self.radio:
-                    self.agent = Agent(message)
+                    self.agent = Agent(message, supervised=True)
                 case Visit():
                     return wire.encode(serial, attend(self._folder, message))
                 case Goodbye():

@@ -2,6 +2,8 @@
 
 import math
 import shutil
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -165,6 +167,45 @@ def test_a_file_that_is_no_learner(tmp_path, text, words):
     with pytest.raises(LearnerError, match=words):
         solve(SQUARE, learner=learner(tmp_path, text), out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+IMPATIENT = """
+from dafee.deploy import learner_choice
+from dafee.radio_agent import guard
+from dafee.workbench.cli import main
+
+learner_choice.LOADING_S = guard.GRACE_S = 1
+main()
+"""
+WAIT = "import threading; threading.Event().wait()"
+SPIN = "import itertools; any(itertools.repeat(0))"
+"""This holds the GIL, and looks at no signal."""
+
+
+def impatient_solve(folder, name):
+    net = write(folder / "net.json", square())
+    command = [sys.executable, "-P", "-c", IMPATIENT, "solve", net, "--out", "out"]
+    command += ["--learner", name, "--learner-timeout", "0.5"]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=60)
+
+
+@pytest.mark.parametrize(("file", "name"), [("mine.py", "mine.py"), ("lab/__init__.py", "lab.x")])
+def test_a_learner_that_hangs_while_it_is_imported(tmp_path, file, name):
+    learner(tmp_path, WAIT, file)
+    done = impatient_solve(tmp_path, name)
+    assert done.returncode == 2
+    assert "no answer in 1.5 s" in done.stderr
+    assert WAIT in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "words"), [(SPIN, "cannot be loaded"), (DECIDE + SPIN, "failed at radio")]
+)
+def test_a_learner_that_hangs_in_compiled_code(tmp_path, text, words):
+    done = impatient_solve(tmp_path, learner(tmp_path, text))
+    assert done.returncode == -signal.SIGKILL
+    assert words in done.stderr
+    assert "stuck in compiled code" in done.stderr
 
 
 @pytest.mark.parametrize(

@@ -67,10 +67,10 @@ def comparison_of(
     for name, scenario in scenarios.items():
         with located(name):
             kind_of(scenario).require("compare")
-    chosen = {name: pinned({"learner": name}) for name in learners}
+    chosen = {name: pinned(options | {"learner": name}) for name in learners}
     runs = {}
     for name, learner, without, loss in itertools.product(scenarios, chosen, helps, losses):
-        own = options | chosen[learner] | {"without": without, "message_loss": loss}
+        own = chosen[learner] | {"without": without, "message_loss": loss}
         label = (
             Path(learner).name if len({Path(n).name for n in chosen}) == len(chosen) else learner
         )
