@@ -204,6 +204,7 @@ class Run:
             with suppress(Halted):
                 if self._earlier:
                     loop.start_from(self._earlier)
+                    loop.state.warm = True
                     self._earlier = None
                 self._remember(loop)
                 while not loop.step(lambda: self._report(loop)):

@@ -172,7 +172,7 @@ class PricingMaster(_ColumnGeneration):
         return self._pricing.stalled()
 
     def play(self, rng: Generator) -> Ints:
-        return self._pricing.play(self.at, rng)
+        return self._pricing.play(self.at, rng, warm=self.search.state.warm)
 
 
 class PaperMaster(_ColumnGeneration):

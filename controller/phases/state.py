@@ -94,6 +94,8 @@ class State:
     columns: Columns | None = None
     inheritance: Inheritance | None = None
     """From an earlier search, until a frame or the master starts from it."""
+    warm: bool = False
+    """Whether the run has started from an earlier answer."""
     kept: Kept | None = None
     trees: TreeState | None = None
     parts: PartsState | None = None

@@ -58,6 +58,18 @@ def test_a_resumed_run_is_the_unbroken_run(tmp_path, monkeypatch, kind, iteratio
     assert (tmp_path / "cut" / "events.jsonl").read_text() == ""
 
 
+def test_a_warm_search_is_still_warm_when_resumed(tmp_path):
+    scenario = generate(12, 1)
+    solve(scenario, out=tmp_path / "old")
+    changed = replace(scenario, deadline_s=0.97 * scenario.deadline_s)
+    options = {"start_from": tmp_path / "old", "certify": False, "max_rounds": 40}
+    whole = solve(changed, out=tmp_path / "whole", **options)
+    with pytest.raises(Crash):
+        solve(changed, out=tmp_path / "cut", on_progress=crash_at(2), **options)
+    assert solve(changed, out=tmp_path / "cut", resume=True, **options) == whole
+    assert logs(tmp_path / "cut") == logs(tmp_path / "whole")
+
+
 @pytest.mark.parametrize("stages", [frame_only, frame_then_master])
 def test_a_halt_at_any_moment_leaves_a_schedule_and_changes_nothing(tmp_path, monkeypatch, stages):
     stages(monkeypatch)

@@ -91,6 +91,17 @@ def test_it_begins_where_the_other_ended_on_any_cluster(
     assert dafee_cluster(changed).solve(start_from=tmp_path, **options) == warm
 
 
+def test_a_warm_search_does_not_crawl(tmp_path):
+    """They take about 170 rounds in all, and 280 with only the relaxation's own lanes."""
+    old = load_scenario(Path(__file__).parents[2] / "benchmarks/scenarios/paper-30-8ch.json")
+    solve(old, out=tmp_path)
+    added = replace(old.demands[0], source="n10", target="n18", megabits=14.7)
+    new = replace(old, demands=(*old.demands, added))
+    results = [solve(new, start_from=tmp_path, seed=seed) for seed in range(4, 9)]
+    assert {result.status for result in results} == {"optimal"}
+    assert sum(result.rounds for result in results) < 220
+
+
 def test_a_deadline_so_long_that_the_frame_starts_silent(tmp_path, monkeypatch):
     solve(load_scenario(square()), out=tmp_path)
     frame_only(monkeypatch)

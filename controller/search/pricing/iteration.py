@@ -19,6 +19,8 @@ COLUMNS_PER_SOURCE = 40
 """The least that the master may take from one source at a time. More make each solve slower."""
 UNROLL_EVERY = 3
 """Iterations. Unrolling adds a column for each lane in use, so it is dear."""
+CRAWLING_ITERATIONS = 3
+"""A warm search crawls when this many gain less than half of the gap that is wanted."""
 STALLED_ROUNDS = 100
 """The search ends when this many rounds gain less than a twentieth of the gap that is wanted."""
 
@@ -38,11 +40,15 @@ class InterferencePricing:
         window = STALLED_ROUNDS // self._rounds
         return all(lp.pool.stalled(window, share) for lp in (self.master, self.relaxation))
 
-    def play(self, at: Solution, rng: Generator) -> Ints:
+    def play(self, at: Solution, rng: Generator, *, warm: bool) -> Ints:
         """Returns the links that are to join those in play."""
         self.master.retire()
+        share = self.context.settings.gap / 2
+        crawling = warm and self.master.pool.stalled(CRAWLING_ITERATIONS, share)
+        if self._recombining and crawling:
+            self._vary(at, rng)
         counters, searches, relaxed = self.context.counters, self.searches, self._relax(at)
-        if self._recombining and counters.iteration % UNROLL_EVERY == 0:
+        if self._recombining and (crawling or counters.iteration % UNROLL_EVERY == 0):
             self.master.offer("recombined", unroll(self.problem, relaxed, rng), at)
         searches.begin_iteration(relaxed, at)
         found: list[Harvest] = []
@@ -62,6 +68,15 @@ class InterferencePricing:
         if self._recombining:
             self.master.offer("recombined", unroll(self.problem, self._relax(at), rng), at)
             self._assemble(at, rng)
+
+    def _vary(self, at: Solution, rng: Generator) -> None:
+        """Recombine the master's own lanes. A cold search gets new lanes as its relaxation
+        improves, but an inherited relaxation is soon optimal, and then takes no more."""
+        self.relaxation.start_from(at.levels, at.routes, self._may_halt)
+        lanes = at.levels.reshape(-1, self.problem.links)
+        channels = np.resize(np.arange(self.problem.channels), len(lanes))
+        assembled = assemble(self.problem, lanes, channels, at.prices, rng)
+        self.master.offer("recombined", assembled, at, self._most)
 
     def _relax(self, at: Solution) -> Solution:
         relaxation = self.relaxation
