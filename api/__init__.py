@@ -26,8 +26,7 @@ if TYPE_CHECKING:
     from dafee.deploy import LocalCluster, solve
     from dafee.radio_agent.decisions import Choice, Radio
     from dafee.workbench.emulation import emulate
-    from dafee.workbench.emulation.folder import Summary
-    from dafee.workbench.emulation.scoring import Step
+    from dafee.workbench.emulation.results import Step, Summary
     from dafee.workbench.exporters import export, timetable
     from dafee.workbench.importers import from_networkx, import_scenario
     from dafee.workbench.importers.options import ImportOptions
@@ -50,8 +49,7 @@ _NAMES_IN = {
     "deploy": ("LocalCluster", "solve"),
     "radio_agent.decisions": ("Choice", "Radio"),
     "workbench.emulation": ("emulate",),
-    "workbench.emulation.folder": ("Summary",),
-    "workbench.emulation.scoring": ("Step",),
+    "workbench.emulation.results": ("Step", "Summary"),
     "workbench.exporters": ("export", "timetable"),
     "workbench.importers": ("from_networkx", "import_scenario"),
     "workbench.importers.options": ("ImportOptions",),

@@ -95,7 +95,7 @@ def test_tsch_is_no_condition_outside_its_own_folders():
 
 
 def test_the_workbench_has_a_small_interface_to_the_controller():
-    assert parts_of("controller", ROOT / "workbench") == {"run", "queries"}
+    assert parts_of("controller", ROOT / "workbench") == {"run", "queries", "runtime"}
 
 
 @pytest.mark.parametrize("first", ["dafee.workbench.cli", "dafee.common.environment"])

@@ -10,7 +10,7 @@ import pytest
 if TYPE_CHECKING:
     from dafee.common.scenario import ScenarioLike
     from dafee.deploy.clusters.local import LocalCluster
-    from dafee.workbench.emulation.folder import Summary
+    from dafee.workbench.emulation.results import Summary
 
 _CLUSTERS = pytest.StashKey[list["LocalCluster"]]()
 

@@ -108,6 +108,15 @@ class Kind:
                 )
         return energy_j
 
+    @property
+    def sleep_w(self) -> float:
+        """What every node draws all the time, besides."""
+        return 0.0
+
+    def batteries_j(self, schedule: Schedule) -> dict[str, float]:
+        """Of the nodes that have one."""
+        return {}
+
     def receptions(self, slot: Slot) -> list[Reception]:
         ether = self.ether
         receptions = []
@@ -187,9 +196,7 @@ class Kind:
     def node_plans(self, schedule: Schedule) -> dict[str, NodePlan]:
         """For each of the scenario's nodes. Each radio's rows are in order of time."""
         frame_s = self.frame_s(schedule)
-        plans = {
-            n: NodePlan(node=n, frame_s=frame_s, rows=[], forwards=[]) for n in self.ether.nodes
-        }
+        plans = {n: NodePlan(node=n, frame_s=frame_s) for n in self.ether.nodes}
         for duty in sorted(self._duties(schedule), key=lambda duty: (duty.radio, duty.start_s)):
             plans[duty.node].rows.append(duty)
         keys = identities(traffic_of(self.scenario))[len(self.scenario.demands) :]

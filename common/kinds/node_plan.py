@@ -46,8 +46,8 @@ class NodePlan(Struct, kw_only=True, frozen=True):
     frame_s: float
     from_frame: int = 0
     from_s: float = 0.0
-    rows: list[Duty]
-    forwards: list[Forward]
+    rows: list[Duty] = []
+    forwards: list[Forward] = []
     tsch: TschPlan | UnsetType = UNSET
 
     def promises_no_more_than(self, other: "NodePlan") -> bool:

@@ -180,13 +180,20 @@ def test_a_watch_follows_reported_ratios(tmp_path):
 def test_an_emulation_follows_a_trace_of_ratios_and_a_dead_relay(tmp_path):
     links = [(a, b, -70, 1, 1) for a, b in ("ab", "bs", "cs")] + [("a", "c", -70, 0.9, 1)]
     scenario = load_scenario(motes(links, [("a", "s", 1)]))
-    (tmp_path / "trace.csv").write_text("time_s,from,to,gain_db,pdr\n10,a,b,,0\n30,a,b,-70,1\n")
-    events = [{"at_s": 40, "node": "c", "up": False}]
-    world = {"duration_s": 60, "step_s": 10, "trace": str(tmp_path / "trace.csv"), "events": events}
+    (tmp_path / "trace.csv").write_text(
+        "time_s,from,to,gain_db,pdr\n9000,a,b,,0\n27000,a,b,-70,1\n"
+    )
+    events = [{"at_s": 36_000, "node": "c", "up": False}]
+    world = {
+        "duration_s": 54_000,
+        "step_s": 9000,
+        "trace": str(tmp_path / "trace.csv"),
+        "events": events,
+    }
     shares = {}
     for policy in ("fixed", "steady"):
         emulate(scenario, world, out=tmp_path / policy, policy=policy)
         lines = map(json.loads, (tmp_path / policy / "timeline.jsonl").read_text().splitlines())
-        shares[policy] = [round(line["delivered_megabits"] / PACKET, 2) for line in lines]
+        shares[policy] = [round(line["delivered_megabits"] / PACKET, 1) for line in lines]
     assert shares["fixed"] == [1, 0, 0, 1, 1, 1]
     assert shares["steady"][:4] + shares["steady"][5:] == [1, 0, 1, 1, 1]

@@ -10,7 +10,7 @@ from processes import alive, dafee, descendants, start, wait_until
 
 from dafee.common import InputError, load_scenario, load_schedule, verify
 from dafee.workbench.emulation import emulate
-from dafee.workbench.emulation.moments import gains_db, moments
+from dafee.workbench.emulation.moments import air_of, moments
 from dafee.workbench.emulation.sensing import Sensing
 from dafee.workbench.emulation.world import load_world
 
@@ -47,7 +47,7 @@ def test_processes_give_the_same_timeline_and_every_plan_is_valid(tmp_path):
     steps = timeline(FIELD, day, out=tmp_path / "calls")
     stored = [(tmp_path / name / "timeline.jsonl").read_text() for name in ("real", "calls")]
     assert stored[0] == stored[1]
-    share = sum(s.delivered_megabits for s in steps) / sum(s.offered_megabits for s in steps)
+    share = sum(s.delivered_megabits for s in steps) / sum(s.sent_megabits for s in steps)
     assert f"Delivered   {share:.2%}" in done.stdout
     old = None
     for step in steps:
@@ -60,7 +60,7 @@ def test_processes_give_the_same_timeline_and_every_plan_is_valid(tmp_path):
     assert len({step.plan for step in steps}) > 3
 
 
-def test_a_step_is_scored_under_the_truth():
+def test_without_timing_a_step_is_scored_under_the_truth():
     """The chain's one flow has no other way. Its hops have under 3 dB to spare."""
     events = [
         {"at_s": 10, "from": "c", "to": "b", "change_db": -10},
@@ -72,7 +72,7 @@ def test_a_step_is_scored_under_the_truth():
         {"at_s": 50, "traffic_factor": 2},
         {"at_s": 60, "node": "e", "up": False},
     ]
-    steps = timeline(CHAIN, world(7, events=events), policy="fixed")
+    steps = timeline(sensor_chain(timing=None), world(7, events=events), policy="fixed")
     packets = [(s.offered_megabits / PACKET, s.delivered_megabits / PACKET) for s in steps]
     expected = [(12, 12), (12, 0), (12, 12), (12, 0), (6, 6), (24, 12), (0, 0)]
     assert np.array(packets) == pytest.approx(np.array(expected))
@@ -134,8 +134,10 @@ def test_worlds_that_differ_from_step_k_give_the_same_plans_up_to_step_k(tmp_pat
 
 
 def test_following_the_reports_beats_the_first_plan(dafee_emulate):
+    """With a radio that has no more room than its rate table says."""
+    strict = sensor_field(margin_db=2, range_m=None, bandwidth_mhz=3)
     steady, fixed = (
-        dafee_emulate(FIELD, drifting(50), policy=policy, in_process=True)
+        dafee_emulate(strict, drifting(50), policy=policy, in_process=True)
         for policy in ("steady", "fixed")
     )
     assert fixed.delivered_share < 0.9 < 0.97 < steady.delivered_share
@@ -148,10 +150,10 @@ def test_shadowing_and_measurements_have_the_stated_statistics():
     )
     sensing, true, errors = Sensing(CHAIN, 1, seed=0), [], []
     for moment in moments(CHAIN, day, seed=0):
-        true.append(gains_db(moment.scenario)[0, 0, 1])
+        true.append(moment.air.gain_db[0, 0, 1])
         rows = json.loads(sensing.reports(moment)["b"])["gains"]
         errors += [row["gain_db"] - true[-1] for row in rows if row["from"] == "a"]
-    offsets = np.array(true) - gains_db(CHAIN)[0, 0, 1]
+    offsets = np.array(true) - air_of(CHAIN).gain_db[0, 0, 1]
     assert (offsets[0], offsets.std()) == (0, pytest.approx(3, rel=0.1))
     assert np.corrcoef(offsets[1:], offsets[:-1])[0, 1] == pytest.approx(np.exp(-0.5), abs=0.06)
     assert np.median(np.abs(errors)) == pytest.approx(0.6745, rel=0.15)
@@ -173,7 +175,8 @@ def test_an_interrupted_emulation_leaves_no_process_and_resumes(tmp_path):
     assert dafee(*command, "--resume", "--in-process").returncode == 0
     timeline(FIELD, drifting(40), out=tmp_path / "whole", seed=3)
     assert path.read_text().startswith(before)
-    assert path.read_text() == (tmp_path / "whole/timeline.jsonl").read_text()
+    for name in ("timeline.jsonl", "summary.json"):
+        assert (out / name).read_text() == (tmp_path / "whole" / name).read_text()
 
 
 K7 = """{"location": "made up", "txpower": 3}
@@ -190,8 +193,8 @@ TABLE = "\ufeffTime_s;From;To;Channel;Gain_dB\r\n10;b;a;11;-73,0\r\n25;b;a;11;-8
 def test_a_row_of_a_trace_holds_until_the_next(tmp_path, name, text):
     (tmp_path / name).write_bytes((gzip.compress if "gz" in name else bytes)(text.encode()))
     day = load_world(write(tmp_path / "day.json", world(4, trace=name)), CHAIN)
-    true = np.array([gains_db(moment.scenario)[:, 1, 0] for moment in moments(CHAIN, day, 0)])
-    first = gains_db(CHAIN)[0, 1, 0]
+    true = np.array([moment.air.gain_db[:, 1, 0] for moment in moments(CHAIN, day, 0)])
+    first = air_of(CHAIN).gain_db[0, 1, 0]
     assert true == pytest.approx(np.array([[gain, first] for gain in (first, -73, -73, -80)]))
 
 

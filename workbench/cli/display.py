@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress as Bar
 
     from dafee.controller.run import Run
-    from dafee.workbench.emulation.scoring import Step
+    from dafee.workbench.emulation.results import Step
 
 LINE_EVERY_S = 1.0
 FAINT_DB = -30

@@ -2,22 +2,16 @@
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-from dafee.common.display.wording import counted
 from dafee.common.scenario import load_scenario
 from dafee.common.settings import Settings
 from dafee.workbench.cli.conducting import say, warn
 from dafee.workbench.cli.options import Encoding, Given, Overwrite, out_folder, with_flags
 
-if TYPE_CHECKING:
-    from dafee.workbench.emulation.folder import Summary
-
-_SHOWN = 0.00005
-"""A smaller share would print as 0.00%."""
 _SEARCH_HELP = {
     "seed": "The seed for the world and the search.",
     "keep_within": "Change as little of the plan as can be, while the energy stays within this "
@@ -56,9 +50,11 @@ def emulate(
     folder = out_folder(out, resume)
     network = load_scenario(scenario, encoding=encoding)
 
-    from dafee.workbench.cli.display import Display
+    from dafee.controller.runtime.kernels import while_compiling
+    from dafee.workbench.cli.display import Display, labelled
     from dafee.workbench.emulation.folder import StoredEmulation
     from dafee.workbench.emulation.running import Emulator
+    from dafee.workbench.emulation.wording import summary_rows
     from dafee.workbench.emulation.world import load_world
 
     loaded = load_world(world, network, encoding)
@@ -68,36 +64,9 @@ def emulate(
     display = Display(steps=(emulator.steps_done, steps))
     display.introduce(network, "all in this process" if in_process else "each in its own process")
     try:
-        with display:
+        with display, while_compiling(display.say_compiling):
             emulator.run(display.show_step, in_process=in_process)
     except KeyboardInterrupt:
         say(f"Interrupted. Go on with --resume --out {shlex.quote(str(folder))}")
         raise typer.Exit(130) from None
-    say(_summary(StoredEmulation(folder).summary(), emulator.about.policy, folder))
-
-
-def _summary(totals: "Summary", policy: str, folder: Path) -> str:
-    from dafee.workbench.cli.display import labelled
-
-    rows = {
-        "Delivered": f"{totals.delivered_share:.2%} of the traffic, and {totals.worst_share:.1%} "
-        "in the worst step",
-    }
-    if (failed := 1 - totals.delivered_share - totals.unplanned_share) >= _SHOWN:
-        rows["Failed"] = (
-            f"{failed:.2%} was planned, but a link was too weak or a relay was down; a larger "
-            "margin_db guards against weak links"
-        )
-    if totals.unplanned_share >= _SHOWN:
-        rows["Left out"] = (
-            f"{totals.unplanned_share:.2%} was not in the plan: it was new, did not fit the "
-            "deadline, or had no path that keeps margin_db; see `unserved` in "
-            f"{folder / 'plans/*/schedule.json'}"
-        )
-    rows |= {
-        "Energy": f"{totals.energy_j:.4g} J per frame, on average",
-        "Changes": f"{totals.changed_share:.1%} of the plan per step, on average",
-        "Policy": f"{policy}: {counted(totals.plans, 'plan')} in {counted(totals.steps, 'step')}",
-        "Report": f"dafee report {shlex.quote(str(folder))}",
-    }
-    return labelled(rows)
+    say(labelled(summary_rows(StoredEmulation(folder).summary(), emulator.about.policy, folder)))

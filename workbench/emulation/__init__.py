@@ -8,9 +8,9 @@ from typing import Any, Unpack
 
 from dafee.common.options import PathLike, SearchOptions
 from dafee.common.scenario import ScenarioLike, load_scenario
-from dafee.workbench.emulation.folder import Policy, StoredEmulation, Summary
+from dafee.workbench.emulation.folder import Policy, StoredEmulation
+from dafee.workbench.emulation.results import Step, Summary
 from dafee.workbench.emulation.running import Emulator
-from dafee.workbench.emulation.scoring import Step
 from dafee.workbench.emulation.world import World, load_world
 
 __all__ = ["emulate"]

@@ -1,11 +1,13 @@
 """The folder of an emulation: that of a watch, with what was emulated and the timeline."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, cast, get_args
 
 import msgspec
+from msgspec.structs import replace
 
 from dafee.common.errors import InputError, quoted
 from dafee.common.formats.documents import (
@@ -18,11 +20,11 @@ from dafee.common.formats.documents import (
 )
 from dafee.common.formats.files import replace_file, whole_lines
 from dafee.common.scenario import Scenario
-from dafee.workbench.emulation.scoring import Step
+from dafee.workbench.emulation.results import Step, Summary
 from dafee.workbench.emulation.world import WorldFile
 
 Policy = Literal["steady", "fixed", "oracle"]
-ABOUT, TIMELINE = "emulation.json", "timeline.jsonl"
+ABOUT, TIMELINE, SUMMARY = "emulation.json", "timeline.jsonl", "summary.json"
 
 
 def checked_policy(name: object) -> Policy:
@@ -39,20 +41,7 @@ class About(Record, kw_only=True, frozen=True):
     """Of the world and its trace."""
     world: WorldFile
     scenario: Scenario
-
-
-class Summary(msgspec.Struct, frozen=True):
-    """The totals of a timeline. Energy and changes are the means of a step."""
-
-    steps: int = 0
-    plans: int = 0
-    delivered_share: float = 1.0
-    worst_share: float = 1.0
-    """That of the worst step."""
-    energy_j: float = 0.0
-    changed_share: float = 0.0
-    unplanned_share: float = 0.0
-    """The traffic that was lost because the plan in force did not include it."""
+    release: str = ""
 
 
 @dataclass(frozen=True)
@@ -72,7 +61,9 @@ class StoredEmulation:
             return convert(data, About)
 
     def refuse_to_lose_files(self, *, has_plans: bool) -> None:
-        taken = [name for name in (ABOUT, TIMELINE, "nodes") if (self.folder / name).exists()]
+        taken = [
+            name for name in (ABOUT, TIMELINE, SUMMARY, "nodes") if (self.folder / name).exists()
+        ]
         if has_plans:
             taken.append("plans")
         if taken:
@@ -82,9 +73,12 @@ class StoredEmulation:
                 "or choose another --out"
             )
 
-    def place_for(self, wanted: About) -> tuple[int, int]:
-        """The steps that are done, and the plan of the last. Refuses another emulation."""
-        stored, done, plan = self.about(), 0, 0
+    def plans_so_far(self, wanted: About) -> list[int]:
+        """The newest plan of each step that is done. Refuses another emulation."""
+        stored = self.about()
+        if stored.release != wanted.release:  # which may have read the same trace in another way
+            ours, theirs = (replace(one.world, trace=None, moves=None) for one in (wanted, stored))
+            stored = replace(stored, digest=wanted.digest if ours == theirs else "")
         for key in ("scenario", "digest", "policy", "seed"):
             if getattr(stored, key) != getattr(wanted, key):
                 what = "world" if key == "digest" else key
@@ -92,13 +86,12 @@ class StoredEmulation:
                     f"{self.folder}: was emulated with another {what}; resume with the one in its "
                     f"{ABOUT}, or choose another --out"
                 )
-        for step in self.steps():
-            done, plan = done + 1, step.plan
-        return done, plan
+        return [step.newest_plan or step.plan for step in self.steps()]
 
     def begin(self, about: About, *, afresh: bool) -> None:
         with (self.folder / TIMELINE).open("a+b") as timeline:
             timeline.truncate(0 if afresh else whole_lines(timeline, timeline.tell()))
+        (self.folder / SUMMARY).unlink(missing_ok=True)
         replace_file(self.folder / ABOUT, to_json(about))
 
     def append(self, step: Step) -> None:
@@ -117,18 +110,40 @@ class StoredEmulation:
                 except (msgspec.DecodeError, UnicodeError) as error:
                     raise InputError(f"{path}: line {number} is damaged: {error}") from None
 
+    def conclude(self, outcomes: Summary) -> None:
+        replace_file(self.folder / SUMMARY, to_json(self._with_totals(outcomes)))
+
     def summary(self) -> Summary:
-        steps = plans = last = 0
-        offered = delivered = unplanned = energy_j = changed = 0.0
-        worst = 1.0
+        """Until an emulation has ended, only the totals of its timeline are known."""
+        if not (path := self.folder / SUMMARY).exists():
+            return self._with_totals(Summary())
+        data = read_document(path)
+        with located(path):
+            check_format(data)
+            return convert(data, Summary)
+
+    def _with_totals(self, summary: Summary) -> Summary:
+        sums: dict[str, float] = defaultdict(float)
+        plans, steps, sampled, worst = set[int](), 0, 0, 1.0
         for step in self.steps():
-            steps, plans, last = steps + 1, plans + (step.plan != last), step.plan
-            offered += step.offered_megabits
-            delivered += step.delivered_megabits
-            unplanned += step.unplanned_megabits
-            energy_j, changed = energy_j + step.energy_j, changed + step.changed_share
+            steps += 1
+            sampled += step.played_share < 1
+            plans.add(step.plan)
             worst = min(worst, step.delivered_share)
-        if not steps:
-            return Summary()
-        share, left_out = (delivered / offered, unplanned / offered) if offered else (1.0, 0.0)
-        return Summary(steps, plans, share, worst, energy_j / steps, changed / steps, left_out)
+            for key in ("sent", "delivered", "unplanned", "stranded"):
+                sums[key] += getattr(step, f"{key}_megabits")
+            sums["energy_j"] += step.energy_j
+            sums["changed"] += step.changed_share
+        sent = sums["sent"]
+        return replace(
+            summary,
+            steps=steps,
+            plans=len(plans),
+            delivered_share=sums["delivered"] / sent if sent else 1.0,
+            worst_share=worst,
+            energy_j=sums["energy_j"] / max(steps, 1),
+            changed_share=sums["changed"] / max(steps, 1),
+            unplanned_share=sums["unplanned"] / (sent or 1),
+            stranded_share=sums["stranded"] / (sent or 1),
+            sampled_steps=sampled,
+        )

@@ -1,120 +1,123 @@
-"""What one frame of a plan achieves under the true gains."""
+"""A scenario without `timing` in its world. It has no packets, so each frame is scored."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Collection, Iterator
 
-from msgspec import Struct
+import networkx as nx
+import numpy as np
 from msgspec.structs import replace
 
 from dafee.common.kinds import kind_of
-from dafee.common.kinds.ether import Ether
 from dafee.common.kinds.rules import link_loads
-from dafee.common.kinds.tsch.forecast import Forecast
-from dafee.common.kinds.tsch.slotframe import Slotframe
-from dafee.common.scenario import Scenario
-from dafee.common.schedule import Hop, Schedule
+from dafee.common.scenario import Scenario, traffic_of
+from dafee.common.schedule import Hop
 from dafee.common.tolerance import ROUNDING, TOLERANCE
 from dafee.workbench.emulation.moments import Moment, Pair
+from dafee.workbench.emulation.player import Player, StoredPlan
+from dafee.workbench.emulation.results import NodeOutcome, Step, Summary
+from dafee.workbench.emulation.world import WorldFile
 
 
-class Step(Struct, frozen=True):
-    """A line of `timeline.jsonl`. docs/emulation.md describes each key."""
+class Scorer(Player):
+    def __init__(self, scenario: Scenario, world: WorldFile, first: StoredPlan) -> None:
+        super().__init__(scenario, world, first)
+        self._totals = np.zeros((2, len(traffic_of(scenario))))
+        """For each demand and flow, the megabits that were sent, and that have arrived."""
+        self._energy_j = dict.fromkeys((node.id for node in scenario.nodes), 0.0)
 
-    time_s: float
-    plan: int
-    offered_megabits: float
-    delivered_megabits: float
-    energy_j: float
-    changed_share: float
-    down: list[str] = []
-    failing: list[tuple[str, str, float]] = []
-    unplanned_megabits: float = 0.0
+    def _begin(self, moment: Moment, end_s: float, cut_off: Collection[str]) -> None:
+        self._moment, self._span_s = moment, end_s - moment.time_s
+        self._means: dict[str, float] = defaultdict(float)
 
-    @property
-    def delivered_share(self) -> float:
-        return self.delivered_megabits / self.offered_megabits if self.offered_megabits else 1.0
+    def _frame_from(self, earliest_s: float) -> float:
+        return earliest_s
 
+    def _carry(self, from_s: float, until_s: float) -> None:
+        if until_s <= from_s:
+            return
+        moment, frames = self._moment, (until_s - from_s) / self.period_s
+        self._shares, energy_j = _link_shares(self.plan, moment)
+        rows = traffic_of(moment.scenario)
+        sent = np.array([row.megabits * (row.source not in moment.down) for row in rows])
+        offered = _by_pair((r.pair, r.megabits * moment.down.isdisjoint(r.pair)) for r in rows)
+        planned = _by_pair((row.pair, row.megabits) for row in traffic_of(self.plan.scenario))
+        arrived = _by_pair(_arriving(self.plan, self._shares))
+        got = {pair: min(arrived[pair], megabits) for pair, megabits in offered.items()}
+        shares = [got[row.pair] / (offered[row.pair] or 1) for row in rows]
+        self._totals += frames * np.array([sent, sent * shares])
+        for node, joules in energy_j.items():
+            self._energy_j[node] += frames * joules
+        figures = {
+            "offered_megabits": sum(offered.values()),
+            "stranded_megabits": float(sent @ [row.target in moment.down for row in rows]),
+            "delivered_megabits": sum(got.values()),
+            "unplanned_megabits": sum(max(x - planned[pair], 0) for pair, x in offered.items()),
+            "energy_j": sum(energy_j.values()),
+        }
+        for key, figure in figures.items():
+            self._means[key] += figure * ((until_s - from_s) / self._span_s)
 
-class _Outcome(NamedTuple):
-    arrived: dict[Pair, float]
-    """The megabits between each two ends."""
-    energy_j: float
-    failing: dict[Pair, float]
-    """The links that lose too much, with the share that they pass on."""
+    def _end(self, line: Step) -> list[Step]:
+        failing = [
+            (*p, round(share, 3)) for p, share in self._shares.items() if share < 1 - TOLERANCE
+        ]
+        return [replace(line, failing=failing, **self._means)]
 
-
-def score(plan: int, planned: Scenario, schedule: Schedule, moment: Moment, changed: float) -> Step:
-    outcome = (_with_retries if planned.tsch else _as_planned)(planned, schedule, moment)
-    offered: dict[Pair, float] = defaultdict(float)
-    for row in moment.scenario.demands + moment.scenario.flows:
-        offered[row.pair] += row.megabits * moment.down.isdisjoint(row.pair)
-    delivered = sum(min(outcome.arrived[pair], megabits) for pair, megabits in offered.items())
-    served: dict[Pair, float] = defaultdict(float)
-    for row in planned.demands + planned.flows:
-        served[row.pair] += row.megabits
-    unplanned = sum(
-        max(mbit - max(served[p], outcome.arrived[p]), 0) for p, mbit in offered.items()
-    )
-    failing = [(*pair, round(part, 3)) for pair, part in outcome.failing.items()]
-    totals = (sum(offered.values()), delivered, outcome.energy_j, changed)
-    return Step(moment.time_s, plan, *totals, sorted(moment.down), failing, unplanned)
-
-
-def _with_retries(planned: Scenario, schedule: Schedule, moment: Moment) -> _Outcome:
-    """The forecast of a TSCH plan, with the true gains, traffic and interference."""
-    frame = Slotframe(Ether(planned), schedule)
-    forecast = Forecast(Ether(moment.scenario), frame, moment.down, shared=True)
-    arrived: dict[Pair, float] = defaultdict(float)
-    for row, delivery in zip(moment.scenario.flows, forecast.deliveries, strict=True):
-        arrived[row.pair] += row.megabits * delivery
-    failing = {
-        pair: part for pair, part in forecast.shares.items() if part < forecast.tsch.delivery
-    }
-    return _Outcome(arrived, sum(forecast.energy_j.values()), failing)
+    def finish(self) -> tuple[list[Step], Summary]:
+        figures = [
+            {"offered_megabits": sent, "delivered_megabits": got, "in_time_megabits": got}
+            for sent, got in self._totals.T.tolist()
+        ]
+        nodes = tuple(NodeOutcome(id=id, energy_j=joules) for id, joules in self._energy_j.items())
+        return [], Summary(nodes=nodes, **self._outcomes(figures))
 
 
-def _as_planned(planned: Scenario, schedule: Schedule, moment: Moment) -> _Outcome:
-    """A transmission counts if its true SINR bears its planned rate. A link that carries too little
-    loses the same share of all its traffic."""
-    belief, truth, down = kind_of(planned), kind_of(moment.scenario), moment.down
+def _by_pair(amounts: Iterator[tuple[Pair, float]]) -> dict[Pair, float]:
+    sums: dict[Pair, float] = defaultdict(float)
+    for pair, amount in amounts:
+        sums[pair] += amount
+    return sums
+
+
+def _link_shares(plan: StoredPlan, moment: Moment) -> tuple[dict[Pair, float], dict[str, float]]:
+    """The share of its load that each link carries, and each node's energy, in one frame.
+
+    A transmission counts if its true SINR bears its planned rate.
+    """
+    truth, down = kind_of(moment.scenario), moment.down
     carried: dict[Pair, float] = defaultdict(float)
-    energy_j = 0.0
-    for slot in schedule.slots:
-        mbps = dict(zip(slot.transmissions, (r.mbps for r in belief.receptions(slot)), strict=True))
-        on = replace(slot, transmissions=tuple(t for t in mbps if t.source not in down))
+    energy_j: dict[str, float] = defaultdict(float)
+    for slot in plan.schedule.slots:
+        planned = dict(zip(slot.transmissions, plan.kind.receptions(slot), strict=True))
+        on = replace(slot, transmissions=tuple(t for t in planned if t.source not in down))
         for sent, heard in zip(on.transmissions, truth.receptions(on), strict=True):
-            energy_j += heard.draw_w * slot.duration_s
-            if sent.target not in down and heard.mbps >= mbps[sent] * (1 - ROUNDING):
-                carried[sent.pair] += mbps[sent] * slot.duration_s
-    loads = {pair: load for pair, load in link_loads(planned, schedule).items() if load}
-    share = {pair: min(carried[pair] / load, 1.0) for pair, load in loads.items()}
-    arrived: dict[Pair, float] = defaultdict(float)
-    for row in planned.demands:
-        arrived[row.pair] += row.megabits * share.get(row.pair, 0)
-    for pair, megabits in _arriving(planned, schedule, share):
-        arrived[pair] += megabits
-    failing = {pair: part for pair, part in share.items() if part < 1 - TOLERANCE}
-    return _Outcome(arrived, energy_j, failing)
+            energy_j[sent.source] += heard.send_w * slot.duration_s
+            energy_j[sent.target] += heard.receive_w * slot.duration_s
+            if sent.target not in down and heard.mbps >= planned[sent].mbps * (1 - ROUNDING):
+                carried[sent.pair] += planned[sent].mbps * slot.duration_s
+    loads = link_loads(plan.scenario, plan.schedule)
+    return {pair: min(carried[pair] / load, 1.0) for pair, load in loads.items() if load}, energy_j
 
 
-def _arriving(
-    planned: Scenario, schedule: Schedule, share: dict[Pair, float]
-) -> Iterator[tuple[Pair, float]]:
-    """For each flow. Where its paths meet, they mix evenly."""
-    into: dict[tuple[int, str], list[Hop]] = defaultdict(list)
-    for hop in schedule.routes:
+def _arriving(plan: StoredPlan, share: dict[Pair, float]) -> Iterator[tuple[Pair, float]]:
+    """For each demand and flow. A link loses the same share of all its traffic."""
+    for demand in plan.scenario.demands:
+        yield demand.pair, demand.megabits * share.get(demand.pair, 0)
+    into: dict[int, dict[str, list[Hop]]] = defaultdict(lambda: defaultdict(list))
+    for hop in plan.schedule.routes:
         if hop.megabits:
-            into[hop.flow, hop.target].append(hop)
-    known: dict[tuple[int, str], float] = {}
+            into[hop.flow][hop.target].append(hop)
+    for i, flow in enumerate(plan.scenario.flows):
+        yield flow.pair, flow.megabits * _reaching(flow.target, into[i], share)
 
-    def reaching(flow: int, node: str) -> float:
-        if (flow, node) not in known:
-            known[flow, node] = 1.0  # at the source, and where split paths form a loop
-            if hops := into[flow, node]:
-                got = sum(h.megabits * share[h.pair] * reaching(flow, h.source) for h in hops)
-                known[flow, node] = got / sum(hop.megabits for hop in hops)
-        return known[flow, node]
 
-    for i, row in enumerate(planned.flows):
-        yield row.pair, row.megabits * reaching(i, row.target)
+def _reaching(target: str, into: dict[str, list[Hop]], share: dict[Pair, float]) -> float:
+    """The share of one flow that gets there. Where its paths meet, they mix evenly."""
+    backwards = nx.DiGraph((node, hop.source) for node, hops in into.items() for hop in hops)
+    backwards.add_node(target)
+    reached: dict[str, float] = defaultdict(lambda: 1.0)  # at the source, and in a loop
+    for node in nx.dfs_postorder_nodes(backwards, target):
+        if hops := into[node]:
+            got = sum(hop.megabits * share[hop.pair] * reached[hop.source] for hop in hops)
+            reached[node] = got / sum(hop.megabits for hop in hops)
+    return reached[target]

@@ -47,6 +47,9 @@ class WorldFile(Record, kw_only=True, frozen=True):
     step_s: Positive
     trace: Annotated[str, Meta(min_length=1, pattern=r"\A[^\x00]*\Z")] | None = None
     shadowing: Shadowing | None = None
+    moves: str | None = None
+    switch_delay_s: Amount = 0.0
+    queue_packets: int | None = None
     measurement_noise_db: Decibels = 0.0
     events: Annotated[tuple[Happening, ...], Meta(max_length=MAX_EVENTS)] = ()
 
@@ -59,6 +62,7 @@ class WorldFile(Record, kw_only=True, frozen=True):
 class World:
     file: WorldFile
     trace: Trace | None
+    moves: Any = None
 
     @property
     def digest(self) -> str:

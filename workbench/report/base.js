@@ -94,3 +94,4 @@ const id = (name) => html("span", { class: "id" }, name);
 const pairOf = (from, to) => html("span", {}, id(from), " → ", id(to));
 
 const meter = (share) => html("div", { class: "meter", style: `width:${100 * share}%` });
+const swatch = (paint) => html("span", { class: "swatch", style: `background:${paint}` });

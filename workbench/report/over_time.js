@@ -16,7 +16,6 @@ const spareColours = [3, 5, 4, 7, 6, 0, 1, 2];
 for (const one of run.policies) {
   one.title = one.folder ? `${one.policy}, ${one.folder}` : one.policy;
   one.colour = colour(one.folder ? spareColours.shift() : { steady: 0, fixed: 1, oracle: 2 }[one.policy]);
-  one.swatch = () => html("span", { class: "swatch", style: `background:${one.colour}` });
   for (const links of Object.values(one.plans)) {
     for (const [from, to, megabits] of links) run.links.push({ from, to, megabits });
   }
@@ -29,10 +28,11 @@ function headline() {
   $("about").textContent = `${run.nodes.length} nodes, emulated for ${when(span_s)} in ${run.steps} steps` +
     (run.stride > 1 ? `. Each point is the mean of ${run.stride} steps.` : "");
   $("cards").replaceChildren(...run.policies.map(({ totals, ...one }) => html("div", { class: "card" },
-    html("span", {}, one.swatch(), html("strong", {}, one.title), ` ${MEANING[one.policy]}`),
+    html("span", {}, swatch(one.colour), html("strong", {}, one.title), ` ${MEANING[one.policy]}`),
     html("b", {}, totals.steps ? `${percent(totals.delivered_share)} delivered` : "not begun"),
     html("span", { class: "quiet" }, `${quantity(totals.energy_j, "J", 3)} a frame, and ` +
       `${share(totals.changed_share)} of the plan changed in a step` +
+      (totals.stranded_share ? `; ${share(totals.stranded_share)} was sent to a node that was down` : "") +
       (totals.steps < run.steps ? `; ${totals.steps} steps so far` : "")))));
 }
 
@@ -121,7 +121,7 @@ function showMoment(wanted) {
     const point = one.points[i];
     const state = point ? `${share(point.delivered)} delivered with ${quantity(point.energy, "J", 3)}` : "not reached yet";
     const leftOut = point?.unplanned ? `; ${share(point.unplanned)} is not in the plan` : "";
-    const caption = html("figcaption", {}, one.swatch(), html("strong", {}, one.title), ` ${state}${leftOut}`);
+    const caption = html("figcaption", {}, swatch(one.colour), html("strong", {}, one.title), ` ${state}${leftOut}`);
     return html("figure", {}, caption, ...(point ? [mapOf(one, point)] : []));
   }));
 }
@@ -134,6 +134,7 @@ function togglePlay() {
 }
 
 headline();
+showOutcomes();
 layOutMap();
 $("maps-note").textContent = "A wider arrow carries more traffic. A red link loses traffic, and a crossed node is down." +
   (run.stride > 1 ? ` Each map shows the worst of the ${run.stride} steps at that time.` : "") +

@@ -12,7 +12,7 @@ from dafee.common.kinds.rules import link_loads
 from dafee.common.scenario import places_of
 from dafee.common.storage.stored_run import StoredRun, plan_folder
 from dafee.workbench.emulation.folder import About, StoredEmulation
-from dafee.workbench.emulation.scoring import Step
+from dafee.workbench.emulation.results import Step
 from dafee.workbench.report.page import as_json, filled, short
 
 MAX_POINTS = 500
@@ -22,7 +22,7 @@ MAX_FOLDERS = 8
 
 
 def render(emulations: Sequence[StoredEmulation]) -> str:
-    return filled("over_time", ("base", "map", "over_time"), as_json(_data(emulations)))
+    return filled("over_time", ("base", "map", "outcomes", "over_time"), as_json(_data(emulations)))
 
 
 def _data(emulations: Sequence[StoredEmulation]) -> dict[str, Any]:
@@ -69,12 +69,12 @@ def _timeline(emulation: StoredEmulation, stride: int, index: dict[str, int]) ->
     """A point has the means of its steps, and the map of the worst among them."""
     points, plans = [], dict[int, list[tuple[int, int, float]]]()
     for group in _groups(emulation.steps(), stride):
-        worst = max(group, key=lambda step: step.offered_megabits - step.delivered_megabits)
+        worst = max(group, key=lambda step: step.sent_megabits - step.delivered_megabits)
         if worst.plan not in plans:
             run = StoredRun(plan_folder(emulation.folder, worst.plan))
             loads = link_loads(run.scenario(), run.required_schedule()).items()
             plans[worst.plan] = [(index[a], index[b], short(x)) for (a, b), x in loads if x]
-        offered = sum(step.offered_megabits for step in group)
+        offered = sum(step.sent_megabits for step in group)
         delivered = sum(step.delivered_megabits for step in group)
         unplanned = sum(step.unplanned_megabits for step in group)
         point = {

@@ -69,7 +69,7 @@ function slotframe() {
   $("slotframe-note").textContent = `${tsch.length} slots run across, with a row for each channel offset. ` +
     `Cells hop over the channels ${run.channels.join(", ")}.`;
   $("slotframe-key").replaceChildren(...Object.entries(CELL_KINDS).map(([name, paint]) =>
-    html("span", {}, html("span", { class: "swatch", style: `background:${paint}` }), name)));
+    html("span", {}, swatch(paint), name)));
   const motes = tsch.motes.toSorted((a, b) => b.radio_on - a.radio_on);
   const delivered = ({ delivery, away }) => (delivery === null ? "no traffic" : delivery >= tsch.target ? percent(delivery)
     : html("b", {}, `${percent(delivery)}, short` + (away > 0.001 ? ` (out of the network ${fine(away)} of the time)` : "")));

@@ -22,7 +22,8 @@ from dafee.deploy import solve
 from dafee.deploy.cores.workers import Workers
 from dafee.radio_agent.own_learners import LearnerFile, file_of, install
 from dafee.workbench.emulation import emulate
-from dafee.workbench.emulation.folder import Policy, Summary
+from dafee.workbench.emulation.folder import Policy
+from dafee.workbench.emulation.results import Summary
 from dafee.workbench.emulation.world import World
 
 T = TypeVar("T")

@@ -54,6 +54,17 @@ class TschKind(WholeSlots):
         forecast = checked_forecast(self.ether, schedule, loads)
         return dict.fromkeys(self.ether.nodes, 0.0) | forecast.energy_j
 
+    @property
+    def sleep_w(self) -> float:
+        assert self.scenario.tsch
+        return self.scenario.tsch.sleep_w
+
+    def batteries_j(self, schedule: Schedule) -> dict[str, float]:
+        """The coordinator is on mains."""
+        assert self.scenario.tsch
+        mains = {mote.id for mote in schedule.motes if mote.time_source is None}
+        return {id: self.scenario.tsch.battery_j for id in self.ether.nodes if id not in mains}
+
     def _air_mbps(self, sinr: float) -> float:
         assert self.scenario.rates
         return self.scenario.rates[0].mbps

@@ -1,0 +1,1 @@
+"""TSCH in the packet engine."""
