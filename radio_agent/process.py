@@ -9,17 +9,8 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from dafee.common.errors import LearnerError
-from dafee.common.protocol import wire
-from dafee.common.protocol.messages import (
-    MAX_FAULT,
-    BadMessage,
-    Fault,
-    Goodbye,
-    Hello,
-    Round,
-    Setup,
-    Visit,
-)
+from dafee.common.protocol import messages, wire
+from dafee.common.protocol.messages import BadMessage
 from dafee.common.protocol.ticket import Ticket
 from dafee.radio_agent.agent import Agent
 from dafee.radio_agent.node_folder import attend, folder_of
@@ -76,7 +67,7 @@ class Listener:
     def __init__(self, radio: str, nodes: Path | None = None) -> None:
         """`nodes` holds the folders of this host's nodes."""
         self.radio, self._folder = radio, folder_of(nodes, radio)
-        self.goodbye: Goodbye | None = None
+        self.goodbye: messages.Goodbye | None = None
         self.agent: Agent | None = None
 
     def hear(self, data: bytes) -> bytes | None:
@@ -84,18 +75,18 @@ class Listener:
         serial, message = wire.from_controller.decode(data)
         try:
             match message:
-                case Round() if self.agent:
+                case messages.Round() if self.agent:
                     return wire.encode(serial, self.agent.answer(message))
-                case Setup() if message.radio == self.radio:
+                case messages.Setup() if message.radio == self.radio:
                     self.agent = Agent(message, supervised=True)
-                case Visit():
+                case messages.Visit():
                     return wire.encode(serial, attend(self._folder, message))
-                case Goodbye():
+                case messages.Goodbye():
                     self.goodbye = message
                 case _:
                     raise BadMessage("this radio has not yet received its own set-up message")
         except LearnerError as error:
-            return wire.encode(serial, Fault(str(error)[:MAX_FAULT]))
+            return wire.encode(serial, messages.Fault(str(error)[: messages.MAX_FAULT]))
         except (ValueError, LookupError, ArithmeticError, AttributeError) as error:
             raise BadMessage(f"it does not fit this radio's set-up: {error}") from None
         return None
@@ -176,7 +167,7 @@ def _converse(
             event = recv_monitor_message(monitor)["event"]
             vigil.notice(event)
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                socket.send(wire.encode(0, Hello(listener.radio, os.getpid())))
+                socket.send(wire.encode(0, messages.Hello(listener.radio, os.getpid())))
         elif ready:
             return FINISHED
         else:

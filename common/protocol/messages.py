@@ -186,6 +186,10 @@ class Goodbye(Message, frozen=True, tag="goodbye"):
     reason: Text = ""
 
 
+FromAgent = Hello | Reply | News | Fault
+FromController = Setup | Round | Visit | Goodbye
+
+
 def pack(array: NDArray[Any], dtype: np.dtype[Any] = FLOAT) -> bytes:
     return array.astype(dtype, copy=False).tobytes()
 

@@ -10,17 +10,7 @@ import msgspec
 import zmq
 
 from dafee.common.protocol.addresses import needs_ipv6
-from dafee.common.protocol.messages import (
-    BadMessage,
-    Fault,
-    Goodbye,
-    Hello,
-    News,
-    Reply,
-    Round,
-    Setup,
-    Visit,
-)
+from dafee.common.protocol.messages import BadMessage, FromAgent, FromController
 from dafee.common.protocol.ticket import SILENCE_S
 
 PROTOCOL = 5
@@ -70,9 +60,8 @@ def _version_of(data: bytes) -> int:
         return PROTOCOL
 
 
-FromAgent = Hello | Reply | News | Fault
 from_agent: Decoder[FromAgent] = Decoder(FromAgent)
-from_controller: Decoder[Setup | Round | Visit | Goodbye] = Decoder(Setup | Round | Visit | Goodbye)
+from_controller: Decoder[FromController] = Decoder(FromController)
 
 
 def open_socket(

@@ -7,19 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 
 from dafee.common.errors import LearnerError, printable, quoted
-from dafee.common.protocol import wire
-from dafee.common.protocol.messages import (
-    BadMessage,
-    Fault,
-    Goodbye,
-    Hello,
-    News,
-    Reply,
-    Round,
-    Setup,
-    Visit,
-    check_reply,
-)
+from dafee.common.protocol import messages, wire
+from dafee.common.protocol.messages import BadMessage, News, Reply, Round, Setup, Visit
 from dafee.common.storage.records import Event
 
 
@@ -65,7 +54,7 @@ class Conversation:
 
     def dismiss(self) -> None:
         for radio in self._connection_of:
-            self._tell(radio, Goodbye("finished"))
+            self._tell(radio, messages.Goodbye("finished"))
 
     def hear(self, connection: bytes, key: str, data: bytes) -> None:
         """`key` is the public key that the connection was authenticated with.
@@ -75,7 +64,7 @@ class Conversation:
         radio = self._radio_at.get(connection, "")
         try:
             serial, message = wire.from_agent.decode(data)
-            if isinstance(message, Hello):
+            if isinstance(message, messages.Hello):
                 self._welcome(connection, key, message)
             elif self._key_of.get(radio) != key:
                 raise BadMessage(
@@ -88,14 +77,14 @@ class Conversation:
         except BadMessage as error:
             self._note(Event("refused", radio, str(error)))
             if isinstance(error, wire.WrongVersion) and not radio:
-                self._send(connection, wire.encode(0, Goodbye("refused", str(error))))
+                self._send(connection, wire.encode(0, messages.Goodbye("refused", str(error))))
 
-    def _take(self, radio: str, answer: Reply | News | Fault) -> None:
+    def _take(self, radio: str, answer: Reply | News | messages.Fault) -> None:
         match self.pending[radio], answer:
             case Round() as request, Reply() as reply:
-                check_reply(self._setups[radio], request, reply)
+                messages.check_reply(self._setups[radio], request, reply)
                 self.replies[radio] = reply
-            case Round(), Fault(text=text) if self._setups[radio].sha256:
+            case Round(), messages.Fault(text=text) if self._setups[radio].sha256:
                 self.pending.clear()
                 raise LearnerError("\n".join(map(printable, text.splitlines())))
             case Visit(known=known), News() as news if known or news.report is None:
@@ -104,12 +93,12 @@ class Conversation:
                 raise BadMessage("the reply is of a kind that was not asked for")
         del self.pending[radio]
 
-    def _welcome(self, connection: bytes, key: str, hello: Hello) -> None:
+    def _welcome(self, connection: bytes, key: str, hello: messages.Hello) -> None:
         """A new agent, or an old one on a new connection, gets all that it may have missed."""
         radio = hello.radio
         if self._key_of.get(radio) != key or self._radio_at.get(connection, radio) != radio:
             reason = f"this ticket's key or this connection may not speak for radio {quoted(radio)}"
-            self._send(connection, wire.encode(0, Goodbye("refused", reason)))
+            self._send(connection, wire.encode(0, messages.Goodbye("refused", reason)))
             raise BadMessage(reason)
         self.gone.discard(radio)
         if radio in self._connection_of:
@@ -123,6 +112,6 @@ class Conversation:
         if radio in self.pending:
             self._tell(radio, self.pending[radio])
 
-    def _tell(self, radio: str, message: Setup | Round | Visit | Goodbye) -> None:
+    def _tell(self, radio: str, message: messages.FromController) -> None:
         if connection := self._connection_of.get(radio):
             self._send(connection, wire.encode(self._serial, message))
