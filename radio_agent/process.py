@@ -15,6 +15,7 @@ from dafee.common.protocol.ticket import Ticket
 from dafee.radio_agent.agent import Agent
 from dafee.radio_agent.node_folder import attend, folder_of
 
+Socket = zmq.Socket[bytes]
 FINISHED, TURNED_AWAY = 0, 4
 """Exit statuses after which a restart is pointless."""
 REBUFFS = 3
@@ -35,15 +36,14 @@ def serve(
         with socket.get_monitor_socket(events) as monitor:
             try:
                 socket.connect(ticket.address)
-                return _converse(
-                    Listener(radio, nodes), socket, monitor, lifeline, ticket, complain
-                )
+                vigil = Vigil(ticket, complain)
+                return _converse(Listener(radio, nodes), vigil, socket, monitor, lifeline)
             except (ConnectionError, zmq.ZMQError) as error:
                 complain(str(error))
                 return TURNED_AWAY
 
 
-def _dealer(context: zmq.Context[zmq.Socket[bytes]], ticket: Ticket) -> zmq.Socket[bytes]:
+def _dealer(context: zmq.Context[Socket], ticket: Ticket) -> Socket:
     # No routing id is set: the controller gives each connection a fresh one.
     host = ticket.address.removeprefix("tcp://").rpartition(":")[0]
     socket = wire.open_socket(context, zmq.DEALER, host, ticket.silence_s)
@@ -96,7 +96,7 @@ class Vigil:
     """How long the controller has been away. One that is only suspended is not."""
 
     def __init__(self, ticket: Ticket, complain: Callable[[str], None]) -> None:
-        self._ticket, self._complain = ticket, complain
+        self._ticket, self.complain = ticket, complain
         self._met = self._connected = self._greeted = False
         self._away_s, self._looked_at, self._rebuffs = 0.0, time.monotonic(), 0
 
@@ -116,7 +116,7 @@ class Vigil:
         elif event == zmq.EVENT_DISCONNECTED and not self._greeted:
             self._rebuffs += 1
             if self._rebuffs == REBUFFS:
-                self._complain(self._verdict())
+                self.complain(self._verdict())
         self._connected = event != zmq.EVENT_DISCONNECTED
         self._greeted = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
 
@@ -142,17 +142,11 @@ class Vigil:
 
 
 def _converse(
-    listener: Listener,
-    socket: zmq.Socket[bytes],
-    monitor: zmq.Socket[bytes],
-    lifeline: int,
-    ticket: Ticket,
-    complain: Callable[[str], None],
+    listener: Listener, vigil: Vigil, socket: Socket, monitor: Socket, lifeline: int
 ) -> int:
     poller = zmq.Poller()
     for source in (socket, monitor, lifeline):
         poller.register(source, zmq.POLLIN)
-    vigil = Vigil(ticket, complain)
     while listener.goodbye is None:
         ready = dict(poller.poll(250 if vigil.waiting else None))
         if socket in ready:
@@ -162,7 +156,7 @@ def _converse(
             except BadMessage as error:
                 if isinstance(error, wire.WrongVersion) and listener.agent is None:
                     raise ConnectionError(str(error)) from None
-                complain(f"refused a message: {error}")
+                vigil.complain(f"refused a message: {error}")
         elif monitor in ready:
             event = recv_monitor_message(monitor)["event"]
             vigil.notice(event)

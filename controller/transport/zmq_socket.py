@@ -59,6 +59,9 @@ class ControllerSocket:
         self._key_of: dict[str, str] = {}
         self._conversation = Conversation(self._key_of, self._send, lambda event: self.note(event))
         self.gone = self._conversation.gone
+        self.pids = self._conversation.pids
+        """The process id that each radio last said hello with."""
+        self.expect_new_agents = self._conversation.expect_new_agents
         self._silent_s = self._thinking_s = 0.0
         """A user's learner may think for that long before its agent counts as silent."""
         _allow_open_files(keys)
@@ -91,11 +94,6 @@ class ControllerSocket:
         self._key_of.update({radio: public for public, _, radios in keys.hosts for radio in radios})
         self.keys, self.radios = keys, list(self._key_of)
         self._authenticator.admit(keys)
-
-    @property
-    def pids(self) -> Mapping[str, int]:
-        """The process id that each radio last said hello with."""
-        return self._conversation.pids
 
     def states(self) -> list[AgentState]:
         conversation = self._conversation
@@ -133,9 +131,6 @@ class ControllerSocket:
         self._thinking_s = next(iter(setups.values())).timeout_s
         self._count_losses()
         self._conversation.configure(setups)
-
-    def expect_new_agents(self) -> None:
-        self._conversation.expect_new_agents()
 
     def exchange(self, requests: Mapping[str, Round]) -> dict[str, Reply]:
         self._check()
