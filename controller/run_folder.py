@@ -12,7 +12,7 @@ import msgspec
 from msgspec import Meta
 
 from dafee.common.errors import ClusterError, InputError
-from dafee.common.formats.documents import check_format, located, read_document, to_json
+from dafee.common.formats.documents import check_format, located, opened, to_json
 from dafee.common.formats.files import has_mark, replace_file, try_lock, whole_lines
 from dafee.common.release import RELEASE
 from dafee.common.scenario import Scenario, load_scenario
@@ -87,9 +87,7 @@ class RunFolder:
         """The given options; on resuming, over the ones that the run was started with."""
         if not (self._resume and self._holds_a_run):
             return settings_from(options)
-        data = read_document(self.path / "run.json")
-        with located(self.path / "run.json"):
-            check_format(data)
+        with opened(self.path / "run.json") as data:
             stored = settings_from(data.get("settings", {}))
         settings = settings_from(msgspec.to_builtins(stored) | options)
         if stored.own_learner and settings.own_learner not in (None, stored.own_learner):

@@ -59,6 +59,15 @@ def read_document(
         return parse_document(text, is_json=path.suffix.lower() == ".json")
 
 
+@contextmanager
+def opened(path: Path, encoding: str | None = None) -> Iterator[dict[str, Any]]:
+    """A document in a format that this dafee knows. Errors in the block name its file."""
+    data = read_document(path, encoding)
+    with located(path):
+        check_format(data)
+        yield data
+
+
 def parse_document(text: str, is_json: bool = False) -> dict[str, Any]:
     if not text.strip():
         raise InputError("the file is empty")

@@ -8,7 +8,7 @@ from typing import TypeVar
 import msgspec
 
 from dafee.common.errors import InputError
-from dafee.common.formats.documents import check_format, convert, located, read_document
+from dafee.common.formats.documents import convert, opened
 from dafee.common.formats.files import path_to
 from dafee.common.scenario import Directed, Scenario, load_scenario
 from dafee.common.schedule import Schedule, load_schedule
@@ -40,9 +40,7 @@ class StoredRun:
         """The links that `duals` are listed for."""
         if not (path := self.folder / "run.json").exists():
             return []
-        data = read_document(path)
-        with located(path):
-            check_format(data)
+        with opened(path) as data:
             return [link.pair for link in convert(data.get("links", []), list[Directed])]
 
     def lines(self, name: str, kind: type[T], last: int | None = None) -> list[T]:

@@ -11,7 +11,7 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from dafee.common.errors import InputError, quoted
-from dafee.common.formats.documents import Record, check_format, convert, located, read_document
+from dafee.common.formats.documents import Record, convert, opened
 from dafee.common.protocol.addresses import needs_ipv6
 from dafee.common.scenario import Scenario, node_of, radios_by_node
 from dafee.deploy.clusters.host import Endpoint
@@ -58,9 +58,7 @@ class Inventory(Record, kw_only=True, frozen=True):
 
 
 def load_inventory(path: str | os.PathLike[str], *, encoding: str | None = None) -> Inventory:
-    data = read_document(Path(path), encoding)
-    with located(path):
-        check_format(data)
+    with opened(Path(path), encoding) as data:
         if isinstance(data.get("hosts"), list):
             data["hosts"] = [{"name": h} if isinstance(h, str) else h for h in data["hosts"]]
         inventory = convert(data, Inventory)

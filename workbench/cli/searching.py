@@ -9,7 +9,7 @@ import msgspec
 from typer import Argument, Option
 
 from dafee.common.errors import ClusterError, InputError
-from dafee.common.formats.documents import check_format, convert, located, read_document
+from dafee.common.formats.documents import convert, opened
 from dafee.common.protocol.ticket import Ticket
 from dafee.common.scenario import Scenario
 from dafee.common.storage.records import Event
@@ -112,9 +112,7 @@ def agent(
         own_learners.installed(file.name, file.sha256)
     chosen = []
     for path in tickets:
-        data = read_document(path)
-        with located(path):
-            check_format(data)
+        with opened(path) as data:
             ticket = convert(data, Ticket)
         radios = tuple(name for name in ticket.radios if not radio or name in radio)
         chosen.append(msgspec.structs.replace(ticket, radios=radios, linger_s=linger))

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from msgspec import Meta
 
 from dafee.common.errors import InputError, quoted
-from dafee.common.formats.documents import Record, check_format, convert, located, read_document
+from dafee.common.formats.documents import Record, convert, located, opened
 from dafee.common.formats.files import replace_file
 from dafee.common.formats.spreadsheets import to_csv
 from dafee.common.scenario import load_scenario
@@ -72,9 +72,7 @@ class Sweep:
 
 def load_sweep(path: Path, encoding: str | None = None) -> Sweep:
     """Every case is checked before any is run."""
-    data = read_document(path, encoding)
-    with located(path):
-        check_format(data)
+    with opened(path, encoding) as data:
         file = convert(data, _File)
         grid, fixed = _flattened(file.grid), _flattened(file.fixed)
         if "seed" in grid | fixed:
