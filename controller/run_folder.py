@@ -4,9 +4,9 @@ import hashlib
 import os
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta
@@ -46,7 +46,7 @@ class Checkpoint(msgspec.Struct, frozen=True):
     """Ties the state to its scenario. Compiled code trusts the state's indices."""
 
 
-class RunFolder:
+class RunFolder(AbstractContextManager["RunFolder"]):
     """A folder that this process alone writes to, until it is closed."""
 
     def __init__(self, path: Path, *, resume: bool = False, overwrite: bool = False) -> None:
@@ -73,9 +73,6 @@ class RunFolder:
         self.earlier: Schedule | None = None
         """The result that a resumed run had."""
         self._described: list[tuple[str, str]] | None = None
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

@@ -5,10 +5,10 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from multiprocessing import Pipe
 from tempfile import TemporaryFile
-from typing import IO, Self, TypeVar
+from typing import IO, TypeVar
 
 from msgspec.msgpack import decode, encode
 
@@ -30,7 +30,7 @@ IN_ONE_PARCEL = 16
 """Messages. So few stay in the processor's cache while they are copied."""
 
 
-class Teams:
+class Teams(AbstractContextManager["Teams"]):
     """A transport. The first team is in this process, and each other one has its own."""
 
     def __init__(self, count: int | None, learner: LearnerFile | None, may_halt: HaltPoint) -> None:
@@ -39,9 +39,6 @@ class Teams:
         self._here, self._others = team.Team(may_halt), list[_Other]()
         self._setups: Mapping[str, Setup] = {}
         self._team_of: dict[str, int] = {}
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         for other in self._others:

@@ -10,8 +10,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
-from contextlib import suppress
-from typing import Any, Self, TypeVar
+from contextlib import AbstractContextManager, suppress
+from typing import Any, TypeVar
 
 from dafee.common.environment import ONE_THREAD
 from dafee.common.errors import ClusterError, InputError
@@ -32,16 +32,13 @@ def cores() -> int:
     return 1 if multiprocessing.current_process().daemon else threads()
 
 
-class Workers:
+class Workers(AbstractContextManager["Workers"]):
     """They start when they are first needed, and have ended on leaving the `with` block."""
 
     def __init__(self, count: int | None = None, scheduler: str | None = None) -> None:
         """`count` local processes, by default one for each core; or else a Dask cluster's."""
         self._count, self._scheduler = count, scheduler
         self._pool: Any = None
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         pool, self._pool = self._pool, None
