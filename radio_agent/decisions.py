@@ -165,10 +165,8 @@ def play_by(
     def make(number: int) -> Choice:
         link, _, channel, level = strategy_at(setup, number)
         gain, price = view.link_gain[link, channel], step.prices[link]
-        signal, (from_here, others) = (
-            float(gain * phy.power[level]),
-            heard[link, :, channel].tolist(),
-        )
+        signal = float(gain * phy.power[level])
+        from_here, others = heard[link, :, channel].tolist()
         # The receiver cannot tell this node's radios apart: all else from here interferes.
         mine = float(gain * phy.power[level_now]) * (channel == channel_now)
         interference = others + max(from_here - mine, 0)

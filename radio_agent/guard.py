@@ -116,9 +116,8 @@ def checked_moves(answer: Any, lanes: int, links: int, levels: int) -> Floats:
             f"propose() has to return gain, link and level, each of shape ({lanes},), not {found}"
         )
     proposed = moves[0] > 0
-    for name, row, limit in zip(
-        ("gain", "link", "level"), moves, (np.inf, links, levels), strict=True
-    ):
+    limits = {"gain": np.inf, "link": links, "level": levels}
+    for (name, limit), row in zip(limits.items(), moves, strict=True):
         if (wrong := np.isnan(row) | (proposed & ((row < 0) | (row >= limit)))).any():
             allowed = "a finite number" if name == "gain" else f"from 0 to {limit - 1}"
             raise WrongAnswer(

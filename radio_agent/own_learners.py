@@ -85,10 +85,8 @@ def install(file: LearnerFile, timeout_s: float = 0) -> None:
     path, sha256 = Path(file.path), file.sha256
     name = file.module or f"dafee_learner_{sha256[:16]}"
     module, is_package = ModuleType(name), path.name == "__init__.py"
-    module.__file__, module.__package__ = (
-        file.path,
-        name if is_package else name.rpartition(".")[0],
-    )
+    module.__file__ = file.path
+    module.__package__ = name if is_package else name.rpartition(".")[0]
     root = path.parents[min(name.count(".") + is_package, len(path.parents) - 1)]
     if root.is_dir() and str(root) not in sys.path:  # for the modules beside it
         sys.path.append(str(root))

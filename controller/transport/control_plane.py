@@ -61,11 +61,8 @@ class ControlPlane:
 
     def _with_memory(self, radio: str, request: Round) -> Round:
         memory = self.memories.get(self._owner(radio))
-        return (
-            replace(request, memory=memory)
-            if memory and (request.propose or request.play)
-            else request
-        )
+        decides = request.propose or request.play
+        return replace(request, memory=memory) if memory and decides else request
 
     def _as_they_arrive(self, replies: dict[str, Reply]) -> dict[str, Reply]:
         settings, arriving = self.settings, {}
@@ -74,7 +71,6 @@ class ControlPlane:
             if rng.random() >= settings.message_loss:
                 report = unpack(replies[radio].report, -1)
                 errors = linear(rng.normal(0, settings.report_noise_db, len(report)))
-                arriving[radio] = replace(
-                    replies[radio], report=pack((report * errors).clip(0, 1e37))
-                )
+                noisy = (report * errors).clip(0, 1e37)
+                arriving[radio] = replace(replies[radio], report=pack(noisy))
         return arriving

@@ -69,9 +69,8 @@ class Cluster(Deployment):
 
     def __enter__(self) -> Self:
         keys = Keys.make(self._shares)
-        self._socket = socket = ControllerSocket(
-            keys, self._endpoint.bind, self._endpoint.port, self._patience
-        )
+        socket = ControllerSocket(keys, self._endpoint.bind, self._endpoint.port, self._patience)
+        self._socket = socket
         try:
             socket.note, socket.on_silence = self._note, self._replace
             socket.on_poll = self._watch_start

@@ -53,12 +53,8 @@ class Nodes:
     def switch(self, tables: Timetables, switch: Switch) -> None:
         """The second step. A node that could not store the plan has to give up its old one."""
         self.expect(tables, switch)
-        self._visit(
-            {
-                node: Visit(self._timetable(node) if node in self.unable else None, "switch")
-                for node in self._speakers()
-            }
-        )
+        lacking = {node: self._timetable(node) for node in self._speakers() if node in self.unable}
+        self._visit({node: Visit(lacking.get(node), "switch") for node in self._speakers()})
 
     def expect(self, tables: Timetables, switch: Switch) -> None:
         """From now on, `look` gives this plan to any node that lacks it."""

@@ -105,9 +105,8 @@ class _Other:
         with _alive():
             while not self._pipe.poll(LOOK_S):
                 may_halt()
-            answer: dict[str, Reply] | str = decode(
-                self._pipe.recv_bytes(), type=dict[str, Reply] | str
-            )
+            data = self._pipe.recv_bytes()
+        answer: dict[str, Reply] | str = decode(data, type=dict[str, Reply] | str)
         if isinstance(answer, str):
             raise LearnerError(answer)
         return answer

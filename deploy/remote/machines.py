@@ -62,9 +62,8 @@ def check(inventory: Inventory) -> list[Outcome]:
         if found["dafee"] != RELEASE:
             raise ClusterError(f"{text}, but {RELEASE} is needed; run `dafee deploy install`")
         same = found["numpy"] == importlib.metadata.version("numpy")
-        return f"{text}, numpy {found['numpy']}" + (
-            "" if same else " (not this machine's numpy, so results may differ)"
-        )
+        caveat = "" if same else " (not this machine's numpy, so results may differ)"
+        return f"{text}, numpy {found['numpy']}{caveat}"
 
     return _everywhere(inventory, inspect)
 
@@ -94,9 +93,8 @@ def _bootstrap(
     """The script goes on standard input, since not every login shell takes lines in quotes."""
     script = _BOOTSTRAP.read_bytes()
     loader = f"import sys; exec(sys.stdin.buffer.read({len(script)}))"
-    return _call(
-        remote, [remote.base_python, "-I", "-c", loader, *arguments], script + data, timeout_s
-    )
+    command = [remote.base_python, "-I", "-c", loader, *arguments]
+    return _call(remote, command, script + data, timeout_s)
 
 
 def _call(

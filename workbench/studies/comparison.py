@@ -68,12 +68,11 @@ def comparison_of(
         with located(name):
             kind_of(scenario).require("compare")
     chosen = {name: pinned(options | {"learner": name}) for name in learners}
+    distinct = len({Path(name).name for name in chosen}) == len(chosen)
     runs = {}
     for name, learner, without, loss in itertools.product(scenarios, chosen, helps, losses):
         own = chosen[learner] | {"without": without, "message_loss": loss}
-        label = (
-            Path(learner).name if len({Path(n).name for n in chosen}) == len(chosen) else learner
-        )
+        label = Path(learner).name if distinct else learner
         runs[Entry(name, label, tuple(without), loss)] = [
             Case(scenarios[name], settings_from(own | {"seed": seed})) for seed in range(seeds)
         ]
@@ -141,9 +140,8 @@ class Findings:
             row |= {"valid": valid, "arrived": len(arrived)}
             for name, values in measures.items():
                 whole = len(values) == len(curves) and np.isfinite(values).all()
-                row[name], row[f"{name}_margin"] = (
-                    mean_and_margin(values.tolist()) if whole else (None, None)
-                )
+                mean, margin = mean_and_margin(values.tolist()) if whole else (None, None)
+                row |= {name: mean, f"{name}_margin": margin}
             rows.append(row | {"best_j": bracket.best_j, "lower_bound_j": bracket.bound_j})
         return rows
 

@@ -22,15 +22,10 @@ def table(findings: Findings) -> str:
     lossy = any(entry.message_loss for entry in findings.curves)
     for name, group in itertools.groupby(rows, lambda pair: pair[0].scenario):
         bracket, own = findings.brackets[name], dict(group)
-        bound = (
-            f"none is below {bracket.bound_j:.6g} J"
-            if bracket.bound_j
-            else "no lower bound is proven"
-        )
-        lines += [
-            "",
-            f"{printable(name)}: the best schedule takes {bracket.best_j:.6g} J, and {bound}.",
-        ]
+        bound_j = bracket.bound_j
+        best = f"the best schedule takes {bracket.best_j:.6g} J"
+        bound = f"none is below {bound_j:.6g} J" if bound_j else "no lower bound is proven"
+        lines += ["", f"{printable(name)}: {best}, and {bound}."]
         body = [_columns(entry, row, lossy) for entry, row in own.items()]
         texts = [[*body[0]], *([*row.values()] for row in body)]
         widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
@@ -127,11 +122,5 @@ def _draw(
     valid = np.isfinite(above).all(axis=1)
     mean, margin = np.reshape([*map(plots.mean_and_margin, above[valid].tolist())], (-1, 2)).T
     axes.plot(xs[valid], mean, **look)
-    axes.fill_between(
-        xs[valid],
-        (mean - margin).clip(0),
-        mean + margin,
-        color=look["color"],
-        alpha=0.1,
-        linewidth=0,
-    )
+    lowest = (mean - margin).clip(0)
+    axes.fill_between(xs[valid], lowest, mean + margin, color=look["color"], alpha=0.1, linewidth=0)

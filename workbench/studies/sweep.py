@@ -88,31 +88,26 @@ def load_sweep(path: Path, encoding: str | None = None) -> Sweep:
             )
         base = None
         if file.scenario:
-            base = msgspec.to_builtins(
-                load_scenario(path.parent / file.scenario, encoding=encoding)
-            )
+            scenario = load_scenario(path.parent / file.scenario, encoding=encoding)
+            base = msgspec.to_builtins(scenario)
         seeds = range(repeats) if isinstance(file.seeds, int) else file.seeds
         combinations = itertools.product(*grid.values(), seeds)
         points = [dict(zip([*grid, "seed"], values, strict=True)) for values in combinations]
         worlds = Worlds(path.parent, encoding)
         fixed = ({"world": file.world} if file.world else {}) | fixed
         files: dict[str, dict[str, Any]] = {}
+        cases = OnDemand(lambda point: _case(base, fixed | point, worlds, files), points)
         for point in points:
-            _case(base, fixed | point, worlds, files)
-    return Sweep(
-        list(grid), points, OnDemand(lambda p: _case(base, fixed | p, worlds, files), points)
-    )
+            cases.make(point)
+    return Sweep(list(grid), points, cases)
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML reads mood.beta = ... as a table within a table."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        flat |= (
-            _flattened(value, f"{prefix}{key}.")
-            if isinstance(value, dict)
-            else {prefix + key: value}
-        )
+        name = prefix + key
+        flat |= _flattened(value, f"{name}.") if isinstance(value, dict) else {name: value}
     return flat
 
 
