@@ -8,7 +8,7 @@ import subprocess
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from subprocess import PIPE, STDOUT
 
 import msgspec
 
@@ -35,9 +35,12 @@ class Endpoint:
     port: int = 0
 
 
-def detached() -> dict[str, Any]:
-    """For Popen. Ctrl-C reaches only the launcher, and a jump host's ssh has nowhere to prompt."""
-    return {"start_new_session": True, "env": os.environ | {"SSH_ASKPASS_REQUIRE": "never"}}
+def detached(command: Sequence[str], stderr: int = STDOUT) -> subprocess.Popen[bytes]:
+    """With pipes. Ctrl-C reaches only the launcher, and a jump host's ssh has nowhere to prompt."""
+    env = os.environ | {"SSH_ASKPASS_REQUIRE": "never"}
+    return subprocess.Popen(
+        command, bufsize=0, stdin=PIPE, stdout=PIPE, stderr=stderr, env=env, start_new_session=True
+    )
 
 
 def explained(lines: Sequence[str]) -> str:
@@ -75,14 +78,7 @@ class Host:
     def launch(self) -> None:
         self._said.clear()
         try:
-            self._process = subprocess.Popen(
-                self._launcher,
-                bufsize=0,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                **detached(),
-            )
+            self._process = detached(self._launcher)
         except OSError as error:
             raise ClusterError(f"cannot start {self._launcher[0]}: {error.strerror}") from None
         assert self._process.stdout

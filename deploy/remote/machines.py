@@ -111,9 +111,8 @@ def _call(
 
 
 def _run(command: Sequence[str], data: bytes, timeout_s: float) -> tuple[int, str, str]:
-    pipe = subprocess.PIPE
     try:
-        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, **detached())
+        process = detached(command, stderr=subprocess.PIPE)
     except OSError as error:
         raise ClusterError(f"cannot start {command[0]}: {error.strerror}") from None
     with process:

@@ -33,14 +33,7 @@ class LivePage:
     def __enter__(self) -> Self:
         command = [sys.executable, "-P", "-m", f"{__package__}.server", os.fspath(self._folder)]
         command += [os.fspath(self._folder / ADDRESS_FILE)] if self._watch else []
-        self._server = subprocess.Popen(
-            command,
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            **detached(),
-        )
+        self._server = detached(command)
         assert self._server.stdout
         with self._server.stdout as said:
             self.address, _, path = os.fsdecode(said.readline()).strip().partition(" ")
