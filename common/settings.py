@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, get_args
 import msgspec
 from msgspec import Meta
 
-from dafee.common.errors import InputError
+from dafee.common.errors import InputError, quoted
 from dafee.common.formats.documents import Record, convert
 from dafee.common.schedule import Objective
 
@@ -111,6 +111,13 @@ class Settings(Record, kw_only=True, frozen=True):
 def settings_from(options: dict[str, Any]) -> Settings:
     """Check keyword arguments; `mood` is a mapping, and numpy's numbers count as numbers."""
     return convert(msgspec.to_builtins(options, enc_hook=lambda number: number.item()), Settings)
+
+
+def helps_named(text: str) -> list[str]:
+    names = text.replace(",", " ").split()
+    if wrong := [name for name in names if name not in (*HELPS, "all")]:
+        raise InputError(f"--without takes {', '.join(HELPS)} or all, not {quoted(wrong[0])}")
+    return [name for name in HELPS if name in names or "all" in names]
 
 
 def changed_learner(name: str) -> InputError:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import msgspec
 import typer
@@ -13,13 +13,24 @@ import typer
 from dafee.common.errors import InputError, printable
 from dafee.common.scenario import Scenario, load_scenario
 from dafee.common.storage.records import WatchState
-from dafee.workbench.cli.options import KEEP, SearchFlags
+from dafee.workbench.cli.options import SearchFlags
 
 if TYPE_CHECKING:
     from dafee.deploy.clusters.deployment import Deployment
 
 Deploy = Callable[[Scenario, Path], "Deployment"]
 """Takes the run folder too."""
+Watching = Annotated[
+    bool,
+    typer.Option("--watch", help="Stay up, and mend the plan when the scenario or a node changes."),
+]
+Keep = Annotated[
+    int,
+    typer.Option(
+        min=2, metavar="N", help="How many of the latest plans --watch keeps on the disk."
+    ),
+]
+KEEP = 10
 
 
 def conduct(options: SearchFlags, where: str, deploy: Deploy | None, **workers: Any) -> None:

@@ -7,15 +7,8 @@ import typer
 from typer import Argument, Option
 
 from dafee.common.errors import ClusterError
-from dafee.workbench.cli.conducting import launch
-from dafee.workbench.cli.options import (
-    KEEP,
-    Encoding,
-    Keep,
-    SearchFlags,
-    Watching,
-    with_search_flags,
-)
+from dafee.workbench.cli.conducting import KEEP, Keep, Watching, launch
+from dafee.workbench.cli.options import Encoding, SearchFlags, with_search_flags
 
 if TYPE_CHECKING:
     from dafee.deploy.remote.machines import Outcome

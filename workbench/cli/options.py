@@ -11,9 +11,9 @@ from typing import Annotated, Any, get_args, get_type_hints
 from msgspec.structs import FieldInfo, fields
 from typer import Argument, Option
 
-from dafee.common.errors import InputError, quoted
+from dafee.common.errors import InputError
 from dafee.common.formats.documents import Record
-from dafee.common.settings import HELPS, Flag, MoodSettings, Settings
+from dafee.common.settings import Flag, MoodSettings, Settings, helps_named
 from dafee.radio_agent.learners import SHIPPED
 from dafee.workbench.import_choices import ENCODING
 
@@ -23,14 +23,6 @@ Given = dict[str, Any]
 
 Encoding = Annotated[str | None, Option(help=ENCODING.help)]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is already at --out.")]
-Watching = Annotated[
-    bool,
-    Option("--watch", help="Stay up, and mend the plan when the scenario or a node changes."),
-]
-Keep = Annotated[
-    int, Option(min=2, metavar="N", help="How many of the latest plans --watch keeps on the disk.")
-]
-KEEP = 10
 Workers = Annotated[
     int | None,
     Option(min=1, help="The number of local worker processes. [default: one for each core]"),
@@ -41,13 +33,6 @@ Scheduler = Annotated[
         metavar="ADDRESS", help="Use this Dask cluster, whose scheduler and workers have dafee."
     ),
 ]
-
-
-def helps_named(text: str) -> list[str]:
-    names = text.replace(",", " ").split()
-    if wrong := [name for name in names if name not in (*HELPS, "all")]:
-        raise InputError(f"--without takes {', '.join(HELPS)} or all, not {quoted(wrong[0])}")
-    return [name for name in HELPS if name in names or "all" in names]
 
 
 def with_flags(

@@ -13,16 +13,8 @@ from dafee.common.formats.documents import convert, opened
 from dafee.common.protocol.ticket import Ticket
 from dafee.common.scenario import Scenario
 from dafee.common.storage.records import Event
-from dafee.workbench.cli.conducting import conduct, launch, say
-from dafee.workbench.cli.options import (
-    KEEP,
-    Keep,
-    Scheduler,
-    SearchFlags,
-    Watching,
-    Workers,
-    with_search_flags,
-)
+from dafee.workbench.cli.conducting import KEEP, Keep, Watching, conduct, launch, say
+from dafee.workbench.cli.options import Scheduler, SearchFlags, Workers, with_search_flags
 
 if TYPE_CHECKING:
     from dafee.deploy.clusters.deployment import Deployment

@@ -9,17 +9,9 @@ from dafee.common.errors import ClusterError, InputError
 from dafee.common.formats.files import has_mark, replace_file
 from dafee.common.formats.spreadsheets import to_csv
 from dafee.common.scenario import load_scenario
-from dafee.common.settings import Settings
+from dafee.common.settings import Settings, helps_named
 from dafee.workbench.cli.conducting import say
-from dafee.workbench.cli.options import (
-    Encoding,
-    Given,
-    Overwrite,
-    Scheduler,
-    Workers,
-    helps_named,
-    with_flags,
-)
+from dafee.workbench.cli.options import Encoding, Given, Overwrite, Scheduler, Workers, with_flags
 
 Folder = Annotated[Path, Option(help="The folder for the results. Runs that it holds are reused.")]
 
