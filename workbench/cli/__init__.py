@@ -13,16 +13,7 @@ import typer
 from dafee.common.environment import ONE_THREAD
 from dafee.common.errors import DafeeError, InternalError
 from dafee.common.release import RELEASE
-from dafee.workbench.cli import (
-    deploying,
-    emulating,
-    exporting,
-    files,
-    importing,
-    playing,
-    searching,
-    studying,
-)
+from dafee.workbench.cli import deploying, emulating, files, importing, playing, searching, studying
 
 app = typer.Typer(
     add_completion=False,
@@ -33,7 +24,7 @@ app = typer.Typer(
 )
 for command in (
     searching.run, searching.solve, emulating.emulate, studying.report, files.verify,
-    files.generate, importing.import_, exporting.export, playing.play, studying.sweep,
+    files.generate, importing.import_, files.export, playing.play, studying.sweep,
     studying.compare, studying.reproduce, searching.controller, searching.agent,
 ):  # fmt: skip
     app.command(command.__name__.rstrip("_"))(command)

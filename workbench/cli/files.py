@@ -1,5 +1,6 @@
-"""The commands that make and check files."""
+"""The commands that make and check files: verify, generate and export."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ from typer import Argument, Option
 from dafee.common.errors import InputError, InvalidSchedule
 from dafee.common.scenario import MAX_NODES, load_scenario
 from dafee.common.schedule import load_schedule
+from dafee.workbench.cli.conducting import warn
 from dafee.workbench.cli.options import Encoding, Overwrite
 
 
@@ -69,3 +71,32 @@ def generate(
     traffic = {"demands": scenario.demands, "flows": scenario.flows}
     sizes = ", ".join(f"{len(rows)} {noun}" for noun, rows in traffic.items() if rows)
     print(f"Wrote {out}: {nodes} nodes, {sizes}, {limit}.")
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    TIMETABLE = "timetable"
+    EMANE = "emane"
+    TSCH = "tsch"
+    CONTIKI_NG = "contiki-ng"
+
+
+def export(
+    folder: Annotated[Path, Argument(help="A run folder.")],
+    out: Annotated[Path, Option(help="The file to write; for contiki-ng, a folder.")],
+    format: Annotated[
+        Format,
+        Option(
+            help="A row for each transmission, a timetable for each radio, EMANE's files, a TSCH "
+            "plan as JSON, or that plan as a C module for your Contiki-NG project."
+        ),
+    ] = Format.CSV,
+    slot_ms: Annotated[
+        float | None, Option(help="Write a timetable for each radio, in whole slots this long.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a schedule for other tools: as CSV, for EMANE, or for TSCH motes."""
+    from dafee.workbench.exporters import export
+
+    export(folder, out, format=format.value, slot_ms=slot_ms, overwrite=overwrite, warn=warn)
