@@ -45,27 +45,10 @@ def remote_cluster(scenario: Scenario, inventory: Inventory) -> Cluster:
 
 
 def ask(inventory: Inventory, action: str) -> list[Outcome]:
-    """`status`, `logs` or `down`, on every host."""
+    """`check`, `status`, `logs` or `down`, on every host."""
+    if action == "check":
+        return _everywhere(inventory, _check)
     return _everywhere(inventory, lambda remote: _call(remote, _agents(remote, action)))
-
-
-def check(inventory: Inventory) -> list[Outcome]:
-    def inspect(remote: Remote) -> str:
-        said = _bootstrap(remote, ["probe", remote.python])
-        if not (answer := re.search(r'\{"python".*\}', said)):
-            raise ClusterError(
-                f"the check of its Python gave the unexpected answer {quoted(said)}; make sure "
-                "that ssh can run commands on this host"
-            )
-        found = json.loads(answer[0])
-        text = f"Python {found['python']}, dafee {found['dafee'] or 'missing'}"
-        if found["dafee"] != RELEASE:
-            raise ClusterError(f"{text}, but {RELEASE} is needed; run `dafee deploy install`")
-        same = found["numpy"] == importlib.metadata.version("numpy")
-        caveat = "" if same else " (not this machine's numpy, so results may differ)"
-        return f"{text}, numpy {found['numpy']}{caveat}"
-
-    return _everywhere(inventory, inspect)
 
 
 def install(inventory: Inventory, wheelhouse: Path | None) -> list[Outcome]:
@@ -79,6 +62,22 @@ def install(inventory: Inventory, wheelhouse: Path | None) -> list[Outcome]:
         return f"installed dafee {RELEASE} in {remote.folder}/venv"
 
     return _everywhere(inventory, place)
+
+
+def _check(remote: Remote) -> str:
+    said = _bootstrap(remote, ["probe", remote.python])
+    if not (answer := re.search(r'\{"python".*\}', said)):
+        raise ClusterError(
+            f"the check of its Python gave the unexpected answer {quoted(said)}; make sure "
+            "that ssh can run commands on this host"
+        )
+    found = json.loads(answer[0])
+    text = f"Python {found['python']}, dafee {found['dafee'] or 'missing'}"
+    if found["dafee"] != RELEASE:
+        raise ClusterError(f"{text}, but {RELEASE} is needed; run `dafee deploy install`")
+    same = found["numpy"] == importlib.metadata.version("numpy")
+    caveat = "" if same else " (not this machine's numpy, so results may differ)"
+    return f"{text}, numpy {found['numpy']}{caveat}"
 
 
 def _agents(remote: Remote, action: str) -> list[str]:

@@ -25,13 +25,16 @@ def _show(outcomes: list["Outcome"]) -> None:
         raise ClusterError(f"{failed} of {len(outcomes)} hosts failed")
 
 
-@app.command()
-def check(inventory: InventoryFile, encoding: Encoding = None) -> None:
-    """See that each host answers, and has the right Python and dafee."""
-    from dafee.deploy.remote import machines
-    from dafee.deploy.remote.inventory import load_inventory
+def _ask(action: str, help: str) -> None:
+    @app.command(action, help=help)
+    def command(inventory: InventoryFile, encoding: Encoding = None) -> None:
+        from dafee.deploy.remote import machines
+        from dafee.deploy.remote.inventory import load_inventory
 
-    _show(machines.check(load_inventory(inventory, encoding=encoding)))
+        _show(machines.ask(load_inventory(inventory, encoding=encoding), action))
+
+
+_ask("check", "See that each host answers, and has the right Python and dafee.")
 
 
 @app.command()
@@ -62,15 +65,6 @@ def run(
     listed = load_inventory(inventory, encoding=options.encoding)
     where = f"on the hosts of {inventory}"
     launch(options, where, lambda scenario, _: remote_cluster(scenario, listed), watch, keep)
-
-
-def _ask(action: str, help: str) -> None:
-    @app.command(action, help=help)
-    def command(inventory: InventoryFile, encoding: Encoding = None) -> None:
-        from dafee.deploy.remote import machines
-        from dafee.deploy.remote.inventory import load_inventory
-
-        _show(machines.ask(load_inventory(inventory, encoding=encoding), action))
 
 
 _ask("status", "Show the agents that are running on each host.")
