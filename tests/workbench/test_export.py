@@ -13,7 +13,7 @@ from dafee.common.schedule import Schedule, Slot, Transmission
 from dafee.controller.queries import DoesNotFit, in_whole_slots
 from dafee.deploy import solve
 from dafee.workbench.exporters.emane import path_loss_events, tdma_schedule
-from dafee.workbench.exporters.emane.schedule_size import schedule_bytes
+from dafee.workbench.exporters.emane.sizes import schedule_bytes
 
 
 @pytest.fixture(scope="module")

@@ -7,16 +7,9 @@ from itertools import product
 import numpy as np
 
 from dafee.common.arrays import Bools, Floats
-from dafee.common.errors import quoted
 from dafee.common.kinds.ether import Ether
 from dafee.common.scenario import Scenario
-from dafee.workbench.exporters.emane.datagram import (
-    FLOAT_BYTES,
-    check_fit,
-    datagram_bytes,
-    integer_bytes,
-    nested_bytes,
-)
+from dafee.workbench.exporters.emane import sizes
 from dafee.workbench.exporters.emane.nems import frequencies_hz, nem_ids
 
 SILENT_DB = 300
@@ -35,9 +28,9 @@ def path_loss_events(scenario: Scenario) -> bytes:
     nodes, centres_hz = list(radios), list(frequencies_hz(scenario).values())
     loss_db = _losses(scenario, nodes)
     heard, differs = _pairs_with(loss_db < SILENT_DB), _pairs_with(loss_db != loss_db[0])
-    _check_sizes(radios, heard, 2 * FLOAT_BYTES)
-    channel_bytes = sum(nested_bytes(integer_bytes(hz) + FLOAT_BYTES) for hz in centres_hz)
-    _check_sizes(radios, differs, channel_bytes)
+    sizes.check_path_losses(radios, heard, 2 * sizes.FLOAT_BYTES)
+    channels_bytes = (sizes.integer_bytes(hz) + sizes.FLOAT_BYTES for hz in centres_hz)
+    sizes.check_path_losses(radios, differs, sum(map(sizes.nested_bytes, channels_bytes)))
     mean_db = _mean_db(loss_db)
 
     def entries(i: int, j: int) -> Iterator[tuple[str, str]]:
@@ -75,20 +68,3 @@ def _pairs_with(holds: Bools) -> Bools:
 def _mean_db(loss_db: Floats) -> Floats:
     """Over the channels that carry a signal."""
     return np.asarray(np.ma.masked_equal(loss_db, SILENT_DB).mean(axis=0).filled(SILENT_DB))
-
-
-def _check_sizes(radios: dict[str, list[int]], listed: Bools, losses_bytes: int) -> None:
-    """A NEM's event has an entry for each radio of each node in its row of `listed`."""
-    entries_bytes = np.array(
-        [
-            sum(nested_bytes(integer_bytes(nem) + losses_bytes) for nem in nems)
-            for nems in radios.values()
-        ]
-    )
-    most_events = 2 * sum(map(len, radios.values()))
-    for (node, nems), peers in zip(radios.items(), listed, strict=True):
-        check_fit(
-            f"all path losses towards a radio of {quoted(node)}",
-            datagram_bytes(int(entries_bytes[peers].sum()), nems[-1], most_events),
-            "export a network with fewer radios or channels",
-        )

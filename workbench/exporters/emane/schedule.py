@@ -11,9 +11,8 @@ from dafee.common.errors import InputError, quoted
 from dafee.common.kinds import Kind
 from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
-from dafee.workbench.exporters.emane.datagram import check_fit
 from dafee.workbench.exporters.emane.nems import frequencies_hz, nem_ids
-from dafee.workbench.exporters.emane.schedule_size import schedule_bytes
+from dafee.workbench.exporters.emane.sizes import check_fit, schedule_bytes
 
 MAX_COUNT = 2**16 - 1
 """Of slots in a frame, and one more than of NEMs."""
