@@ -9,15 +9,8 @@ from matplotlib.figure import Figure
 
 from dafee.common.formats.files import replace_file
 from dafee.common.formats.spreadsheets import to_csv
-from dafee.workbench.studies import plots
-from dafee.workbench.studies.experiments import (
-    ALL_LEVELS,
-    BETAS,
-    LEVELS,
-    TRAFFIC,
-    Outcomes,
-    Variant,
-)
+from dafee.workbench.studies import experiments, plots
+from dafee.workbench.studies.experiments import BETAS, LEVELS, TRAFFIC, Outcomes, Variant
 
 _PROBLEM = {False: "no deadline (the paper's problem)", True: "with a deadline"}
 _EFFICIENCY = "Efficiency (Mbit/J)"
@@ -32,18 +25,13 @@ def write_figures(outcomes: Outcomes, folder: Path) -> None:
         replace_file(folder / f"{stem}.csv", to_csv(_rows(outcomes, shown)))
 
 
-def common_iteration(outcomes: Outcomes, deadline: bool) -> int:
-    """Figure 2 compares at one master iteration: the last that every variant has reached."""
-    return int(min(outcomes[Variant(deadline, levels)].iterations.max() for levels in ALL_LEVELS))
-
-
 def _levels(outcomes: Outcomes) -> tuple[Figure, list[Variant]]:
+    """Figure 2 compares at one master iteration: the last that every variant has reached."""
+    counts = experiments.ALL_LEVELS
     figure, [pair] = plots.panels(1, 2, "Figure 2: efficiency by the number of power levels")
     for deadline, axes in zip(_PROBLEM, pair, strict=True):
-        row, iteration = (
-            [outcomes[Variant(deadline, n)] for n in ALL_LEVELS],
-            common_iteration(outcomes, deadline),
-        )
+        row = [outcomes[Variant(deadline, n)] for n in counts]
+        iteration = int(min(outcome.iterations.max() for outcome in row))
         x = np.arange(len(row))
         heights = {
             f"mood learner, iteration {iteration}": [outcome.at(iteration) for outcome in row],
@@ -51,10 +39,10 @@ def _levels(outcomes: Outcomes) -> tuple[Figure, list[Variant]]:
         }
         for i, (label, values) in enumerate(heights.items()):
             axes.bar(x + 0.4 * i - 0.2, values, 0.38, label=label, color=plots.COLOURS[i])
-        axes.set_xticks(x, map(str, ALL_LEVELS))
+        axes.set_xticks(x, map(str, counts))
         axes.set(title=_PROBLEM[deadline], xlabel="Power levels, counting off", ylabel=_EFFICIENCY)
         axes.legend(frameon=False)
-    return figure, [Variant(deadline, levels) for deadline in _PROBLEM for levels in ALL_LEVELS]
+    return figure, [Variant(deadline, levels) for deadline in _PROBLEM for levels in counts]
 
 
 def _traffic(outcomes: Outcomes, channels: int) -> tuple[Figure, list[Variant]]:
