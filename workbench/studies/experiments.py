@@ -79,22 +79,16 @@ def run_experiments(
     workers: int | None,
     scheduler: str | None,
 ) -> Outcomes:
-    pairs = {
-        (variant, seed): _cases(variant, scale, seed)
-        for variant in variants()
-        for seed in range(scale.seeds)
-    }
-    cases = [case for pair in pairs.values() for case in pair]
+    seeds = range(scale.seeds)
+    pairs = {variant: [_cases(variant, scale, seed) for seed in seeds] for variant in variants()}
+    cases = [case for own in pairs.values() for pair in own for case in pair]
     results = run_cases(cases, folder, say, workers, scheduler)
     if failed := [result.error for result in results if result.error]:
         raise ClusterError(
             f"{len(failed)} runs failed ({failed[0]}); the same command tries them again"
         )
     found = {case.key: result for case, result in zip(cases, results, strict=True)}
-    return {
-        variant: _outcome([pairs[variant, seed] for seed in range(scale.seeds)], found)
-        for variant in variants()
-    }
+    return {variant: _outcome(own, found) for variant, own in pairs.items()}
 
 
 def _cases(variant: Variant, scale: Scale, seed: int) -> tuple[Case, Case]:
