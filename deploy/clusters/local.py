@@ -12,11 +12,6 @@ from dafee.deploy.clusters.host import AGENTS, Endpoint
 RESTARTS = 5
 
 
-def _here(folder: Path | None) -> Launcher:
-    arguments = ("local", str(folder)) if folder else ()
-    return Launcher("this machine", [sys.executable, *AGENTS, *arguments])
-
-
 class LocalCluster(Cluster):
     """A process for each radio, on this machine. All have ended after its ``with`` block."""
 
@@ -35,9 +30,9 @@ class LocalCluster(Cluster):
         The nodes have their folders in `folder`, if one is given.
         """
         patience = Patience(restart_after_s, give_up_after_s)
-        super().__init__(
-            load_scenario(scenario), [_here(folder)], Endpoint(), patience, max_restarts
-        )
+        arguments = ("local", str(folder)) if folder else ()
+        here = Launcher("this machine", [sys.executable, *AGENTS, *arguments])
+        super().__init__(load_scenario(scenario), [here], Endpoint(), patience, max_restarts)
         self._planned: list[tuple[int, str, str]] = []
 
     def kill(self, radio: str, *, at_round: int | None = None, for_good: bool = False) -> None:
