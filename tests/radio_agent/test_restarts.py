@@ -6,7 +6,7 @@ from dafee.deploy import LocalCluster
 from dafee.deploy.clusters import local
 
 SHORT_WINDOW = (
-    "import sys; from dafee.common import restarts; restarts.WINDOW_S = 2\n"
+    "import sys; from dafee.common.protocol import restarts; restarts.WINDOW_S = 2\n"
     "from dafee.radio_agent.__main__ import main; sys.exit(main())"
 )
 

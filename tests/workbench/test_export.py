@@ -9,6 +9,7 @@ from networks import random_network, square, traffic, wifi_chain
 from processes import dafee
 
 from dafee.common import InputError, load_scenario, load_schedule, verify
+from dafee.common.kinds import kind_of
 from dafee.common.schedule import Schedule, Slot, Transmission
 from dafee.controller.queries import DoesNotFit, in_whole_slots
 from dafee.deploy import solve
@@ -196,7 +197,7 @@ def one_link(slots, busy):
     sent = Transmission(source="a", target="b", from_radio=0, to_radio=0, channel=36, power_level=7)
     pattern = Slot(duration_s=0.005 * busy, transmissions=[sent])
     return (
-        load_scenario(data),
+        kind_of(load_scenario(data)),
         Schedule(status="feasible", energy_j=1, airtime_s=1, slots=[pattern]),
         0.005,
     )
