@@ -52,8 +52,16 @@ TABLES = {
     ],
     "emulating": [
         "emulating.py orchard orchard-day",
-        "emulating.py orchard orchard-day --seeds 1 2 3 --in-process",
+        "emulating.py orchard orchard-walk",
         "emulating.py grenoble-slots grenoble-two-days",
+        "emulating.py grenoble-tsch grenoble-two-days",
+    ],
+    "packets": [
+        "packets.py days grenoble-tsch",
+        "packets.py days motes-1000 --days 1",
+        "packets.py ns3 orchard",
+        "packets.py ns3 grenoble-slots",
+        "packets.py ns3 paper-30-wifi --frames 40",
     ],
     "playback": [
         "playback.py paper-30-wifi",

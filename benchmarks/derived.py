@@ -18,7 +18,7 @@ from msgspec.structs import replace
 
 import dafee
 from dafee.common.formats.documents import to_json
-from dafee.common.scenario import Demand
+from dafee.common.scenario import Flow
 
 SHIPPED, WORLDS = Path(__file__).with_name("scenarios"), Path(__file__).with_name("worlds")
 DOWNLOADS, MADE = Path("runs/downloads"), Path("runs/scenarios")
@@ -74,7 +74,7 @@ def with_flows(field: dafee.Scenario, count: int) -> dafee.Scenario:
     graph = networkx.random_geometric_graph(places, field.range_m, pos=places)
     rng, ids = random.Random(0), sorted(max(networkx.connected_components(graph), key=len))
     pairs = (rng.sample(ids, 2) for _ in range(count))
-    flows = tuple(Demand(source=a, target=b, megabits=3) for a, b in pairs)
+    flows = tuple(Flow(source=a, target=b, megabits=3) for a, b in pairs)
     return replace(field, demands=(), flows=flows)
 
 

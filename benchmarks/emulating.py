@@ -1,45 +1,45 @@
-"""The three policies of `dafee emulate` in one world, or in like worlds with other seeds.
+"""The three policies of `dafee emulate` in one world: the mean over some seeds, and its range.
 
-python benchmarks/emulating.py SCENARIO WORLD [--seeds 1 2 3 --deviation-db 4 --memory-s 21600]
-
-With --seeds, shadowing takes the place of the world's trace. Its steps, noise and events stay.
+python benchmarks/emulating.py SCENARIO WORLD [--seeds 1 2 3]
 """
 
 import argparse
+import statistics
 import time
 from pathlib import Path
 
 from tables import header, row
 
-from dafee.common import load_scenario
-from dafee.common.formats.documents import read_document
-from dafee.workbench.emulation import emulate
+import dafee
+
+
+def percent(shares: list[float], digits: int) -> str:
+    low, mean, high = (f"{100 * f(shares):.{digits}f}" for f in (min, statistics.mean, max))
+    return f"{mean} %" if low == high else f"{mean} % ({low} to {high})"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenario", type=Path)
+    parser.add_argument("scenario", type=dafee.load_scenario)
     parser.add_argument("world", type=Path)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[])
-    parser.add_argument("--deviation-db", type=float, default=4)
-    parser.add_argument("--memory-s", type=float, default=21600)
-    parser.add_argument("--in-process", action="store_true")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     given = parser.parse_args()
-    scenario, world = load_scenario(given.scenario), given.world
-    if given.seeds:
-        shadowing = {"deviation_db": given.deviation_db, "memory_s": given.memory_s}
-        world = read_document(world) | {"trace": None, "shadowing": shadowing}
-    header("Seed", "Policy", "Delivered", "Worst step", "Changed", "Energy", "Of oracle", "Time")
-    for seed in given.seeds or [0]:
-        for policy in ("oracle", "steady", "fixed"):
-            began = time.monotonic()
-            got = emulate(scenario, world, policy=policy, seed=seed, in_process=given.in_process)
-            if policy == "oracle":
-                oracle_j = got.energy_j
-            shares = (got.delivered_share, got.worst_share, got.changed_share)
-            energy = (f"{got.energy_j:.4g} J", f"{got.energy_j / oracle_j:.3f}")
-            seconds = f"{time.monotonic() - began:.0f} s"
-            row(seed, policy, *(f"{share:.2%}" for share in shares), *energy, seconds)
+    header("Policy", "Delivered", "Worst step", "Median delay", "Changed", "Energy", "Time")
+    for policy in ("steady", "fixed", "oracle"):
+        began = time.monotonic()
+        runs = [
+            dafee.emulate(given.scenario, given.world, policy=policy, seed=seed, in_process=True)
+            for seed in given.seeds
+        ]
+        row(
+            f"`{policy}`",
+            percent([run.delivered_share for run in runs], 2),
+            f"{100 * min(run.worst_share for run in runs):.1f} %",
+            f"{statistics.mean(run.median_delay_s or 0 for run in runs):.1f} s",
+            f"{100 * statistics.mean(run.changed_share for run in runs):.1f} %",
+            f"{statistics.mean(run.energy_j for run in runs):.3f} J",
+            f"{(time.monotonic() - began) / len(runs):.0f} s",
+        )
 
 
 if __name__ == "__main__":

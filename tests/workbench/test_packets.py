@@ -6,7 +6,6 @@ import random
 
 import numpy as np
 import pytest
-from msgspec import to_builtins
 from msgspec.structs import replace
 from networks import (
     PACKET,
@@ -124,11 +123,11 @@ def test_the_time_at_which_a_battery_dies(monkeypatch, sampled):
 
 def test_the_watch_routes_round_an_empty_battery():
     links = [(a, b, -70, 1, 1) for a, b in ("ap", "aq", "ps", "qs")]
-    scenario = motes(links, [("a", "s", 20)], tsch={"battery_j": 10, "sleep_w": 0})
-    fixed = played(scenario, 7 * HOUR)
+    scenario = motes(links, [("a", "s", 200)], tsch={"battery_j": 300, "sleep_w": 0})
+    fixed = played(scenario, DAY)
     [died_s] = [node.died_s for node in fixed.nodes if node.id in "pq" and node.died_s]
     steps = []
-    played(scenario, died_s + 600, 50, options={"policy": "steady", "on_step": steps.append})
+    played(scenario, died_s + HOUR, 60, options={"policy": "steady", "on_step": steps.append})
     assert (len(steps[-1].down), steps[-1].plan, steps[-1].delivered_share) == (1, 2, 1)
 
 
