@@ -178,6 +178,20 @@ class Tsch(Record, kw_only=True, frozen=True):
     sleep_w: Amount = 60e-6
 
 
+class TraceOptions(Record, kw_only=True, frozen=True):
+    """How a world reads its files. docs/worlds.md describes each key."""
+
+    rssi_power_dbm: Dbm | None = None
+    both_ways: bool = False
+    min_pdr: Annotated[float, Meta(ge=0, le=1)] | None = None
+    skip_other_nodes: bool = False
+    columns: tuple[Annotated[str, Meta(pattern="=")], ...] = ()
+    format: str | None = None
+    sheet: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+
+
 TSCH_DEFAULTS: dict[str, Any] = {
     "bandwidth_mhz": 2,
     "radios": 1,
@@ -212,6 +226,7 @@ class Scenario(Record, kw_only=True, frozen=True):
     full_duplex: FullDuplex | None = None
     multi_receive: bool = False
     tsch: Tsch | None = None
+    trace_options: TraceOptions | None = None
     nodes: Annotated[tuple[Node, ...], Meta(min_length=2, max_length=MAX_NODES)]
     gains: tuple[Gain, ...] = ()
     demands: Annotated[tuple[Demand, ...], Meta(max_length=MAX_DEMANDS)] = ()

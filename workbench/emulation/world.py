@@ -3,23 +3,28 @@
 import hashlib
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta, field
 
 from dafee.common.errors import InputError, quoted, suggestion
 from dafee.common.formats.documents import Record, check_format, convert, located, read_document
-from dafee.common.scenario import Amount, Name, Positive, Scenario, with_text_ids
+from dafee.common.scenario import Amount, Name, Positive, Scenario, kind_name, with_text_ids
+from dafee.workbench.importers.moves import Moves, read_moves
 from dafee.workbench.importers.trace import Trace, read_trace
 
 MAX_STEPS = MAX_EVENTS = 100_000
 MAX_NODES = 1000
 """Each step works out the gain between every two nodes."""
 Decibels = Annotated[float, Meta(ge=0, le=100)]
+FileName = Annotated[str, Meta(min_length=1, pattern=r"\A[^\x00]*\Z")]
+FILES_KEPT = 8
+"""How many traces and files of moves a sweep keeps in memory."""
+Timed = TypeVar("Timed", Trace, Moves)
 
 
 class Shadowing(Record, kw_only=True, frozen=True):
@@ -40,38 +45,51 @@ class Happening(Record, kw_only=True, frozen=True):
 
 
 class WorldFile(Record, kw_only=True, frozen=True):
-    """docs/emulation.md describes each key."""
+    """docs/worlds.md describes each key."""
 
     format: Literal[1]
     duration_s: Positive
     step_s: Positive
-    trace: Annotated[str, Meta(min_length=1, pattern=r"\A[^\x00]*\Z")] | None = None
+    trace: FileName | None = None
+    moves: FileName | None = None
     shadowing: Shadowing | None = None
-    moves: str | None = None
-    switch_delay_s: Amount = 0.0
-    queue_packets: int | None = None
     measurement_noise_db: Decibels = 0.0
+    switch_delay_s: Amount = 0.0
+    queue_packets: Annotated[int, Meta(ge=1, le=10**6)] | None = None
     events: Annotated[tuple[Happening, ...], Meta(max_length=MAX_EVENTS)] = ()
 
     @property
     def steps(self) -> int:
         return max(math.ceil(self.duration_s / self.step_s - 1e-9), 1)
 
+    @property
+    def last_step_s(self) -> float:
+        """When the last step begins, rounded up by a hair. Nothing later is seen."""
+        return (self.steps - 1) * self.step_s * (1 + 1e-12)
+
 
 @dataclass(frozen=True)
 class World:
     file: WorldFile
     trace: Trace | None
-    moves: Any = None
+    moves: Moves | None = None
+
+    def notes(self) -> list[str]:
+        """What its files cover, and what was assumed in reading them."""
+        files = [file for file in (self.trace, self.moves) if file]
+        return [note for file in files for note in file.coverage.notes(self.file.last_step_s)]
 
     @property
     def digest(self) -> str:
-        """Of what happens in it, wherever its trace is kept."""
-        digest = hashlib.sha256(msgspec.json.encode(msgspec.structs.replace(self.file, trace=None)))
+        """Of what happens in it, wherever its files are kept."""
+        keys = msgspec.structs.replace(self.file, trace=None, moves=None)
+        digest = hashlib.sha256(msgspec.json.encode(keys))
         if trace := self.trace:
             digest.update(msgspec.json.encode(trace.links))
             for column in (trace.time_s, trace.link, trace.gain_db, trace.pdr):
                 digest.update(b"" if column is None else column.tobytes())
+        for node, waypoints in self.moves.waypoints.items() if self.moves else ():
+            digest.update(msgspec.json.encode([node, len(waypoints)]) + waypoints.tobytes())
         return digest.hexdigest()
 
 
@@ -80,7 +98,7 @@ def load_world(
     scenario: Scenario,
     encoding: str | None = None,
 ) -> World:
-    """A mapping's `trace` is relative to the working folder."""
+    """A mapping's `trace` and `moves` are relative to the working folder."""
     worlds = Worlds(Path(), encoding)
     if isinstance(source, Mapping):
         return worlds.checked(dict(source), scenario)
@@ -90,18 +108,20 @@ def load_world(
 
 
 class Worlds:
-    """Those in a folder. Worlds with the same trace share it."""
+    """Those in a folder. Worlds with the same trace or moves share them."""
 
     def __init__(self, folder: Path, encoding: str | None) -> None:
         self.folder, self._encoding = folder, encoding
-        self._traces: dict[tuple[object, ...], Trace] = {}
+        self._kept: dict[tuple[object, ...], Any] = {}
+        """The one that was used last comes last."""
 
     def document(self, name: object) -> dict[str, Any]:
         if not isinstance(name, str):
             raise InputError(f"world: expected the name of a file, not {quoted(name)}")
         data = read_document(self.folder / name, self._encoding)
-        if isinstance(trace := data.get("trace"), str) and trace:
-            data["trace"] = str(Path(name).parent / trace)
+        for key in ("trace", "moves"):
+            if isinstance(file := data.get(key), str) and file:
+                data[key] = str(Path(name).parent / file)
         return data
 
     def checked(self, data: dict[str, Any], scenario: Scenario) -> World:
@@ -111,12 +131,24 @@ class Worlds:
         file = convert({"format": 1} | data, WorldFile)
         if fault := next(_faults(file, scenario), None):
             raise InputError(fault)
-        if not file.trace:
-            return World(file, None)
-        key = (file.trace, scenario.nodes, bool(scenario.tsch), *scenario.channel_ids)
-        if key not in self._traces:
-            self._traces[key] = read_trace(self.folder / file.trace, self._encoding, scenario)
-        return World(file, self._traces[key])
+        trace = self._read(read_trace, file.trace, scenario) if file.trace else None
+        moves = self._read(read_moves, file.moves, scenario) if file.moves else None
+        for timed in (trace, moves):
+            if timed:
+                timed.coverage.check(file.last_step_s)
+        return World(file, trace, moves)
+
+    def _read(
+        self, read: Callable[[Path, str | None, Scenario], Timed], name: str, scenario: Scenario
+    ) -> Timed:
+        network = (scenario.nodes, scenario.gains, scenario.path_loss, scenario.channel_ids)
+        reading = (kind_name(scenario), scenario.full_power_dbm, scenario.trace_options)
+        key = (read, name, network, reading)
+        found = self._kept.pop(key, None) or read(self.folder / name, self._encoding, scenario)
+        self._kept[key] = found
+        if len(self._kept) > FILES_KEPT:
+            del self._kept[next(iter(self._kept))]
+        return found
 
 
 def _faults(file: WorldFile, scenario: Scenario) -> Iterator[str]:
@@ -126,6 +158,8 @@ def _faults(file: WorldFile, scenario: Scenario) -> Iterator[str]:
         yield f"a world takes at most {MAX_NODES:,} nodes; the scenario has {len(scenario.nodes):,}"
     if file.trace and file.shadowing:
         yield "give trace or shadowing, not both"
+    if file.moves and not scenario.path_loss:
+        yield "moves: the gains of a moving node follow path_loss; give the scenario that key"
     kinds = ({"node", "up"}, {"from", "to", "change_db"}, {"traffic_factor"})
     nodes, latest = {node.id for node in scenario.nodes}, dict[tuple[str | None, ...], float]()
     for i, event in enumerate(file.events):

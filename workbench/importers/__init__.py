@@ -2,7 +2,8 @@
 
 A file's bytes become text or grids of cells (`containers`). A reader for its format (`readers`)
 finds plain tables in those. `columns` understands any table, `positions` and `links` enter it into
-a survey, and `assembly` makes that a scenario.
+a survey, and `assembly` makes that a scenario. `trace` and `moves` read a world's files in the
+same way.
 """
 
 from collections.abc import Callable, Iterator

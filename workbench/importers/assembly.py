@@ -19,6 +19,7 @@ from dafee.workbench.importers.presets import PRESETS, Preset
 from dafee.workbench.importers.propagation import Propagation, best_usable_db, propagation_of
 from dafee.workbench.importers.reach import MAX_PAIRS, Reach
 from dafee.workbench.importers.survey import Survey, listed
+from dafee.workbench.importers.timed import options_to_keep
 from dafee.workbench.importers.traffic import hub_traffic, random_traffic, ways_to_more_links
 
 AIRTIME_ROUNDS = 240
@@ -40,6 +41,7 @@ def assemble(survey: Survey, name: str) -> Scenario:
     scenario = load_scenario(tsch.in_slotframes(survey, data) if is_tsch else data)
     if is_tsch:
         scenario = tsch.without_the_cut_off(survey, scenario)
+    scenario = msgspec.structs.replace(scenario, trace_options=options_to_keep(survey, scenario))
     survey.notes.warnings += leakage_warnings(scenario)
     if scenario.flows:
         check_traffic(scenario)

@@ -24,6 +24,7 @@ from dafee.workbench.importers.vocabulary import (
     NAMES,
     NO_READING,
     NUMBERS,
+    TIMES,
     Meaning,
     converted,
     is_degrees,
@@ -155,14 +156,15 @@ class Columns:
 
     @cached_property
     def _notation(self) -> Notation:
-        numeric = [column.index for role, column in self.of.items() if role in NUMBERS]
+        numeric = [self.of[role].index for role in self.of if role in NUMBERS.difference(TIMES)]
         numbers = ((n, [row[i] for i in numeric if i < len(row)]) for n, row in self.table.rows())
         return Notation.of(numbers, self.table.separator, self.survey.chosen.decimal)
 
     def records(self) -> Iterator[tuple[int | str, dict[str, Any]]]:
         """Each row's place and values. Numbers that are missing, and empty texts, are left out.
 
-        A signal that was not heard is 0. `degrees` is set where x has a sign of them.
+        A signal that was not heard is 0. `degrees` is set where x has a sign of them. Times stay
+        as they are written, since only a whole column shows what they mean.
         """
         text, columns = cache(as_id), sorted(self.of.items(), key=lambda item: item[0] != "unit")
         names = [c.index for r, c in columns if r in ("id", "from", "to") and self.table.typed]
@@ -175,7 +177,9 @@ class Columns:
             record: dict[str, Any] = {}
             for role, column in columns:
                 cell = cells[column.index] if column.index < len(cells) else ""
-                if role not in NUMBERS:
+                if role in TIMES:
+                    record[role] = cell
+                elif role not in NUMBERS:
                     if cell:
                         record[role] = text(cell)
                 elif cell[:1] == "<" and role in ("gain", "rssi"):  # under the sensitivity

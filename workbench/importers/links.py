@@ -6,6 +6,8 @@ from array import array
 from collections import Counter, defaultdict
 from typing import Any
 
+import numpy as np
+
 from dafee.common.errors import InputError, quoted
 from dafee.common.scenario import MAX_NODES
 from dafee.workbench.importers.advice import Advice, Refusal
@@ -14,13 +16,16 @@ from dafee.workbench.importers.columns import Columns
 from dafee.workbench.importers.delivery import Deliveries
 from dafee.workbench.importers.levels import measurement, settle_the_level, unused_levels
 from dafee.workbench.importers.presets import PRESETS
-from dafee.workbench.importers.survey import LinkChannel, Survey, listed
+from dafee.workbench.importers.survey import LinkChannel, Log, Survey, listed
 from dafee.workbench.importers.tables import Table
+from dafee.workbench.importers.times import Stamps
 from dafee.workbench.importers.vocabulary import (
     LEVELS,
     MISSING,
+    TIMES,
     ends_among,
     is_broadcast,
+    is_time,
     meaning_of,
 )
 
@@ -45,7 +50,8 @@ def add_links(
     In a graph, an edge with no measurement is still a link. In a table, it was not heard. If
     `every_burst` went to all nodes, a link with fewer rows than its sender's others lost the rest.
     """
-    columns = Columns(table, (*ROLES, "unit"), survey)
+    survey.has_times |= any(map(is_time, [*table.names, *survey.chosen.columns.values()]))
+    columns = Columns(table, (*ROLES, "unit", *(TIMES if survey.wants_log else ())), survey)
     _find_the_ends(columns)
     _check_the_rest(columns)
     if survey.chosen.rssi_power_dbm is not None:
@@ -57,12 +63,16 @@ def add_links(
         if in_blocks:
             sender = record.setdefault("from", sender)
         try:
-            bursts.add(record, both_ways)
+            bursts.add(where, record, both_ways)
         except InputError as error:
             raise error.at(place(where)) from None
     if every_burst and survey.chosen.preset == "tsch":
         bursts.deliveries.count_the_unheard()
     bursts.sum_up()
+    if bursts.logged:
+        survey.log = bursts.log(every_burst)
+    else:
+        _warn_of_oddities(survey)
 
 
 def _find_the_ends(columns: Columns) -> None:
@@ -126,8 +136,12 @@ class _Bursts:
         self.unpowered: dict[LinkChannel, array[float]] = defaultdict(lambda: array("d"))
         """RSSIs whose transmit power is unknown."""
         self.deliveries, self.gaps = Deliveries(), Counter[str]()
+        self.stamps = Stamps(columns)
+        self.numbers: dict[LinkChannel, int] = {}
+        self.logged = array("d")
+        """For a table with times, if the survey wants its log: five figures for each row."""
 
-    def add(self, record: dict[str, Any], both_ways: bool) -> None:
+    def add(self, where: int | str, record: dict[str, Any], both_ways: bool) -> None:
         a, b, nodes = record.get("from", ""), record.get("to", ""), self.survey.nodes
         if any(end.lower() in MISSING and end not in nodes for end in (a, b)):
             self.gaps["with no sender or no receiver"] += 1
@@ -140,7 +154,7 @@ class _Bursts:
             return
         if "megabits" in record:
             self.survey.traffic.append({"from": a, "to": b, "megabits": record["megabits"]})
-        channel, level = channel_of(record), self._level(record)
+        channel, level = _channel_of(record), self._level(record)
         for role, one_way in (("direction", True), ("symmetric", False)):
             if role in record:
                 if (said := _DIRECTED.get(record[role].lower())) is None:
@@ -160,6 +174,13 @@ class _Bursts:
                 self.survey.links.append(key[:2])
         if not (level or exists):
             self.gaps["in which nothing was heard"] += 1
+        if self.stamps.columns:
+            self.stamps.add(where, record)
+            number = self.numbers.setdefault(forth, len(self.numbers))
+            pdr = record.get("pdr", math.nan)
+            level_db = level[1] if level else math.nan if exists or pdr > 0 else -math.inf
+            unpowered = bool(level and level[0] is self.unpowered)
+            self.logged.extend((number, level_db, unpowered, pdr, both_ways))
         if len(self.gains) + len(self.unpowered) + len(self.survey.links) > MAX_LINKS:
             raise InputError(f"past the limit of {MAX_LINKS:,} links")
 
@@ -205,7 +226,18 @@ class _Bursts:
             survey.nodes[name] = {}
         if len(survey.nodes) > MAX_NODES:
             raise InputError(f"has {len(survey.nodes):,} nodes, past the limit of {MAX_NODES:,}")
-        _warn_of_oddities(survey)
+
+    def log(self, every_burst: bool) -> Log:
+        link, level_db, unpowered, pdr, both_ways = np.frombuffer(self.logged).reshape(-1, 5).T
+        return Log(
+            links=[*self.numbers],
+            link=link.astype(int),
+            time_s=self.stamps.seconds(link.astype(int)),
+            gain_db=level_db - unpowered * (self.survey.assumed_dbm or 0),
+            pdr=np.minimum(pdr * self.deliveries.scale(self.survey.notes), 1),
+            both_ways=both_ways > 0,
+            every_burst=every_burst,
+        )
 
     def _choose_channels(self, found: set[Any]) -> None:
         survey, heard = self.survey, sorted(found)
@@ -229,6 +261,7 @@ class _Bursts:
             "an RSSI with no transmit power is taken to be measured with the sender at "
             f"{sent_dbm:g} dBm (--rssi-power-dbm)"
         )
+        survey.assumed_dbm = sent_dbm
         for key, values in self.unpowered.items():
             self.gains[key].extend(value - sent_dbm for value in values)
 
@@ -253,7 +286,7 @@ def _warn_of_oddities(survey: Survey) -> None:
         )
 
 
-def channel_of(record: dict[str, Any]) -> int | None:
+def _channel_of(record: dict[str, Any]) -> int | None:
     """Some tools write -1 for all channels."""
     channel = record.get("channel", -1.0)
     if not (channel.is_integer() and -1 <= channel <= 1e9):

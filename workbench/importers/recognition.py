@@ -109,7 +109,7 @@ def _foreign(what: str) -> NoTable:
 
 
 def _read_text(text: str, survey: Survey) -> None:
-    kind = survey.chosen.format or text_format(text[:100_000].lstrip())
+    kind = survey.chosen.format or _text_format(text[:100_000].lstrip())
     if kind in _TEXT:
         _TEXT[kind](text, survey)
     elif kind in _JSON or _is_json(text):
@@ -118,7 +118,7 @@ def _read_text(text: str, survey: Survey) -> None:
         workbook.read_text(grids_of(text), survey)
 
 
-def text_format(start: str) -> str | None:
+def _text_format(start: str) -> str | None:
     bare = re.sub(r"(?s)<\?.*?(\?>|$)|<!--.*?(-->|$)|<![^>]*(>\s*\]>|>|$)", "", start[:20_000])
     if start.startswith("<") and (root := re.search(r"<(?:\w+:)?([\w.-]+)", bare)):
         if root[1] not in _ROOTS:

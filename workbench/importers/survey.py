@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from dafee.common.arrays import Bools, Floats, Ints
 from dafee.common.errors import quoted
 from dafee.workbench.import_choices import Choices
 
@@ -24,6 +25,21 @@ class Notes:
     def leave_out(self, count: int, what: str) -> None:
         if count:
             self.left_out.append(f"{what}: {count:,}")
+
+
+@dataclass(frozen=True)
+class Log:
+    """The rows of a table of links, in the order of the file."""
+
+    links: list[LinkChannel]
+    link: Ints
+    time_s: Floats
+    gain_db: Floats
+    """-inf where nothing was heard, and NaN for a link that exists but was not measured."""
+    pdr: Floats
+    both_ways: Bools
+    every_burst: bool
+    """Whether each sender's bursts went to all nodes."""
 
 
 @dataclass
@@ -51,6 +67,12 @@ class Survey:
     noise_dbm: float | None = None
     sensitivity_dbm: float | None = None
     range_m: float | None = None
+    assumed_dbm: float | None = None
+    """The transmit power behind RSSIs for which nobody gave one."""
+    has_times: bool = False
+    has_dropped_nodes: bool = False
+    wants_log: bool = False
+    log: Log | None = None
 
     @property
     def radio(self) -> str:
@@ -60,6 +82,7 @@ class Survey:
     def keep_only(self, ids: Collection[str]) -> None:
         """Drop the other nodes, with their links and their traffic."""
         kept, demands = set(ids), len(self.traffic)
+        self.has_dropped_nodes = True
         self.nodes = {name: node for name, node in self.nodes.items() if name in kept}
         self.gains = {key: db for key, db in self.gains.items() if kept.issuperset(key[:2])}
         self.links = [pair for pair in self.links if kept.issuperset(pair)]

@@ -33,8 +33,10 @@ NAMES = {
     "pdr": "pdr prr delivery deliveryratio packetdeliveryratio packetreceptionratio",
     "megabits": "demand traffic volume size data amount",
     "unit": "unit units",
-    "time": "time elapsed seconds",
-    "datetime": "datetime timestamp",
+    "datetime": "datetime timestamp unixtime unixtimestamp epochtime epoch unix timeutc "
+    "datetimeutc timestamputc utc localtime rxtime receivedat createdat ts date",
+    "time": "time elapsed elapsedtime simtime simulationtime reltime relativetime uptime timeofday "
+    "clock t",
 }
 """The names of each meaning, the best first."""
 _BEFORE = "(?:mean|avg|average|median|measured|gps|node|link|position|pos|location|loc|coord)?"
@@ -59,6 +61,11 @@ _MEGABITS = {
     for word, bits in (("bit", 1), ("byte", 8), ("b", 1))
 }
 _LEVELS = {"dbm": 1, "db": 1, "mw": 1, "w": 1000}
+_SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "d": 86_400, "day": 86_400}
+_SECONDS |= dict.fromkeys(("h", "hr", "hour"), 3600)
+_FRACTIONS = dict.fromkeys(("ms", "msec", "milli", "millisecond"), 1e-3)
+_FRACTIONS |= dict.fromkeys(("us", "µs", "μs", "usec", "micro", "microsecond"), 1e-6)
+_FRACTIONS |= dict.fromkeys(("ns", "nsec", "nano", "nanosecond"), 1e-9)
 _UNITS: dict[str, dict[str, float]] = {
     "x": _METRES | _DEGREES,
     "y": _METRES | _DEGREES,
@@ -72,7 +79,8 @@ _UNITS: dict[str, dict[str, float]] = {
     "txpower": {**_LEVELS},
     "pdr": {"%": 0.01, "percent": 0.01, "pct": 0.01},
     "megabits": _MEGABITS,
-    "time": {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "min": 60, "h": 3600, "hour": 3600},
+    "time": _FRACTIONS | _SECONDS,
+    "datetime": _FRACTIONS | _SECONDS,
     "radios": {},
     "channel": {},
 }
@@ -82,6 +90,7 @@ MISSING = frozenset(
     ("", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nil")
 )
 LEVELS = ("gain", "loss", "rssi")
+TIMES = ("time", "datetime")
 NO_HEIGHT = (-9999, -999, -32768)
 """What GIS tools write for a height that they lack."""
 NO_READING = (99, 100, 110, 127, 128, 255, -128)
@@ -134,6 +143,8 @@ def meaning_of(name: str) -> Meaning | None:
                 return Meaning(rank, role, unit or "")
         if len(word) > 1 and _known("megabits", word):
             return Meaning((0, -1), "megabits", word)
+        if len(word) > 1 and word.lower() != "min" and _known("time", word):
+            return Meaning((2, 0), "time", word)
     return Meaning((2, 0), "rssi", "dBm") if plain(name).lower() == "dbm" else None
 
 
@@ -249,6 +260,10 @@ def takes_unit(name: str, unit: str) -> bool:
     if not meaning or meaning.unit or meaning.role not in (*_LENGTHS, "megabits"):
         return False
     return _known(meaning.role, unit) in (*_METRES, *_MEGABITS)
+
+
+def is_time(name: str) -> bool:
+    return bool((meaning := meaning_of(name)) and meaning.role in TIMES)
 
 
 def is_degrees(unit: str) -> bool:

@@ -12,11 +12,11 @@ from dafee.workbench.importers.tables import labelled_table
 
 def read(text: str, survey: Survey) -> None:
     survey.kind, survey.preset, notes = "a K7 trace", "802.15.4", survey.notes
-    about, text = first_line(text)
+    about, text = _first_line(text)
     table = labelled_table(grids_of(text), survey, lambda roles: {"from", "to", "rssi"} <= roles)
     if table is None:
         raise InputError("a K7 trace needs the columns src, dst and mean_rssi")
-    stated = stated_dbm(about)
+    stated = _stated_dbm(about)
     add_links(survey, table, sent_dbm=stated or 0.0, every_burst=True)
     if not survey.gains:
         raise InputError("no row has a source, a destination and an RSSI")
@@ -45,7 +45,7 @@ def read(text: str, survey: Survey) -> None:
         )
 
 
-def stated_dbm(about: dict[str, Any]) -> float | None:
+def _stated_dbm(about: dict[str, Any]) -> float | None:
     """The transmit power in the first line."""
     stated = about.get("txpower", about.get("tx_power"))
     try:
@@ -54,7 +54,7 @@ def stated_dbm(about: dict[str, Any]) -> float | None:
         raise InputError(f"line 1: txpower is {quoted(stated)}, not a number of dBm") from None
 
 
-def first_line(text: str) -> tuple[dict[str, Any], str]:
+def _first_line(text: str) -> tuple[dict[str, Any], str]:
     """And the rest, with its line numbers unchanged. A spreadsheet pads the line."""
     blank = len(text) - len(text.lstrip())
     line, _, rest = text[blank:].partition("\n")

@@ -18,10 +18,12 @@ OMNET = re.compile(
 def read_ns_2(text: str, survey: Survey) -> None:
     survey.kind = "a scenario of ns-2"
     settings = NS_2.findall(text)
-    _add_places(
-        ((re.sub(r"(?i)node_\((.+)\)", r"\1", n), *rest) for n, *rest in settings), (), survey
-    )
+    _add_places(((ns_2_id(name), *rest) for name, *rest in settings), (), survey)
     survey.notes.leave_out(len(re.findall(r"(?i)\bsetdest\b", text)), "movements")
+
+
+def ns_2_id(variable: str) -> str:
+    return re.sub(r"(?i)node_\((.+)\)", r"\1", variable)
 
 
 def read_omnet(text: str, survey: Survey) -> None:

@@ -12,7 +12,7 @@ from dafee.workbench.importers.positions import add_nodes, has_axes
 from dafee.workbench.importers.readers import bare, matrix
 from dafee.workbench.importers.survey import Survey, listed
 from dafee.workbench.importers.tables import Table, bare_table, labelled_table, most_numeric
-from dafee.workbench.importers.vocabulary import LEVELS, ends_among, meaning_of
+from dafee.workbench.importers.vocabulary import LEVELS, ends_among, is_time, meaning_of
 
 MANY_COLUMNS = 5
 """With this many columns of negative numbers, a table is a matrix even without a caption."""
@@ -91,9 +91,7 @@ def _labelled(grids: list[Grid], survey: Survey) -> Matrix | Table | None:
 def _is_of_links(found: Matrix, sheet: str, survey: Survey) -> bool:
     """Positions in the south-west are negative too, and a log has a time in each row."""
     stated = survey.chosen.columns.keys()
-    if stated - {matrix.CELLS, matrix.ROWS} or (
-        (corner := meaning_of(found.corner)) and corner.role in ("time", "datetime")
-    ):
+    if stated - {matrix.CELLS, matrix.ROWS} or is_time(found.corner):
         return False
     if stated or matrix.has_captions(found, sheet):
         return True

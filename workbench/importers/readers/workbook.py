@@ -21,7 +21,7 @@ _CHANNEL = re.compile(_CAPTION.pattern + "|^(1[1-9]|2[0-6])$")
 
 def read(sheets: list[Grid], survey: Survey) -> None:
     """One sheet each of links, positions and demands. The links may have one for each channel."""
-    sheets = _chosen(sheets, survey)
+    sheets = chosen_sheets(sheets, survey)
     if len(sheets) == 1:
         table.read(sheets, survey)
         return
@@ -83,7 +83,7 @@ def demands_among(sheets: list[Grid], survey: Survey) -> list[Grid]:
     return [_only(demands)] if demands else shown
 
 
-def _chosen(sheets: list[Grid], survey: Survey) -> list[Grid]:
+def chosen_sheets(sheets: list[Grid], survey: Survey) -> list[Grid]:
     if wanted := survey.chosen.sheet:
         if not (named := [sheet for sheet in sheets if sheet.sheet == wanted]):
             raise InputError(
