@@ -63,6 +63,8 @@ def emulate(
     steps = loaded.file.steps
     display = Display(steps=(emulator.steps_done, steps))
     display.introduce(network, "all in this process" if in_process else "each in its own process")
+    for note in loaded.notes():
+        say(note)
     try:
         with display, while_compiling(display.say_compiling):
             emulator.run(display.show_step, in_process=in_process)
