@@ -51,7 +51,8 @@ class SearchOptions(TypedDict, total=False):
     certify: bool
     """False leaves all search to the agents, so the lower bound is weak."""
     objective: Objective
-    """What to minimise: energy, or airtime for the shortest schedule. The default is energy."""
+    """The aim: energy for the least energy, airtime for the shortest schedule, or lifetime for the
+    longest life of the first battery. The default is energy."""
     mood: MoodOptions
     """The parameters of the paper's Algorithms 1 and 2."""
     keep_within: float | None

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
-from dafee.common.scenario import Scenario
+from dafee.common.scenario import Scenario, ends_of
 from dafee.common.schedule import Schedule
 
 
@@ -30,11 +30,14 @@ def ways_of(scenario: Scenario, schedule: Schedule) -> list[Way]:
         onward[hop.flow, hop.source][hop.target] += hop.megabits
     ways = []
     for index, flow in enumerate(scenario.flows):
-        while onward[index, flow.source]:
-            nodes = [flow.source]
-            while nodes[-1] not in (flow.target, *nodes[:-1]) and onward[index, nodes[-1]]:
+        sources, targets = ends_of(scenario, flow)
+        while source := next((node for node in sources if onward.get((index, node))), None):
+            nodes = [source]
+            while onward[index, nodes[-1]]:
                 choices = onward[index, nodes[-1]]
                 nodes.append(max(choices, key=choices.__getitem__))
+                if nodes[-1] in targets or nodes[-1] in nodes[:-1]:
+                    break
             if len(nodes) > len(set(nodes)):
                 nodes = nodes[nodes.index(nodes[-1]) :]
             megabits = min(onward[index, a][b] for a, b in pairwise(nodes))
@@ -42,6 +45,6 @@ def ways_of(scenario: Scenario, schedule: Schedule) -> list[Way]:
                 onward[index, a][b] -= megabits
                 if onward[index, a][b] <= 1e-12 * flow.megabits:
                     del onward[index, a][b]
-            if (nodes[0], nodes[-1]) == flow.pair and megabits > 0:
+            if nodes[0] in sources and nodes[-1] in targets and megabits > 0:
                 ways.append(Way(index, tuple(nodes), megabits))
     return ways

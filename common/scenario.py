@@ -49,6 +49,9 @@ class Node(Record, kw_only=True, frozen=True):
     y_m: Metres | None = None
     z_m: Metres = 0.0
     radios: Radios | None = None
+    battery_j: Positive | None = None
+    mains: bool = False
+    relay: bool = True
 
     @property
     def position_m(self) -> tuple[float, float, float]:
@@ -126,6 +129,7 @@ class PowerDraw(Record, kw_only=True, frozen=True):
     amplifier_efficiency: Annotated[float, Meta(ge=1e-6, le=1)] = 1.0
     transmit_w: Amount = 0.0
     receive_w: Amount = 0.0
+    sleep_w: Amount = 0.0
 
 
 class PowerStep(Record, kw_only=True, frozen=True):
@@ -226,6 +230,9 @@ class Scenario(Record, kw_only=True, frozen=True):
     full_duplex: FullDuplex | None = None
     multi_receive: bool = False
     tsch: Tsch | None = None
+    battery_j: Positive | None = None
+    lifetime_days: Positive | None = None
+    backbone: Annotated[tuple[Name, ...], Meta(max_length=MAX_NODES)] = ()
     trace_options: TraceOptions | None = None
     nodes: Annotated[tuple[Node, ...], Meta(min_length=2, max_length=MAX_NODES)]
     gains: tuple[Gain, ...] = ()
@@ -296,6 +303,25 @@ def traffic_of(scenario: Scenario) -> tuple[Demand, ...]:
     return scenario.demands + scenario.flows
 
 
+def batteries_of(scenario: Scenario) -> dict[str, float]:
+    """The joules of each node that has a battery. Wired nodes are on mains."""
+    wired = {*scenario.backbone}
+    return {
+        node.id: battery_j
+        for node in scenario.nodes
+        if (battery_j := node.battery_j or scenario.battery_j)
+        and not (node.mains or node.id in wired)
+    }
+
+
+def ends_of(scenario: Scenario, flow: Flow) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Where a flow may start, and where it may end. For a wired end, that is any wired node."""
+    source, target = (
+        scenario.backbone if end in scenario.backbone else (end,) for end in flow.pair
+    )
+    return source, target
+
+
 def kind_name(scenario: Scenario) -> str:
     return "tsch" if scenario.tsch else "whole slots" if scenario.timing else "continuous"
 
@@ -363,6 +389,8 @@ def _checked(data: dict[str, Any]) -> Scenario:
     for key in ("nodes", "gains", "demands", "flows"):
         if isinstance(data.get(key), list | tuple):
             data[key] = [with_text_ids(row) for row in data[key]]
+    if isinstance(data.get("backbone"), list | tuple):
+        data["backbone"] = [str(id) if type(id) is int else id for id in data["backbone"]]
     if data.get("full_duplex") is False:
         del data["full_duplex"]
     if data.get("full_duplex") is True:
@@ -375,6 +403,10 @@ def _checked(data: dict[str, Any]) -> Scenario:
     scenario = checked_scenario(convert({"format": 1} | data, Scenario))
     if scenario.megabits == 0:
         raise InputError("there is no traffic: give demands or flows with megabits above 0")
+    wired = {*scenario.backbone}
+    on_the_air = (flow for flow in scenario.flows if not wired.issuperset(flow.pair))
+    if not any(row.megabits for row in (*scenario.demands, *on_the_air)):
+        raise InputError("there is nothing to plan, since every flow is between two wired nodes")
     return scenario
 
 
@@ -423,6 +455,7 @@ def _faults(scenario: Scenario) -> Iterator[str]:
     yield from _timing_faults(scenario)
     yield from _gain_faults(scenario)
     yield from _tsch_faults(scenario, nodes)
+    yield from _battery_faults(scenario, nodes)
     yield from _demand_faults(scenario, nodes)
 
 
@@ -448,6 +481,29 @@ def _power_faults(scenario: Scenario) -> Iterator[str]:
                 f"power_table[{j}]: {high.dbm:g} dBm draws {high.draw_w:g} W, less than the "
                 f"{low.draw_w:g} W of {low.dbm:g} dBm; correct it, or leave power_table[{i}] out"
             )
+
+
+def _battery_faults(scenario: Scenario, nodes: dict[str, Node]) -> Iterator[str]:
+    for i, id in enumerate(scenario.backbone):
+        if id not in nodes:
+            remedy = suggestion(id, nodes) or "; add it to nodes"
+            yield f"backbone[{i}]: unknown node {quoted(id)}{remedy}"
+    if len(wired := {*scenario.backbone}) < len(scenario.backbone):
+        yield "backbone: a node is repeated"
+    for i, node in enumerate(scenario.nodes):
+        if node.battery_j and (node.mains or node.id in wired):
+            why = "has mains = true" if node.mains else "is in the backbone, which is on mains"
+            yield f"nodes[{i}]: {quoted(node.id)} {why}, so leave its battery_j out"
+    if scenario.lifetime_days and (lack := lacking_for_lifetime(scenario)):
+        yield f"lifetime_days {lack}"
+
+
+def lacking_for_lifetime(scenario: Scenario) -> str | None:
+    if not batteries_of(scenario):
+        return "needs a node with a battery; give battery_j, for all nodes or for some"
+    if not scenario.deadline_s:
+        return "needs deadline_s, since the traffic comes once in that time"
+    return None
 
 
 def _timing_faults(scenario: Scenario) -> Iterator[str]:
@@ -484,6 +540,13 @@ def _tsch_faults(scenario: Scenario, nodes: dict[str, Node]) -> Iterator[str]:
         )
     if tsch.coordinator and tsch.coordinator not in nodes:
         yield f"tsch.coordinator: unknown node {quoted(tsch.coordinator)}; add it to nodes"
+    own = any(node.battery_j or node.mains or not node.relay for node in scenario.nodes)
+    sleep_w = scenario.power_draw and scenario.power_draw.sleep_w
+    if own or sleep_w or scenario.battery_j or scenario.lifetime_days or scenario.backbone:
+        yield (
+            "tsch: dafee does not yet plan TSCH with backbone, mains, relay or lifetime_days, and "
+            "takes only tsch.battery_j and tsch.sleep_w; leave the others out"
+        )
     if scenario.demands:
         yield "tsch: dafee chooses every next hop, so give the traffic as flows, not as demands"
     if scenario.full_duplex or scenario.multi_receive or len(scenario.radio_names()) > len(nodes):

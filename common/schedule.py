@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
-Objective = Literal["energy", "airtime"]
+Objective = Literal["energy", "airtime", "lifetime"]
 Finite = Annotated[float, Meta(ge=-1e300, le=1e300)]
 MAX_BYTES = 512 * 2**20
 """A schedule has about 100 bytes for each link in each slot."""
@@ -71,6 +71,12 @@ class Short(Directed, kw_only=True, frozen=True, forbid_unknown_fields=False):
     delivery: Finite
 
 
+class Price(Directed, kw_only=True, frozen=True, forbid_unknown_fields=False):
+    """What one more megabit on a link would cost."""
+
+    j_per_mbit: Finite
+
+
 class Knot(Struct, kw_only=True, frozen=True):
     """Some nodes whose traffic alone is proven to take longer than the deadline."""
 
@@ -88,6 +94,8 @@ class Schedule(Struct, kw_only=True, frozen=True):
     airtime_s: Finite | None
     lower_bound_j: Finite | None = None
     lower_bound_s: Finite | None = None
+    lifetime_days: Finite | None = None
+    upper_bound_days: Finite | None = None
     rounds: int = 0
     lost_radios: tuple[str, ...] = ()
     slots: tuple[Slot, ...]
@@ -98,21 +106,24 @@ class Schedule(Struct, kw_only=True, frozen=True):
     motes: tuple[Mote, ...] = ()
     short: tuple[Short, ...] = ()
     knot: Knot | None = None
+    node_energy_j: dict[str, Finite] = {}
+    prices: tuple[Price, ...] = ()
+    node_prices: dict[str, Finite] = {}
 
     @property
     def valid(self) -> bool:
-        """Whether the slots carry all traffic within the deadline."""
+        """Whether the slots carry all traffic within the deadline and the batteries."""
         return self.status in ("optimal", "feasible")
 
     @property
     def gap(self) -> float | None:
         """The proven distance from the optimum, as a fraction of the objective's value."""
-        value, bound = (
-            (self.energy_j, self.lower_bound_j)
-            if self.objective == "energy"
-            else (self.airtime_s, self.lower_bound_s)
-        )
-        return max(0.0, 1 - bound / value) if self.valid and value and bound is not None else None
+        low, high = {
+            "energy": (self.lower_bound_j, self.energy_j),
+            "airtime": (self.lower_bound_s, self.airtime_s),
+            "lifetime": (self.lifetime_days, self.upper_bound_days),
+        }[self.objective]
+        return max(0.0, 1 - low / high) if self.valid and high and low is not None else None
 
     def __repr__(self) -> str:
         if self.energy_j is None or self.airtime_s is None:
@@ -120,6 +131,8 @@ class Schedule(Struct, kw_only=True, frozen=True):
         gap = "" if self.gap is None else f", proven gap {self.gap:.2%}"
         patterns = counted(len(self.slots), "pattern")
         totals = f"{self.energy_j:.6g} J in {self.airtime_s:.6g} s"
+        if self.lifetime_days:
+            totals += f", for {self.lifetime_days:.4g} days"
         return f"<Schedule, {self.status}: {totals}{gap}; {patterns}>"
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
@@ -171,7 +184,7 @@ def load_schedule(path: ScheduleLike, *, encoding: str | None = None) -> Schedul
     with located(path):
         check_format(data)
         slots = data.get("slots")
-        tables = [(data, key) for key in ("routes", "unserved", "motes", "short")] + [
+        tables = [(data, key) for key in ("routes", "unserved", "motes", "short", "prices")] + [
             (slot, "transmissions") for slot in (slots if isinstance(slots, list) else ())
         ]
         for table, key in tables:

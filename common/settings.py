@@ -78,7 +78,8 @@ class Settings(Record, kw_only=True, frozen=True):
         Flag("Leave all search to the agents. The lower bound is then weak.",
              doc="False leaves all search to the agents, so the lower bound is weak.")] = True
     objective: Annotated[Objective,
-        Flag("What to minimise: energy, or airtime for the shortest schedule.", "NAME")] = "energy"
+        Flag("The aim: energy for the least energy, airtime for the shortest schedule, or "
+             "lifetime for the longest life of the first battery.", "NAME")] = "energy"
     mood: MoodSettings = MoodSettings()
     keep_within: Annotated[Annotated[float, Meta(ge=0, le=1e6)] | None,
         Flag("Change as little of the earlier plan as can be, while the energy stays within this "

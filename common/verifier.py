@@ -4,8 +4,6 @@ Each kind of network does that in plain code which shares no formula with the so
 mistake cannot hide in both.
 """
 
-from msgspec.structs import replace
-
 from dafee.common.errors import InvalidSchedule
 from dafee.common.kinds import kind_of
 from dafee.common.kinds.kind import Verified
@@ -26,7 +24,5 @@ def verify(scenario: ScenarioLike, schedule: ScheduleLike) -> Verified:
 
 
 def verify_as_stated(scenario: Scenario, schedule: Schedule) -> Verified:
-    """Like `verify`, but a schedule that does not claim to be valid may be late."""
-    return kind_of(scenario if schedule.valid else replace(scenario, deadline_s=None)).check(
-        schedule
-    )
+    """Like `verify`, but a schedule that does not claim to be valid may be late or short-lived."""
+    return kind_of(scenario).check(schedule)

@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, ClassVar
 
 from msgspec import UNSET, Struct
@@ -14,16 +15,27 @@ from dafee.common.display.wording import counted, rounded_up
 from dafee.common.errors import InputError, InvalidSchedule, quoted
 from dafee.common.kinds.ether import Ether
 from dafee.common.kinds.node_plan import Duty, Forward, NodePlan
-from dafee.common.kinds.rules import check_totals, link_loads, naming_fault, radio_fault
-from dafee.common.scenario import Scenario, identities, traffic_of
+from dafee.common.kinds.rules import (
+    check_batteries,
+    check_totals,
+    link_loads,
+    naming_fault,
+    radio_fault,
+)
+from dafee.common.scenario import PowerDraw, Scenario, batteries_of, identities, traffic_of
 from dafee.common.schedule import Schedule, Slot, shortest_possible
 from dafee.common.tolerance import TOLERANCE
+
+MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
 class Verified:
     energy_j: float
     airtime_s: float
+    lifetime_days: float | None = None
+    """Until the first battery is empty, if any ever is."""
+    node_energy_j: dict[str, float] = field(default_factory=dict, compare=False, repr=False)
 
 
 class Reception(Struct, frozen=True):
@@ -66,21 +78,37 @@ class Kind:
     # How a plan is checked.
 
     def check(self, schedule: Schedule) -> Verified:
-        """Raises InvalidSchedule with the first rule broken."""
+        """Raises InvalidSchedule with the first rule broken.
+
+        A schedule that does not claim to be valid may miss the deadline and `lifetime_days`.
+        """
         if fault := naming_fault(self.ether, schedule):
             raise InvalidSchedule(fault)
         for i, slot in enumerate(schedule.slots):
             if fault := self._slot_fault(slot) or radio_fault(self.scenario, slot):
                 raise InvalidSchedule(f"slots[{i}]: {fault}")
-        energy_j = sum(self.node_energy_j(schedule).values())
+        node_energy_j = self.node_energy_j(schedule)
         airtime_s = sum(slot.duration_s for slot in schedule.slots)
-        deadline_s = self.scenario.deadline_s
+        days = self.days_left(schedule, node_energy_j)
+        if schedule.valid:
+            self._check_limits(airtime_s, days)
+        energy_j = sum(node_energy_j.values())
+        check_totals(schedule, energy_j, airtime_s)
+        check_batteries(schedule, node_energy_j, min(days.values(), default=math.inf))
+        return Verified(energy_j, airtime_s, min(days.values(), default=None), node_energy_j)
+
+    def _check_limits(self, airtime_s: float, days: dict[str, float]) -> None:
+        deadline_s, wanted = self.scenario.deadline_s, self.scenario.lifetime_days or 0
         if deadline_s and airtime_s > deadline_s * (1 + TOLERANCE):
             raise InvalidSchedule(
                 f"it takes {airtime_s:.7g} s, past the deadline of {deadline_s:g} s"
             )
-        check_totals(schedule, energy_j, airtime_s)
-        return Verified(energy_j, airtime_s)
+        for id, lasting in days.items():
+            if lasting < wanted * (1 - TOLERANCE):
+                raise InvalidSchedule(
+                    f"the battery of {quoted(id)} lasts {lasting:.7g} days, short of "
+                    f"lifetime_days = {wanted:g}"
+                )
 
     def _slot_fault(self, slot: Slot) -> str | None:
         for sent in slot.transmissions if self.ether.pairs else ():
@@ -111,11 +139,25 @@ class Kind:
     @property
     def sleep_w(self) -> float:
         """What every node draws all the time, besides."""
-        return 0.0
+        return (self.scenario.power_draw or PowerDraw()).sleep_w
 
     def batteries_j(self, schedule: Schedule) -> dict[str, float]:
         """Of the nodes that have one."""
-        return {}
+        return batteries_of(self.scenario)
+
+    def period_s(self, schedule: Schedule) -> float | None:
+        """In which the nodes draw a frame's energy once."""
+        return self.scenario.deadline_s
+
+    def days_left(self, schedule: Schedule, node_energy_j: dict[str, float]) -> dict[str, float]:
+        """For each battery that drains, the first to be empty first."""
+        period_s = self.period_s(schedule)
+        days = {
+            id: battery_j / watts / 86_400
+            for id, battery_j in self.batteries_j(schedule).items()
+            if period_s and (watts := node_energy_j.get(id, 0) / period_s + self.sleep_w)
+        }
+        return dict(sorted(days.items(), key=lambda row: row[1]))
 
     def receptions(self, slot: Slot) -> list[Reception]:
         ether = self.ether
@@ -146,16 +188,20 @@ class Kind:
     # How it is compared.
 
     def cost_j(self, schedule: Schedule) -> float:
-        """Of two valid schedules, the one with less is better."""
+        """Of two valid schedules, the one with less is better, if only energy counts."""
         return schedule.energy_j or 0.0
 
     def may_stay(self, before: "Kind", old: Schedule, new: Schedule) -> bool:
         """Whether nodes that have the `old` plan, made `before`, need not hear of the new one."""
-        if self.cost_j(old) > self.cost_j(new) * (1 + TOLERANCE):
-            return False
+        old = replace(old, lifetime_days=None, upper_bound_days=None)  # batteries have drained
         traffic = {"demands": self.scenario.demands, "flows": self.scenario.flows}
         with suppress(InvalidSchedule):
-            self.check(old)
+            days = self.check(old).lifetime_days or math.inf
+            if new.objective == "lifetime":
+                if days < (new.lifetime_days or math.inf) * (1 - TOLERANCE):
+                    return False
+            elif self.cost_j(old) > self.cost_j(new) * (1 + TOLERANCE):
+                return False
             type(before)(replace(before.scenario, **traffic)).check(old)  # at the old rates
             held, due = before.node_plans(old), self.node_plans(old)
             return all(held[node].promises_no_more_than(due[node]) for node in held.keys() & due)
@@ -258,7 +304,8 @@ class Kind:
             easy = rounded_up(1.3 * schedule.airtime_s)
             rows["Next"] = f"any longer deadline_s can be met; {easy:g} is a good first try"
         else:
-            rows["Energy"] += f" (lower bound {schedule.lower_bound_j:.6g} J)"
+            if schedule.lower_bound_j:
+                rows["Energy"] += f" (lower bound {schedule.lower_bound_j:.6g} J)"
             rows["Airtime"] += (
                 f" of the {deadline_s:g} s deadline" if deadline_s else " (no deadline)"
             )
@@ -267,6 +314,18 @@ class Kind:
             rows["Saving"] = _saving(schedule.energy_j, full_power_j)
         if schedule.delays_s:
             rows["Delay"] = f"flows take up to {max(schedule.delays_s):.4g} s as the frame repeats"
+        return rows | self.battery_rows(schedule)
+
+    def battery_rows(self, schedule: Schedule) -> dict[str, str]:
+        rows = {}
+        if days := self.days_left(schedule, schedule.node_energy_j):
+            rows["Lifetime"] = f"{schedule.lifetime_days:.6g} days"
+            if schedule.upper_bound_days:
+                rows["Lifetime"] += f" (no schedule lasts over {schedule.upper_bound_days:.6g})"
+            first = [f"{quoted(id)} ({days[id]:.4g} days)" for id in islice(days, MOST_NAMED)]
+            rows["Empty first"] = ", ".join(first)
+        if dearest := [*map(quoted, islice(schedule.node_prices, MOST_NAMED))]:
+            rows["Dearest"] = f"a larger battery would help most at {', '.join(dearest)}"
         return rows
 
     def drawing(self, schedule: Schedule) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from functools import cache
 
 from dafee.common.errors import InvalidSchedule, quoted
 from dafee.common.kinds.ether import Ether
-from dafee.common.scenario import Scenario, radio_name
+from dafee.common.scenario import Flow, Scenario, radio_name
 from dafee.common.schedule import Schedule, Slot, Transmission
 from dafee.common.tolerance import TOLERANCE
 
@@ -76,14 +76,26 @@ def link_loads(scenario: Scenario, schedule: Schedule) -> dict[tuple[str, str], 
     loads: dict[tuple[str, str], float] = defaultdict(float)
     for demand in scenario.demands:
         loads[demand.pair] += demand.megabits
+    leaves = {node.id for node in scenario.nodes if not node.relay}
+    wired = {*scenario.backbone}
+
+    def place(flow: Flow, node: str) -> str:
+        """To a flow with a wired end, all wired nodes are one."""
+        return scenario.backbone[0] if node in wired and wired & {*flow.pair} else node
+
     balance: dict[tuple[int, str], float] = defaultdict(float)
     for index, flow in enumerate(scenario.flows):
-        balance[index, flow.source] += flow.megabits
-        balance[index, flow.target] -= flow.megabits
+        balance[index, place(flow, flow.source)] += flow.megabits
+        balance[index, place(flow, flow.target)] -= flow.megabits
     for hop in schedule.routes:
+        flow = scenario.flows[hop.flow]
+        if hop.source in leaves and place(flow, hop.source) != place(flow, flow.source):
+            raise InvalidSchedule(
+                f"routes: {quoted(hop.source)} relays flow {hop.flow}, but has relay = false"
+            )
         loads[hop.pair] += hop.megabits
-        balance[hop.flow, hop.source] -= hop.megabits
-        balance[hop.flow, hop.target] += hop.megabits
+        balance[hop.flow, place(flow, hop.source)] -= hop.megabits
+        balance[hop.flow, place(flow, hop.target)] += hop.megabits
     for (index, node), megabits in balance.items():
         if abs(megabits) > TOLERANCE * scenario.flows[index].megabits:
             raise InvalidSchedule(
@@ -105,3 +117,20 @@ def check_totals(schedule: Schedule, energy_j: float, airtime_s: float) -> None:
             raise InvalidSchedule(
                 f"the stated lower bound {bound:.9g} is above the schedule's own {key} = {real:.9g}"
             )
+
+
+def check_batteries(schedule: Schedule, node_energy_j: dict[str, float], days: float) -> None:
+    """The same for what a schedule may state of its nodes."""
+    for id, stated_j in schedule.node_energy_j.items():
+        if not math.isclose(stated_j, node_energy_j.get(id, -1), rel_tol=TOLERANCE):
+            raise InvalidSchedule(
+                f"node_energy_j of {quoted(id)} is stated as {stated_j}, but is "
+                f"{node_energy_j.get(id, 0):.9g}"
+            )
+    if (stated := schedule.lifetime_days) and not math.isclose(stated, days, rel_tol=TOLERANCE):
+        raise InvalidSchedule(f"lifetime_days is stated as {stated}, but is {days:.9g}")
+    if schedule.valid and days > (schedule.upper_bound_days or days) * (1 + TOLERANCE):
+        raise InvalidSchedule(
+            f"the stated upper bound {schedule.upper_bound_days:.9g} is below the schedule's own "
+            f"lifetime of {days:.9g} days"
+        )

@@ -33,9 +33,14 @@ class Progress(Struct, frozen=True):
     deadline_dual_w: float | None
     messages: int = 0
     message_bytes: int = 0
+    lifetime_days: float | None = None
+    upper_bound_days: float | None = None
+    """These two are given while it is the lifetime that the search improves."""
 
     @property
     def gap(self) -> float | None:
+        if self.lifetime_days:
+            return max(0.0, 1 - self.lifetime_days / (self.upper_bound_days or math.inf))
         value, bound = self.energy_j, self.lower_bound_j
         if value is None:
             value, bound = self.airtime_s, self.lower_bound_s

@@ -37,12 +37,13 @@ def as_it_lies(problem: Problem, plan: Plan, radios: Ints | None = None) -> Sche
 
 
 def verified(scenario: Scenario, schedule: Schedule) -> Schedule:
-    """Every schedule passes through here before anybody sees it."""
+    """Every schedule passes through here before anybody sees it, and gets its nodes' figures."""
     try:
-        verify_as_stated(scenario, schedule)
+        found = verify_as_stated(scenario, schedule)
     except InvalidSchedule as error:
         raise InternalError(f"the verifier rejects the schedule that was found: {error}") from None
-    return schedule
+    figures = {"lifetime_days": found.lifetime_days, "node_energy_j": found.node_energy_j}
+    return msgspec.structs.replace(schedule, **figures)
 
 
 def links_named(problem: Problem, pairs: Iterable[tuple[str, str]]) -> Ints:

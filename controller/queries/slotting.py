@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -58,7 +59,8 @@ def in_whole_slots(
         key: getattr(rounded, key)
         for key in ("energy_j", "airtime_s", "slots", "routes", "delays_s")
     }
-    result = msgspec.structs.replace(schedule, status="feasible", changed_share=None, **new)
+    stale: dict[str, Any] = {"changed_share": None, "lifetime_days": None, "node_energy_j": {}}
+    result = msgspec.structs.replace(schedule, status="feasible", **stale, **new)
     return verified(scenario, result)
 
 

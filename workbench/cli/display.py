@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 from dafee.common.display.wording import counted, rounded_up
 from dafee.common.errors import printable, quoted
-from dafee.common.kinds import kind_of
+from dafee.common.kinds import Kind, kind_of
 from dafee.common.scenario import Scenario, sizes_of
 from dafee.common.schedule import Schedule, shortest_possible
 from dafee.common.storage.records import Progress
+from dafee.common.tolerance import TOLERANCE
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Bar
@@ -61,7 +62,9 @@ class Display:
             )
 
     def show(self, progress: Progress) -> None:
-        if progress.energy_j is None:
+        if progress.lifetime_days:
+            line = f"lifetime {progress.lifetime_days:.5g} days"
+        elif progress.energy_j is None:
             line = f"airtime {progress.airtime_s:.5g} s"
         else:
             line = f"energy {progress.energy_j:.5g} J"
@@ -103,12 +106,13 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
     assert schedule.energy_j and schedule.airtime_s
     kind = kind_of(run.scenario)
     deadline_s = run.scenario.deadline_s
-    if not schedule.valid:
+    in_time = schedule.airtime_s <= (deadline_s or 0) * (1 + TOLERANCE)
+    if in_time and run.scenario.lifetime_days and not schedule.valid:
+        rows = _short_lived(kind, schedule)
+    elif not schedule.valid:
         airtime = f"{schedule.airtime_s:.6g} s{shortest_possible(schedule)}"
-        verdict = "proven" if schedule.status == "infeasible" else "none found, but one may exist"
         rows = {
-            "Status": f"{schedule.status}: no schedule meets the deadline of {deadline_s:g} s "
-            f"({verdict})",
+            "Status": _no_schedule(schedule, f"meets the deadline of {deadline_s:g} s"),
             "Airtime": f"the shortest found is {airtime}",
             "Remedy": f"raise deadline_s to {rounded_up(schedule.airtime_s):g} or more"
             + kind.remedy(schedule),
@@ -135,6 +139,17 @@ def summary(run: "Run", schedule: Schedule, folder: Path) -> str:
     rows["Files"] = f"{shlex.quote(str(folder))} (schedule.json, raps.jsonl, progress.jsonl)"
     rows["Report"] = f"dafee report {shlex.quote(str(folder))}"
     return labelled(rows)
+
+
+def _no_schedule(schedule: Schedule, aim: str) -> str:
+    verdict = "proven" if schedule.status == "infeasible" else "none found, but one may exist"
+    return f"{schedule.status}: no schedule {aim} ({verdict})"
+
+
+def _short_lived(kind: Kind, schedule: Schedule) -> dict[str, str]:
+    status = _no_schedule(schedule, f"lasts {kind.scenario.lifetime_days:g} days")
+    remedy = "lower lifetime_days, or give those nodes larger batteries"
+    return {"Status": status} | kind.battery_rows(schedule) | {"Remedy": remedy}
 
 
 def labelled(rows: dict[str, str]) -> str:

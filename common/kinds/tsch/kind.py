@@ -65,6 +65,9 @@ class TschKind(WholeSlots):
         mains = {mote.id for mote in schedule.motes if mote.time_source is None}
         return {id: self.scenario.tsch.battery_j for id in self.ether.nodes if id not in mains}
 
+    def period_s(self, schedule: Schedule) -> float:
+        return self.frame_s(schedule)
+
     def _air_mbps(self, sinr: float) -> float:
         assert self.scenario.rates
         return self.scenario.rates[0].mbps
