@@ -65,7 +65,7 @@ def _mended(job: Job, transport: Transport, clock: Clock) -> Part:
     )
     enough_j = (alone.energy_j or 0) * (1 + MENDING_GAIN * settings.gap)
     while not (loop.step(lambda: None) or _has_had(loop, MENDING_ROUNDS)):
-        if loop.search.in_joules and loop.search.best.energy_j <= enough_j:
+        if loop.search.measure == "energy" and loop.search.best.energy_j <= enough_j:
             break
     part.state.counters.messages += state.counters.messages
     part.state.counters.message_bytes += state.counters.message_bytes
@@ -74,5 +74,7 @@ def _mended(job: Job, transport: Transport, clock: Clock) -> Part:
 
 def _has_had(loop: Loop, rounds: int) -> bool:
     search = loop.search
-    hopeful = search.problem.aim_s and not (search.in_joules or search.ruled_out)
+    hopeful = search.problem.aim_s and not (
+        search.best.is_valid(search.problem) or search.ruled_out
+    )
     return loop.context.counters.rounds >= rounds * (PATIENCE if hopeful else 1)

@@ -1,17 +1,20 @@
 """The loop of every search: take a plan and prices, prove what is due, and let the agents play."""
 
+import math
 from collections.abc import Callable, Iterator
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
-from dafee.common.schedule import Knot, Schedule, Status
+from dafee.common.schedule import Knot, Objective, Price, Schedule, Status
 from dafee.common.settings import Settings
 from dafee.common.storage.records import Progress, Rap
 from dafee.common.tolerance import ROUNDING, TOLERANCE
 from dafee.controller.kinds import method_for
-from dafee.controller.model import Plan, Problem
+from dafee.controller.model import Plan, Prices, Problem
+from dafee.controller.model.problem import Measure
 from dafee.controller.phases.phase import Crew, Phase, Search
 from dafee.controller.phases.state import State
 from dafee.controller.plans.changes import after
@@ -21,6 +24,9 @@ from dafee.controller.runtime import Clock, Context
 from dafee.controller.transport.agents import Agents
 from dafee.controller.transport.control_plane import ControlPlane, Transport
 
+MEASURES: dict[Objective, Measure] = {"energy": "energy", "airtime": "airtime", "lifetime": "wear"}
+FOR_LIFE = 0.85
+"""The share of a time limit that the search for the longest life may take."""
 LOOKING_ROUNDS = 100
 """With a mended plan at hand, or one within `keep_within`, a search ends after this many rounds."""
 
@@ -34,6 +40,7 @@ class Loop:
         self._method = method_for(search.problem.network.scenario)
         self.search, self.state, self.context = search, search.state, search.context
         self._phase: Phase | None = None
+        self._prices: Prices | None = None
         self._named: tuple[Plan, Schedule] | None = None
 
     def step(self, report: Callable[[], None]) -> bool:
@@ -60,15 +67,33 @@ class Loop:
         while True:
             phase = self.phase()
             search.duals = phase.solve()
+            self._note_prices(search.duals.prices)
             for bound in phase.bounds() if self.context.settings.proves else ():
                 if search.settled:
                     break
                 bound.attempt(self.state.proof, self.context)
             place = _place_after(search, done=phase.done())
-            if place is None or place == self.state.place:
+            if self._life_is_settled(place):
+                search.turn_to_energy()
+                self.state.begin_again()
+            elif place is None or place == self.state.place:
                 return place is not None
-            self.state.place = place
+            else:
+                self.state.place = place
             self._phase = None
+
+    def _note_prices(self, prices: Prices) -> None:
+        self._prices = prices
+        if prices.node is not None and prices.node.any():
+            self.state.node_price = prices.node / (prices.energy_weight or 1)
+
+    def _life_is_settled(self, place: int | None) -> bool:
+        """Whether the search for the longest life is to give way to one for its least energy."""
+        search = self.search
+        if search.problem.aim_j or self.state.longest_wear_j is not None:
+            return False
+        ending = place is None or self.context.clock.past(FOR_LIFE)
+        return ending and search.best.is_valid(search.problem) and not search.kept_plan
 
     def phase(self) -> Phase:
         state, traffic = self.state, self.search.problem.traffic
@@ -96,41 +121,65 @@ class Loop:
         return chain(*raps)
 
     def progress(self, elapsed_s: float) -> Progress:
-        search, best, in_joules = self.search, self.search.best, self.search.in_joules
+        search, best, problem = self.search, self.search.best, self.search.problem
+        in_joules = search.in_time and problem.objective != "airtime"
         assert search.duals
         duals = search.duals.prices.link
         if search.duals.prices.energy_weight and not in_joules:  # so that w·b is the airtime
             duals = duals * best.airtime_s / (duals @ best.routes.loads(search.problem))
+        worn = problem.batteries if search.measure == "wear" else None
         return Progress(
             iteration=self.context.counters.iteration,
             rounds=self.context.counters.rounds,
             elapsed_s=round(elapsed_s, 3),
             energy_j=best.energy_j if in_joules else None,
-            lower_bound_j=search.bound_j or None,
+            lower_bound_j=None if worn else search.bound_j or None,
             airtime_s=best.airtime_s,
             lower_bound_s=search.bound_s,
             duals=duals.tolist(),
             deadline_dual_w=search.duals.deadline_w if in_joules else None,
             messages=self.context.counters.messages,
             message_bytes=self.context.counters.message_bytes,
+            lifetime_days=worn.days(best.wear_j(problem)) if worn else None,
+            upper_bound_days=_finite(search.bound_days) if worn else None,
         )
 
     def schedule(self) -> Schedule:
         """The result so far. If it misses the deadline, it is the shortest one found."""
         search, plan = self.search, self.search.kept_plan or self.search.best
         status: Status = "infeasible" if search.ruled_out else "unknown"
-        if in_time := plan.meets(search.problem.deadline_s):
-            status = "optimal" if search.is_within(plan, self.context.settings.gap) else "feasible"
+        problem = search.problem
+        if valid := plan.is_valid(problem):
+            measure = MEASURES[problem.objective]
+            proven = search.is_within(plan, self.context.settings.gap, measure)
+            status = "optimal" if proven else "feasible"
         if not self._named or self._named[0] is not plan:
             self._named = plan, self._name(plan, status)
         return replace(
             self._named[1],
             status=status,
-            lower_bound_j=(search.bound_j or None) if in_time else None,
+            lower_bound_j=(search.bound_j or None) if valid else None,
             lower_bound_s=search.bound_s,
             rounds=self.context.counters.rounds,
             knot=self._knot(),
+            upper_bound_days=_finite(search.bound_days),
+            **self._named_prices(plan),
         )
+
+    def _named_prices(self, plan: Plan) -> dict[str, Any]:
+        """Of the links in use while energy counts, and of the nodes, the highest first."""
+        problem, prices, named = self.search.problem, self._prices, dict[str, Any]()
+        if prices and prices.energy_weight and plan.is_valid(problem) and problem.aim_s:
+            links = np.intersect1d(plan.patterns.link, np.arange(len(prices.link))).tolist()
+            each = (prices.link / prices.energy_weight).tolist()
+            pairs = problem.network.pairs
+            named["prices"] = tuple(
+                Price(source=pairs[i][0], target=pairs[i][1], j_per_mbit=each[i]) for i in links
+            )
+        if (price := self.state.node_price) is not None:
+            ids, order = [*problem.network.node_index], np.argsort(-price, kind="stable")
+            named["node_prices"] = {ids[n]: float(price[n]) for n in order if price[n] > 0}
+        return named
 
     def _knot(self) -> Knot | None:
         problem, proof = self.search.problem, self.state.proof
@@ -152,6 +201,10 @@ class Loop:
         if self._before:
             named = after(self._before, named, scenario, same_radios=bool(kept))
         return verified(scenario, named)
+
+
+def _finite(days: float) -> float | None:
+    return days if days < math.inf else None
 
 
 def _place_after(search: Search, *, done: bool) -> int | None:

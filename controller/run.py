@@ -22,7 +22,7 @@ from dafee.common.verifier import verify_as_stated
 from dafee.controller.best_of import beats, best_of
 from dafee.controller.checkpoint import encode_state
 from dafee.controller.jobs import do_job
-from dafee.controller.kinds import check_traffic, method_for, pose
+from dafee.controller.kinds import check_traffic, method_for, pose, scenario_for
 from dafee.controller.loop import Loop, loop_for
 from dafee.controller.lp.simplex import SolverFailed
 from dafee.controller.phases.phase import Crew
@@ -74,9 +74,9 @@ class Run:
                 self.folder = stack.enter_context(folder)
                 self.settings = folder.settings(options)
             method_for(scenario).check(self.settings)
-            if self.settings.objective == "airtime":
-                scenario = msgspec.structs.replace(scenario, deadline_s=None)
-                self._problem = pose(scenario, aim="airtime")
+            if (aim := self.settings.objective) != "energy":
+                scenario = scenario_for(scenario, aim)
+                self._problem = pose(scenario, aim=aim)
             if self.folder:
                 self.folder.check(scenario)
             if self.settings.paper_game:
@@ -300,4 +300,6 @@ class Run:
             last = self.result or self.folder.earlier or none
             changes = {"status": "feasible" if last.valid else "unknown"} | changes
             self._log_events()
-            self.folder.save(msgspec.structs.replace(last, lower_bound_j=None, **changes))
+            self.folder.save(
+                msgspec.structs.replace(last, lower_bound_j=None, upper_bound_days=None, **changes)
+            )

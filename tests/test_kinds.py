@@ -21,7 +21,7 @@ from dafee.controller.queries import in_whole_slots
 
 NETWORKS = {
     "continuous": square(),
-    "whole slots": slotted_network(2, deadline_s=1.2),
+    "whole slots": slotted_network(2, deadline_s=1.2, power_levels=8),
     "tsch": mote_field(5, 4),
 }
 OPTIONS = {

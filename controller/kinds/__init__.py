@@ -1,14 +1,19 @@
 """The method for each kind of network, and the problem that it poses."""
 
+import math
 from collections.abc import Collection
+from dataclasses import replace
+
+import msgspec
 
 from dafee.common.arrays import Floats
 from dafee.common.errors import ClusterError, InputError
-from dafee.common.scenario import Scenario, kind_name
+from dafee.common.scenario import Scenario, kind_name, lacking_for_lifetime
 from dafee.common.schedule import Objective
 from dafee.controller.kinds.method import Method
 from dafee.controller.kinds.tsch.method import TschMethod
 from dafee.controller.kinds.whole_slots import WholeSlotsMethod
+from dafee.controller.model.batteries import Batteries
 from dafee.controller.model.network import build_network
 from dafee.controller.model.problem import Problem, Traffic
 
@@ -19,6 +24,15 @@ def method_for(scenario: Scenario) -> Method:
     return METHODS[kind_name(scenario)]
 
 
+def scenario_for(scenario: Scenario, aim: Objective) -> Scenario:
+    """The shortest schedule has no deadline, unless the batteries need that as its period."""
+    if aim == "lifetime" and (lack := lacking_for_lifetime(scenario)):
+        raise InputError(f"--objective lifetime {lack}")
+    if aim == "airtime" and not scenario.lifetime_days:
+        return msgspec.structs.replace(scenario, deadline_s=None)
+    return scenario
+
+
 def pose(
     scenario: Scenario,
     lost: Collection[str] = (),
@@ -27,7 +41,11 @@ def pose(
 ) -> Problem:
     traffic = check_traffic(scenario, lost, noise)
     slot_s = scenario.timing.slot_s if scenario.timing else 0.0
-    return Problem(traffic, method_for(scenario).first_links(traffic), slot_s, aim)
+    problem = Problem(traffic, method_for(scenario).first_links(traffic), slot_s, aim)
+    days = math.inf if aim == "lifetime" else scenario.lifetime_days
+    if days and (batteries := Batteries.of(scenario)):
+        return replace(problem, batteries=batteries, aim_j=batteries.one_day_j / days)
+    return problem
 
 
 def traffic_on(scenario: Scenario, lost: Collection[str], noise: Floats | None = None) -> Traffic:

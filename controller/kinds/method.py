@@ -4,6 +4,7 @@ docs/architecture.md draws the strategies.
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -11,8 +12,11 @@ import numpy as np
 from dafee.common.arrays import Ints
 from dafee.common.schedule import Schedule
 from dafee.common.settings import Settings
-from dafee.controller.model import Network, Plan, Problem
+from dafee.controller.lp.spreading import spread
+from dafee.controller.model import Network, Plan, Problem, Routes
+from dafee.controller.model.batteries import Batteries
 from dafee.controller.model.parts import parts_of
+from dafee.controller.model.plan import Rank
 from dafee.controller.model.problem import Traffic
 from dafee.controller.phases.frame import Frame
 from dafee.controller.phases.master import PaperMaster, PricingMaster, master_pays
@@ -59,11 +63,12 @@ class Method:
 
     def simplest(self, problem: Problem, state: State) -> Iterable[Plan]:
         """Plans that need no search."""
-        return (one_at_a_time(problem, thrifty=thrifty) for thrifty in (False, True))
+        for routes in [None, state.first_routes] if state.first_routes else [None]:
+            for thrifty in (False, True):
+                yield one_at_a_time(problem, routes, thrifty=thrifty)
 
-    def cost_j(self, problem: Problem, plan: Plan) -> float:
-        """Of two plans that are in time, the one with less is better."""
-        return plan.energy_j
+    def rank(self, problem: Problem, plan: Plan) -> Rank:
+        return plan.rank(problem)
 
     def start_from(self, search: Search, earlier: Earlier) -> None:
         """Take over patterns, prices and routes. The only bounds are those of unchanged parts."""
@@ -81,6 +86,8 @@ class Method:
         """Take the closed forms, and return the strategy."""
         traffic = search.problem.traffic
         search.state.proof.take(energy_j=traffic.closed_form_j)
+        if batteries := search.problem.batteries:
+            _spread_the_wear(search, batteries)
         fresh = self._fresh_search(search)
         if fresh[0] == "frame" and search.crew and parts_of(traffic.network):
             fresh = ["parts", *fresh]
@@ -103,8 +110,26 @@ class Method:
         return schedule_of(problem, placed or plan, in_place=bool(placed))
 
 
+def _spread_the_wear(search: Search, batteries: Batteries) -> None:
+    state = search.state
+    found = spread(search.problem, batteries, search.context.clock.may_halt)
+    state.proof.take(days=batteries.days(found.wear_j))
+    if search.problem.aim_j:
+        state.proof.take(energy_j=found.energy_j)
+    search.add_links(np.setdiff1d(found.paths.link, state.in_play))
+    in_play = np.zeros(len(search.problem.traffic.network.tx), int)
+    in_play[state.in_play] = np.arange(len(state.in_play))
+    link = in_play[found.paths.link]
+    paths = replace(found.paths, link=link[np.lexsort((link, found.paths.path))])
+    state.first_routes = Routes.in_shares(search.problem, paths, found.share)
+    state.node_price = found.node_price
+    search.keep_simplest()
+
+
 def _pack_greedily(search: Search) -> None:
     """Unless an earlier run's plan is in time, or no plan can be much better than the simplest."""
     search.keep_simplest()
-    if not (search.settled or (search.state.inheritance and search.in_joules)):
-        search.keep(greedy_plan(search.problem, search.context.clock.may_halt))
+    if not (search.settled or (search.state.inheritance and search.in_time)):
+        search.keep(
+            greedy_plan(search.problem, search.first_routes(), search.context.clock.may_halt)
+        )

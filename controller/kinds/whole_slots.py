@@ -28,7 +28,7 @@ class WholeSlotsMethod(Method):
         search.keep(alone)
         search.keep_simplest()
         phases = super()._fresh_search(search)
-        crowded = not alone.meets(search.problem.aim_s)
+        crowded = search.problem.batteries or not alone.meets(search.problem.aim_s)
         if crowded and phases[-1] == "master":
             return [*phases, "integers", "integer frame"]
         if phases[0] != "frame":

@@ -17,6 +17,7 @@ from dafee.common.tolerance import ROUNDING, TOLERANCE
 from dafee.controller.lp.pattern_lp import PatternLP
 from dafee.controller.lp.simplex import SolverFailed, highs_with
 from dafee.controller.model import Paths, Patterns, Plan, Routes
+from dafee.controller.model.problem import MET, Measure
 from dafee.controller.runtime import Clock
 
 MAX_ROWS = 2500
@@ -25,23 +26,23 @@ MAX_ROWS = 2500
 
 @dataclass(frozen=True)
 class Goal:
-    """How well to find the least energy within the aim or, failing that, the least airtime."""
+    """How well to minimise the measure of each stage."""
 
     gap: float
     checks: int = 30
     """How often HiGHS may ask whether to go on. That counts work, so runs repeat."""
 
 
-@dataclass
-class Bounds:
-    """Over the program's own patterns and paths alone."""
-
-    energy_j: float = 0.0
-    airtime_s: float = 0.0
+Range = tuple[float, float]
+Bounds = dict[Measure, float]
+"""Over the program's own patterns and paths alone."""
 
 
 class IntegerProgram:
-    """Columns: airtime, patterns, offers, paths. Rows: time, offers, links, flows."""
+    """Columns: airtime, patterns, offers, paths, and with batteries the wear.
+
+    Rows: time, offers, links, flows, batteries.
+    """
 
     def __init__(self, lp: PatternLP, start: Plan, more: Patterns, paths: Paths) -> None:
         """`lp` gives the time rows. The patterns are of its kind: patterns, or lanes."""
@@ -62,23 +63,45 @@ class IntegerProgram:
         slots = np.ceil((self._usage @ counts / lp.capacity.clip(1)).max())
         self._x = np.r_[slots, counts, self._offered @ counts, widened(shares, len(self.paths))]
         self.was_solved = False
+        self._worn, self._asleep = _matrix(0, [], [], 0, len(offers)), np.zeros(0)
+        self._unit_j = float(self._draw_w.min()) * problem.slot_s
+        if batteries := problem.batteries:
+            watts, battery, drawer = batteries.drains(
+                problem.network, link, offers[:, 1].astype(int)
+            )
+            self._worn = _matrix(
+                watts / self._draw_w.min(), battery, drawer, len(batteries.node), len(link)
+            )
+            self._asleep = batteries.sleep_j / batteries.size / self._unit_j
+            self._x = np.append(self._x, start.wear_j(problem) / self._unit_j)
 
     def solve(self, goal: Goal, clock: Clock) -> Bounds:
-        slot_s, first_offer, bounds = self.problem.slot_s, 1 + self.patterns.count, Bounds()
-        allowed, cost = np.floor(self.problem.aim_s / slot_s + TOLERANCE), np.zeros(len(self._x))
-        if self._x[0] > allowed:
-            cost[0] = 1
-            least = self._minimise(cost, (allowed, np.inf), goal, clock)
-            bounds.airtime_s = float(least * slot_s) if least > allowed else 0.0
-        if self._x[0] <= allowed:
-            cost[0], unit_w = 0, float(self._draw_w.min())
-            cost[first_offer : first_offer + len(self._draw_w)] = self._draw_w / unit_w
-            bounds.energy_j = self._minimise(cost, (0, allowed), goal, clock) * unit_w * slot_s
+        """Stage by stage, for as long as each meets its aim."""
+        problem, bounds = self.problem, Bounds()
+        columns = np.arange(len(self._x))
+        slots = np.floor(problem.aim_s / problem.slot_s + TOLERANCE)
+        wear = problem.aim_j / self._unit_j * (1 + 10 * ROUNDING)
+        if self._x[0] > slots:
+            least = self._minimise(1.0 * (columns == 0), (slots, np.inf), (0, np.inf), goal, clock)
+            bounds["airtime"] = least * problem.slot_s if least > slots else 0.0
+        if self._x[0] > slots:
+            return bounds
+        if problem.batteries and self._x[-1] > wear:
+            cost = 1.0 * (columns == columns[-1])
+            least = self._minimise(cost, (0, slots), (wear, np.inf), goal, clock)
+            bounds["wear"] = least * self._unit_j if least > wear else 0.0
+            if self._x[-1] > wear * (1 + TOLERANCE / 2):
+                return bounds
+        cost, unit = 1.0 * (columns == 0), problem.slot_s
+        if problem.measure(MET) == "energy":
+            cost, unit = np.zeros(len(columns)), self._unit_j
+            cost[1 + self.patterns.count :][: len(self._draw_w)] = self._draw_w / self._draw_w.min()
+        bounds[problem.measure(MET)] = (
+            self._minimise(cost, (0, slots), (0, wear), goal, clock) * unit
+        )
         return bounds
 
-    def _minimise(
-        self, cost: Floats, slots: tuple[float, float], goal: Goal, clock: Clock
-    ) -> float:
+    def _minimise(self, cost: Floats, slots: Range, wear: Range, goal: Goal, clock: Clock) -> float:
         """Improves `_x`, and returns a lower bound."""
         problem, matrix, columns = self.problem, self._constraints(), len(cost)
         if matrix.shape[0] > MAX_ROWS or clock.halted:
@@ -87,10 +110,13 @@ class IntegerProgram:
             np.zeros(len(self._capacity) + len(self._draw_w)),
             problem.demand_mbit / (problem.fastest_mbps * problem.slot_s) * (1 - ROUNDING),
             np.ones(len(problem.flows)),
+            self._asleep,
         ]
         least, most = np.zeros(columns), np.full(columns, np.inf)
         least[0], most[0] = slots
-        rows, integers = (lower, lower + np.inf), columns - len(self.paths)
+        if problem.batteries:
+            least[-1], most[-1] = wear
+        rows, integers = (lower, lower + np.inf), 1 + self.patterns.count + len(self._draw_w)
         options = {"mip_rel_gap": goal.gap, "mip_feasibility_tolerance": 10 * ROUNDING}
         try:
             highs = highs_with(cost, matrix, rows, (least, most), integers, **options)
@@ -122,6 +148,10 @@ class IntegerProgram:
             [None, None, self._carried, loads],
             [None, None, None, shares],
         ]
+        if problem.batteries:
+            blocks = [[*row, None] for row in blocks]
+            wear = sparse.coo_array(np.ones((len(self._asleep), 1)))
+            blocks.append([None, None, -self._worn, None, wear])
         return sparse.block_array(blocks, format="csc")
 
     def solution(self) -> tuple[Patterns, Floats, Routes]:
@@ -139,7 +169,8 @@ class IntegerProgram:
             members += [entries[taken >= end] for end in ends]
             lengths += np.diff(ends, prepend=0).tolist()
         seconds = np.array(lengths) * problem.slot_s
-        return sent.grouped(members), seconds, Routes.in_shares(problem, self.paths, shares)
+        routes = Routes.in_shares(problem, self.paths, shares[: len(self.paths)])
+        return sent.grouped(members), seconds, routes
 
 
 def _matrix(value: Any, row: Any, column: Any, *shape: int) -> sparse.coo_array:

@@ -1,7 +1,8 @@
 """The linear program over a growing set of patterns, which the master and the relaxation share.
 
-Rows: time rows, one for each flow, then one for each link. Columns: the airtime, the paths, then
-the patterns. Paths are generated here, as shortest paths under the duals.
+Rows: time rows, one for each flow, one for each battery, then one for each link. Columns: the
+airtime or the wear, the paths, then the patterns.
+Paths are generated here, as shortest paths under the duals.
 
 HiGHS has absolute tolerances, so time is counted in `unit_s`, energy in closed forms, and a link's
 traffic in the time it takes at its fastest.
@@ -10,15 +11,18 @@ traffic in the time it takes at its fastest.
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 
 import numpy as np
 from scipy import sparse
 
 from dafee.common.arrays import Bools, Floats, Ints, Levels, widened
+from dafee.common.tolerance import ROUNDING, SLACK
 from dafee.controller.lp.simplex import minimise
-from dafee.controller.model import Network, Paths, Patterns, Prices, Problem, Routes
+from dafee.controller.model import Network, Paths, Patterns, Plan, Prices, Problem, Routes
+from dafee.controller.model.batteries import Batteries
+from dafee.controller.model.problem import LATE, MET, WORN, Measure
 from dafee.controller.runtime import HaltPoint
 
 Entries = tuple[Floats, Ints, Ints]
@@ -41,11 +45,11 @@ class Scope:
 @dataclass(frozen=True)
 class Solution:
     value: float
-    """Joules or, without a horizon, seconds."""
+    """Of the program's measure."""
     prices: Prices
     time_price: Floats
     """The dual of each time row, for a second."""
-    node_price: Floats
+    radio_price: Floats
     """λ: what a second of a radio costs at each node."""
     levels: Levels
     channel: Ints
@@ -54,8 +58,7 @@ class Solution:
     routes: Routes
 
     def solo_price(self, network: Network) -> Floats:
-        """What a megabit costs on each link of a network alone, with its radios at these prices."""
-        return network.solo_price(self.prices.energy_weight, network.radio_costs(self.node_price))
+        return _solo_price(network, self.prices, self.radio_price)
 
 
 @dataclass
@@ -72,7 +75,9 @@ class Pool:
     basic_columns: Bools | None = None
     basic_rows: Bools | None = None
     horizon_s: float | None = None
-    """Energy is minimised within this time. With None, the airtime is minimised."""
+    """The most airtime. With None, the airtime is minimised."""
+    wear_j: float | None = None
+    """The most wear. With None, and with batteries, the wear is minimised within the horizon."""
     history: list[float] = field(default_factory=list)
     """The program's value at each iteration under this horizon."""
 
@@ -100,7 +105,10 @@ class PatternLP(ABC):
         self.problem, self.pool, self.capacity = problem, pool, capacity
         self.unit_s = problem.traffic.one_at_a_time_s / problem.channels
         self._unit_mbit = problem.fastest_mbps * self.unit_s
-        self._first_link_row = len(capacity) + len(problem.flows)
+        self._first_battery_row = self._first_link_row = len(capacity) + len(problem.flows)
+        if batteries := problem.batteries:
+            self._first_link_row += len(batteries.node)
+            self._unit_wear_j = batteries.usual_wear_j(problem.traffic.closed_form_j)
         self._matrix, self._draw_w = self._columns(pool.levels, pool.channel)
         self._known = set(_keys(pool.levels, pool.channel))
 
@@ -108,7 +116,7 @@ class PatternLP(ABC):
     def usage(self, patterns: Patterns) -> Entries:
         """The share of each pattern's duration that each time row counts."""
 
-    def node_prices(self, time_price: Floats) -> Floats:
+    def radio_prices(self, time_price: Floats) -> Floats:
         """For each node, the dual of its time row, or 0."""
         return np.zeros(len(self.problem.network.radios))
 
@@ -116,9 +124,43 @@ class PatternLP(ABC):
     def scopes(self) -> list[Scope]:
         """The pricing problem of each of the first time rows. Later rows are costs of radios."""
 
-    def set_horizon(self, horizon_s: float | None) -> None:
-        self.pool.horizon_s, self.pool.history = horizon_s, []
+    @property
+    def stage(self) -> int:
+        if self.pool.horizon_s is None:
+            return LATE
+        return WORN if self.problem.batteries and self.pool.wear_j is None else MET
+
+    @property
+    def measure(self) -> Measure:
+        return self.problem.measure(self.stage)
+
+    def set_limits(self, horizon_s: float | None, wear_j: float | None = None) -> None:
+        self.pool.horizon_s = horizon_s
+        self.pool.wear_j = wear_j
+        self.pool.history = []
         self.pool.basic_columns = self.pool.basic_rows = None
+
+    def move_on(self, value: float) -> bool:
+        """To the next stage, if that value of the measure meets the aim of this one."""
+        aim_s, aim_j = self.problem.aim_s, self.problem.aim_j
+        if self.stage == LATE and value <= aim_s * (1 + SLACK):
+            self.set_limits(max(aim_s, value))
+        elif self.stage == WORN and value <= aim_j * (1 + SLACK):
+            self.set_limits(self.pool.horizon_s, max(aim_j, value) * (1 + ROUNDING))
+        else:
+            return False
+        return True
+
+    def solve_in_stages(self, may_halt: HaltPoint) -> Solution:
+        at = self.solve(may_halt)
+        while self.move_on(at.value):
+            at = self.solve(may_halt)
+        return at
+
+    def catch_up_with(self, plan: Plan) -> None:
+        """Go on to the stage of a plan whose patterns and paths it has."""
+        if self.move_on(plan.airtime_s):
+            self.move_on(plan.wear_j(self.problem))
 
     def add(self, levels: Levels, channel: Ints) -> Ints:
         """Add the patterns that are new, and return their indices."""
@@ -131,7 +173,10 @@ class PatternLP(ABC):
         fresh = self._unknown(levels, channel)
         matrix, draw_w = self._columns(levels[fresh], channel[fresh])
         links = at.prices.link * self._unit_mbit / self.unit_s
-        duals = np.concatenate([-at.time_price, np.zeros(len(self.problem.flows)), links])
+        wear = np.zeros(0)
+        if (batteries := self.problem.batteries) and at.prices.node is not None:
+            wear = at.prices.node[batteries.node] * self._battery_units_j(batteries) / self.unit_s
+        duals = np.concatenate([-at.time_price, np.zeros(len(self.problem.flows)), -wear, links])
         gain = duals @ matrix - at.prices.energy_weight * draw_w
         best = np.argsort(-gain, kind="stable")[:most]
         best = best[gain[best] * self.unit_s > _LEAST_GAIN * self._unit_value]
@@ -167,41 +212,67 @@ class PatternLP(ABC):
     def _solve_once(self, may_halt: HaltPoint) -> tuple[Solution, Floats]:
         """Over the present columns. Also returns the dual of each flow."""
         pool, problem, fixed = self.pool, self.problem, 1 + len(self.pool.paths)
-        matrix = sparse.hstack([self._airtime_and_paths(), self._matrix], format="csc")
-        cost = np.zeros(matrix.shape[1])
-        if pool.horizon_s is None:
-            cost[0], time = 1, 0 * self.capacity
-        else:
+        matrix = sparse.hstack([self._measure_and_paths(), self._matrix], format="csc")
+        cost, measure = np.zeros(matrix.shape[1]), self.measure
+        if measure == "energy":
             cost[fixed:] = self._draw_w * self.unit_s / self._unit_value
-            time = self.capacity * pool.horizon_s / self.unit_s
+        else:
+            cost[0] = 1
+        time = self.capacity * (0 if measure == "airtime" else pool.horizon_s or 0) / self.unit_s
         once, demand = np.ones(len(problem.flows)), problem.demand_mbit / self._unit_mbit
-        lower = np.concatenate([np.full(len(time), -np.inf), once, demand])
-        upper = np.concatenate([time, once, np.full(problem.links, np.inf)])
+        room = self._battery_room()
+        lower = np.concatenate(
+            [np.full(len(time), -np.inf), once, np.full(len(room), -np.inf), demand]
+        )
+        upper = np.concatenate([time, once, room, np.full(problem.links, np.inf)])
         basis = None
         if pool.basic_columns is not None and pool.basic_rows is not None:
             basis = (widened(pool.basic_columns, len(cost)), pool.basic_rows)
         vertex = minimise(cost, matrix, lower, upper, basis, may_halt)
         pool.basic_columns, pool.basic_rows = vertex.basic_columns, vertex.basic_rows
 
-        duals = np.split(vertex.duals * self._unit_value, [len(time), self._first_link_row])
-        time_price = np.maximum(-duals[0], 0) / self.unit_s
-        node_price, weight = self.node_prices(time_price), float(pool.horizon_s is not None)
-        price = np.maximum(duals[2], 0) / self._unit_mbit
-        radio_cost = problem.network.radio_costs(node_price)
+        firsts = [len(time), self._first_battery_row, self._first_link_row]
+        for_time, for_flows, for_wear, for_links = np.split(vertex.duals * self._unit_value, firsts)
+        time_price = np.maximum(-for_time, 0) / self.unit_s
+        radio_price = self.radio_prices(time_price)
+        prices = Prices(
+            link=np.maximum(for_links, 0) / self._unit_mbit,
+            radio_cost=problem.network.radio_costs(radio_price),
+            energy_weight=float(measure == "energy"),
+            node=self._node_prices(for_wear),
+        )
         if len(problem.flows):  # an idle link's dual can be anything up to this
-            price = np.maximum(price, problem.network.solo_price(weight, radio_cost))
+            solo = _solo_price(problem.network, prices, radio_price)
+            prices = replace(prices, link=np.maximum(prices.link, solo))
         used = np.flatnonzero(vertex.x[fixed:] > 1e-12)
         solution = Solution(
             value=float((cost * vertex.x).sum()) * self._unit_value,
-            prices=Prices(price, radio_cost, weight),
+            prices=prices,
             time_price=time_price,
-            node_price=node_price,
+            radio_price=radio_price,
             levels=pool.levels[used],
             channel=pool.channel[used],
             seconds=vertex.x[fixed:][used] * self.unit_s,
             routes=Routes.in_shares(problem, pool.paths, vertex.x[1:fixed]),
         )
-        return solution, duals[1]
+        return solution, for_flows
+
+    def _battery_units_j(self, batteries: Batteries) -> Floats:
+        return batteries.size * self._unit_wear_j
+
+    def _battery_room(self) -> Floats:
+        """The limit of each battery's row. Until the deadline is met, there is none."""
+        if not (batteries := self.problem.batteries):
+            return np.zeros(0)
+        wear_j = np.inf if self.stage == LATE else self.pool.wear_j or 0.0
+        return batteries.allowed_j(wear_j) / self._battery_units_j(batteries)
+
+    def _node_prices(self, duals: Floats) -> Floats | None:
+        if not (batteries := self.problem.batteries):
+            return None
+        price = np.zeros(len(self.problem.network.radios))
+        price[batteries.node] = np.maximum(-duals, 0) / self._battery_units_j(batteries)
+        return price
 
     def retire(self, each: int = 6) -> None:
         """Keep the basis and, for a link, about `each` patterns that were in it or came last."""
@@ -225,7 +296,9 @@ class PatternLP(ABC):
 
     @property
     def _unit_value(self) -> float:
-        return self.unit_s if self.pool.horizon_s is None else self.problem.traffic.closed_form_j
+        if self.measure == "wear":
+            return self._unit_wear_j
+        return self.unit_s if self.measure == "airtime" else self.problem.traffic.closed_form_j
 
     def _unknown(self, levels: Levels, channel: Ints) -> Ints:
         first: dict[bytes, int] = {}
@@ -249,16 +322,22 @@ class PatternLP(ABC):
     def _columns(self, levels: Levels, channel: Ints) -> tuple[sparse.csc_array, Floats]:
         problem, sent = self.problem, Patterns.of(levels, channel)
         carried = problem.mbps(sent) / problem.fastest_mbps[sent.link]
-        entries = (self.usage(sent), (carried, self._first_link_row + sent.link, sent.pattern))
+        entries = [self.usage(sent), (carried, self._first_link_row + sent.link, sent.pattern)]
+        if batteries := problem.batteries:
+            watts, battery, entry = batteries.drains(problem.network, sent.link, sent.level)
+            wear = watts * self.unit_s / self._unit_wear_j
+            entries.append((wear, self._first_battery_row + battery, sent.pattern[entry]))
         draw_w = np.bincount(sent.pattern, problem.network.phy.draw_w[sent.level], sent.count)
         return self._sparse(entries, sent.count), draw_w.astype(float)
 
-    def _airtime_and_paths(self) -> sparse.csc_array:
-        """Under a horizon, the airtime buys nothing."""
+    def _measure_and_paths(self) -> sparse.csc_array:
+        """The first column buys time, or room in all batteries, or nothing."""
+        worn = np.arange(self._first_battery_row, self._first_link_row)
         paths, rows = self.pool.paths, np.arange(len(self.capacity))
         load = self.problem.flows.mbit[paths.flow[paths.path]] / self._unit_mbit[paths.link]
         entries = (
-            (-self.capacity * (self.pool.horizon_s is None), rows, 0 * rows),
+            (-self.capacity * (self.measure == "airtime"), rows, 0 * rows),
+            (-np.ones(len(worn)) * (self.measure == "wear"), worn, 0 * worn),
             (np.ones(len(paths)), len(rows) + paths.flow, 1 + np.arange(len(paths))),
             (-np.minimum(load, 1e9), self._first_link_row + paths.link, 1 + paths.path),
         )
@@ -269,6 +348,12 @@ class PatternLP(ABC):
         shape = (self._first_link_row + self.problem.links, columns)
         places = (row.astype(np.int32), column.astype(np.int32))
         return sparse.coo_array((values, places), shape=shape).tocsc()
+
+
+def _solo_price(network: Network, prices: Prices, radio_price: Floats) -> Floats:
+    """What a megabit costs on each link of a network alone, with its nodes at these prices."""
+    weight, for_receiver = network.draw_costs(prices.energy_weight, prices.node)
+    return network.solo_price(weight, network.radio_costs(radio_price) + for_receiver)
 
 
 def empty_pool(width: int, links: int) -> Pool:

@@ -44,7 +44,7 @@ class Relaxation(PatternLP):
             np.append(patterns.pattern[first], np.tile(patterns.pattern, 2)[counted]),
         )
 
-    def node_prices(self, time_price: Floats) -> Floats:
+    def radio_prices(self, time_price: Floats) -> Floats:
         prices = np.zeros(len(self._can_run_out))
         prices[self._can_run_out] = time_price[self.channel_rows :]
         return prices

@@ -42,7 +42,7 @@ def by_lanes(
         plans.append(plan_of(problem, patterns, lasting, routes, clock.may_halt))
         if plans[-1].meets(problem.aim_s):
             break
-    return min(plans, key=lambda plan: plan.rank(problem.aim_s)), bounds
+    return min(plans, key=lambda plan: plan.rank(problem)), bounds
 
 
 def by_patterns(
@@ -54,7 +54,7 @@ def by_patterns(
     program = IntegerProgram(master, plan, more, candidates.paths)
     bounds = program.solve(goal, clock)
     found = plan_of(problem, *program.solution(), clock.may_halt)
-    return min(plan, found, key=lambda plan: plan.rank(problem.aim_s)), bounds
+    return min(plan, found, key=lambda plan: plan.rank(problem)), bounds
 
 
 def _distinct(problem: Problem, lanes: Patterns) -> Patterns:

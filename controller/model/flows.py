@@ -75,7 +75,11 @@ class Paths:
 
 @dataclass(frozen=True)
 class _Trees:
-    """Shortest paths from some roots, and the flows that they serve."""
+    """Shortest paths from some roots, and the flows that they serve.
+
+    With n nodes, paths leave a node that does not relay from a vertex of its own, n further on. So
+    they can start there, but not pass. Vertex 2n is the wire, which leads to all wired nodes.
+    """
 
     flows: Ints
     root: Ints
@@ -86,26 +90,37 @@ class _Trees:
     """Whether the roots are targets."""
     distance: Floats
     before: Ints
-    """Both [root, node]."""
+    """Both [root, vertex]."""
+    tail: Ints
+    head: Ints
+    """The vertices of each link, as it leads away from the roots."""
 
 
 class Flows:
     """Each method takes a network, which may have only some of the scenario's links."""
 
     def __init__(self, network: Network) -> None:
-        index, rows = network.node_index, network.scenario.flows
-        self.stated = np.array([i for i, row in enumerate(rows) if row.megabits], int)
-        """The scenario's flows that carry anything."""
-        ends = np.array([[index[end] for end in rows[i].pair] for i in self.stated], int)
-        pairs, self.merged_into = np.unique(ends.reshape(-1, 2), axis=0, return_inverse=True)
+        scenario, index, rows = network.scenario, network.node_index, network.scenario.flows
+        self.wired = np.isin([*index], scenario.backbone)
+        self.leaf = np.array([not node.relay for node in scenario.nodes])
+        self.end_for = np.where(self.wired, self.wired.argmax(), np.arange(len(index)))
+        """These three are for each node. As a flow's end, the first wired node stands for all."""
+        ends = np.array([[index[end] for end in row.pair] for row in rows], int).reshape(-1, 2)
+        ends = self.end_for[ends]
+        carrying = np.array([row.megabits > 0 for row in rows], bool)
+        self.stated = np.flatnonzero(carrying & (ends[:, 0] != ends[:, 1]))
+        """The scenario's flows that put anything on the air."""
+        ends = ends[self.stated]
+        pairs, self.merged_into = np.unique(ends, axis=0, return_inverse=True)
         self.merged_into = self.merged_into.ravel()
         self.source, self.target = pairs.T
         self.stated_mbit = np.array([rows[i].megabits for i in self.stated], float)
         self.share_to_plan = 1 - SLACK if network.scenario.timing else 1.0
         """Of all traffic. In whole slots, plans and bounds leave out what the verifier forgives."""
         self.mbit = np.bincount(self.merged_into, self.stated_mbit) * self.share_to_plan
-        shared = (np.bincount(end)[end] for end in (self.source, self.target))
-        self._backward = next(shared) < next(shared)
+        per_source, per_target = (np.bincount(end)[end] for end in (self.source, self.target))
+        self._backward = self.wired[self.target] | (per_source < per_target)
+        self._backward &= ~self.wired[self.source]
 
     def __len__(self) -> int:
         return len(self.mbit)
@@ -124,14 +139,15 @@ class Flows:
         quick = 1 / network.fastest_mbps
         length = length + 1e-9 * quick * ((length.sum() or 1) / quick.sum())
         flow, link = [np.zeros(0, int)], [np.zeros(0, int)]
+        nodes = len(network.radios)
         for trees in self._trees(network, length, may_halt):
             flows, root, node = trees.flows, trees.root, trees.leaf
             while len(flows):
                 before = trees.before[root, node]
-                going = before >= 0
+                going = (before >= 0) & (before < 2 * nodes)
                 flows, root, node, before = (part[going] for part in (flows, root, node, before))
                 flow.append(flows)
-                ends = (node, before) if trees.backward else (before, node)
+                ends = (node, before % nodes) if trees.backward else (before % nodes, node)
                 link.append(network.links_between(*ends))
                 node = before
         flows, links = np.concatenate(flow), np.concatenate(link)
@@ -148,23 +164,33 @@ class Flows:
             furthest = np.zeros(len(trees.distance))
             np.maximum.at(furthest, trees.root, trees.distance[trees.root, trees.leaf])
             potential = np.minimum(trees.distance, furthest[:, None])
-            rise = potential[:, network.rx] - potential[:, network.tx]
-            needed = np.maximum(needed, (-rise if trees.backward else rise).max(axis=0))
+            rise = potential[:, trees.head] - potential[:, trees.tail]
+            needed = np.maximum(needed, rise.max(axis=0))
         return needed
 
     def _trees(self, network: Network, length: Floats, may_halt: HaltPoint) -> Iterator[_Trees]:
         nodes = len(network.radios)
         step = LINKS_BETWEEN_HALTS // (len(length) + 10 * nodes) + 1
+        leaving = np.arange(nodes) + nodes * self.leaf
+        gateways = leaving[self.wired]
+        vertices = 2 * nodes + 1 if len(gateways) or self.leaf.any() else nodes
         for backward in np.unique(self._backward).tolist():
             way = slice(None, None, -1 if backward else 1)
-            ends = (network.tx.astype(np.int32), network.rx.astype(np.int32))[way]
-            graph = sparse.csr_array((length, ends), shape=(nodes, nodes))  # zeros stay as edges
+            tail, head = (network.tx, network.rx)[way]
+            tail = leaving[tail]
+            edges = np.hstack([[tail, head], [0 * gateways + 2 * nodes, gateways]]).astype(np.int32)
+            lengths = np.append(length, np.zeros(len(gateways)))  # zeros stay as edges
+            graph = sparse.csr_array((lengths, tuple(edges)), shape=(vertices, vertices))
             flows = np.flatnonzero(self._backward == backward)
             near, far = (self.source[flows], self.target[flows])[way]
+            near = np.where(self.wired[near], 2 * nodes, leaving[near])
             roots, root = np.unique(near, return_inverse=True)
             for first in range(0, len(roots), step):
                 may_halt()
                 some = roots[first : first + step]
-                found = sparse.csgraph.dijkstra(graph, indices=some, return_predecessors=True)
+                distance, before = sparse.csgraph.dijkstra(
+                    graph, indices=some, return_predecessors=True
+                )
                 served = (root >= first) & (root < first + step)
-                yield _Trees(flows[served], root[served] - first, far[served], backward, *found)
+                own = (flows[served], root[served] - first, far[served])
+                yield _Trees(*own, backward, distance, before, tail, head)

@@ -118,7 +118,26 @@ class Network:
         mbps: Floats = rate(self.phy, self.snr)
         return mbps
 
-    def solo_price(self, energy_weight: float = 1.0, radio_cost: Floats | float = 0.0) -> Floats:
+    def draw_costs(self, energy_weight: float, node_price: Floats | None) -> tuple[Floats, Floats]:
+        """For each link, if each node's joules have a price on top of that weight.
+
+        The whole draw gets the sender's weight. The second array puts the receiver's part right.
+        """
+        if node_price is None:
+            return np.full(len(self.tx), energy_weight), np.zeros(len(self.tx))
+        sender, receiver = node_price[self.tx], node_price[self.rx]
+        return energy_weight + sender, (receiver - sender) * self.phy.receive_w
+
+    def at_nodes(self, link: Ints, level: Ints, seconds: Floats) -> Floats:
+        """The joules that each node draws for some transmissions."""
+        receiving_j = self.phy.receive_w * seconds
+        joules = np.append(self.phy.draw_w[level] * seconds - receiving_j, receiving_j)
+        ends = np.append(self.tx[link], self.rx[link])
+        return np.bincount(ends, joules, len(self.radios)).astype(float)
+
+    def solo_price(
+        self, energy_weight: Floats | float = 1.0, radio_cost: Floats | float = 0.0
+    ) -> Floats:
         """What a megabit costs on each link alone, at its best channel and level.
 
         Interference never raises a rate, so at this price a link earns nothing in any pattern.

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from dafee.common.arrays import Floats, Ints
 from dafee.common.physics import rate
-from dafee.common.scenario import Scenario
+from dafee.common.scenario import Flow, Scenario
 from dafee.controller.model.gains import MAX_TABLE, listed_pairs
 from dafee.controller.model.network import Network
 from dafee.controller.model.patterns import Patterns
@@ -63,19 +63,37 @@ def scenarios_of(scenario: Scenario, parts: Sequence[Ints]) -> list[Scenario]:
     """Each part as if it were alone."""
     part_of = {scenario.nodes[node].id: i for i, nodes in enumerate(parts) for node in nodes}
     rows: dict[tuple[int, str], list[Any]] = defaultdict(list)
+    wired: dict[int, list[str]] = defaultdict(list)
+    for id in scenario.backbone:
+        wired[part_of.get(id, -1)].append(id)
     for key in (keys := ("gains", "demands", "flows")):
         for row in getattr(scenario, key):
+            if key == "flows":
+                row = _with_its_own_gateway(row, scenario.backbone, part_of, wired)
             if (part := part_of.get(row.source, -1)) == part_of.get(row.target):
                 rows[part, key].append(row)
     return [
         replace(
             scenario,
             name="",
+            backbone=tuple(wired[i]),
             nodes=tuple(scenario.nodes[node] for node in nodes),
             **{key: tuple(rows[i, key]) for key in keys},
         )
         for i, nodes in enumerate(parts)
     ]
+
+
+def _with_its_own_gateway(
+    flow: Flow, backbone: Sequence[str], part_of: dict[str, int], wired: dict[int, list[str]]
+) -> Flow:
+    """A wired end moves to the part of the other end. A flow on the wire alone has no traffic."""
+    if flow.source in backbone and flow.target in backbone:
+        return replace(flow, megabits=0.0)
+    for end, other in (("source", flow.target), ("target", flow.source)):
+        if getattr(flow, end) in backbone and (own := wired[part_of.get(other, -1)]):
+            return replace(flow, **{end: own[0]})
+    return flow
 
 
 def outside_noise(network: Network, parts: Sequence[Ints], sent: Sequence[Patterns]) -> Floats:

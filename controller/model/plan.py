@@ -1,6 +1,7 @@
 """A schedule as arrays. It carries all the traffic, though perhaps not within the deadline."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from dafee.common.schedule import Hop
 from dafee.common.tolerance import SLACK
 from dafee.controller.model.flows import Paths
 from dafee.controller.model.patterns import Patterns
-from dafee.controller.model.problem import Problem
+from dafee.controller.model.problem import LATE, MET, WORN, Problem
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,13 @@ class Motes:
     """For each flow: the share of its packets that is expected to arrive."""
 
 
+class Rank(NamedTuple):
+    """Lower is better. The value is of the measure that counts at that stage."""
+
+    stage: int
+    value: float
+
+
 @dataclass(frozen=True)
 class Plan:
     patterns: Patterns
@@ -76,15 +84,28 @@ class Plan:
     def meets(self, deadline_s: float) -> bool:
         return self.airtime_s <= deadline_s * (1 + SLACK)
 
-    def value(self, aim_s: float) -> float:
-        """Its joules or, negated, its seconds if it is late."""
-        return self.energy_j if self.meets(aim_s) else -self.airtime_s
+    def node_energy_j(self, problem: Problem) -> Floats:
+        sent = self.patterns
+        return problem.network.at_nodes(sent.link, sent.level, self.seconds[sent.pattern])
 
-    def rank(self, aim_s: float) -> tuple[bool, float]:
-        return rank(self.airtime_s, self.energy_j, aim_s)
+    def wear_j(self, problem: Problem) -> float:
+        batteries = problem.batteries
+        return float(batteries.wears_j(self.node_energy_j(problem)).max()) if batteries else 0.0
 
+    def rank(self, problem: Problem) -> Rank:
+        if not self.meets(problem.aim_s):
+            return Rank(LATE, self.airtime_s)
+        if (wear_j := self.wear_j(problem)) > problem.aim_j * (1 + SLACK):
+            return Rank(WORN, wear_j)
+        return Rank(MET, self.airtime_s if problem.objective == "airtime" else self.energy_j)
 
-def rank(airtime_s: float, energy_j: float, aim_s: float) -> tuple[bool, float]:
-    """Lower is better: energy within `aim_s`, and airtime past it."""
-    late = bool(airtime_s > aim_s * (1 + SLACK))
-    return late, airtime_s if late else energy_j
+    def value(self, problem: Problem) -> float:
+        """Its rank as one number: negated if it is late, and above any energy if it is worn."""
+        stage, value = self.rank(problem)
+        return value * {MET: 1, WORN: 1e100, LATE: -1}[stage]
+
+    def is_valid(self, problem: Problem) -> bool:
+        """Whether it meets the deadline and `lifetime_days`."""
+        days = problem.batteries.days(self.wear_j(problem)) if problem.batteries else np.inf
+        lasts = days * (1 + SLACK) >= (problem.network.scenario.lifetime_days or 0)
+        return lasts and self.meets(problem.deadline_s)

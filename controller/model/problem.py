@@ -6,7 +6,7 @@ which others join when their price could pay. A link keeps its index once it has
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,11 +14,17 @@ from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.physics import rate
 from dafee.common.schedule import Objective
 from dafee.common.tolerance import ROUNDING, SLACK, TOLERANCE
+from dafee.controller.model.batteries import Batteries
 from dafee.controller.model.channel import Model, model_of
 from dafee.controller.model.flows import Flows, Paths
 from dafee.controller.model.network import Network
 from dafee.controller.model.patterns import Patterns
 from dafee.controller.runtime import HaltPoint, never_halt
+
+MET, WORN, LATE = range(3)
+"""The stages of a search, the last first. It meets the deadline, then the batteries' aim, and then
+minimises its objective."""
+Measure = Literal["airtime", "wear", "energy"]
 
 
 def units_in(amount: Any, unit: Any) -> Any:
@@ -28,18 +34,25 @@ def units_in(amount: Any, unit: Any) -> Any:
 
 @dataclass(frozen=True)
 class Prices:
-    """Duals, in joules or, where `energy_weight` is 0, in seconds."""
+    """Duals, in the unit of what is minimised. `energy_weight` is 0 unless that is energy."""
 
     link: Floats
     """w: what one more megabit on each link costs."""
     radio_cost: Floats
     """λ_from + λ_to: what a second of each link's two radios costs."""
     energy_weight: float
+    node: Floats | None = None
+    """μ: what a joule costs at each node besides that weight, for the sake of its battery."""
 
     @classmethod
     def of_links(cls, price: Floats, energy_weight: float = 1.0) -> "Prices":
         """With free radios."""
         return cls(price, 0 * price, energy_weight)
+
+    def draw_costs(self, network: Network) -> tuple[Floats, Floats]:
+        """For each link: the weight on its whole draw, and what it pays for a second besides."""
+        weight, for_receiver = network.draw_costs(self.energy_weight, self.node)
+        return weight, self.radio_cost + for_receiver
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +130,8 @@ class Traffic:
             fastest = np.zeros(nodes)
             np.maximum.at(fastest, link_end, network.fastest_mbps)
             np.add.at(busy_s, link_end, share * demand_s)
-            np.add.at(busy_s, flow_end, share * flows.mbit / fastest[flow_end])
+            own = ~flows.wired[flow_end]  # a wired end's traffic may be any gateway's
+            np.add.at(busy_s, flow_end[own], share * flows.mbit[own] / fastest[flow_end[own]])
         return np.asarray(busy_s / network.radio_counts.clip(1, len(network.kind)))
 
     def stranded(self) -> list[int]:
@@ -136,6 +150,10 @@ class Problem:
     slot_s: float = 0.0
     """If above 0, every pattern of a plan lasts a whole number of these."""
     objective: Objective = "energy"
+    batteries: Batteries | None = None
+    """Only if the objective or `lifetime_days` asks for them."""
+    aim_j: float = np.inf
+    """The wear under which it no longer counts."""
 
     @cached_property
     def network(self) -> Network:
@@ -165,8 +183,14 @@ class Problem:
 
     @property
     def aim_s(self) -> float:
-        """The airtime under which only energy counts."""
-        return self.deadline_s if self.objective == "energy" else 0.0
+        """The airtime under which it no longer counts, and the wear or the energy does."""
+        return self.deadline_s if self.objective != "airtime" or self.batteries else 0.0
+
+    def measure(self, stage: int) -> Measure:
+        """What is minimised at a stage."""
+        if stage == WORN:
+            return "wear"
+        return "airtime" if stage == LATE or self.objective == "airtime" else "energy"
 
     @property
     def enough(self) -> float:
@@ -254,5 +278,6 @@ class Problem:
 
     def utilities(self, levels: Levels, mbps: Floats, prices: Prices) -> Floats:
         """Equation (12) for each transmission, less the cost of its radios."""
-        drawn = prices.energy_weight * self.network.phy.draw_w[levels]
-        return np.asarray(prices.link * mbps - (drawn + prices.radio_cost * (levels > 0)))
+        weight, each_second = prices.draw_costs(self.network)
+        drawn = weight * self.network.phy.draw_w[levels]
+        return np.asarray(prices.link * mbps - (drawn + each_second * (levels > 0)))

@@ -24,6 +24,7 @@ from dafee.controller.search.frame.prices import Service
 from dafee.controller.search.frame.routing import likely_prices, shifted
 from dafee.controller.search.frame.slots import Slots
 from dafee.controller.search.frame.state import FIRST_MARKUP, FrameState
+from dafee.controller.search.frame.wear import NodePrices
 from dafee.controller.search.pricing.on_air import Terms
 
 ROUNDS_PER_ITERATION, ROUNDS_PER_ROUTING = 8, 4
@@ -46,22 +47,28 @@ class Frame:
     def __init__(self, search: Search) -> None:
         self.search, self.problem, self.context = search, search.problem, search.context
         self.state = state = search.state.frame = search.state.frame or self._first_state()
-        state.multiplier = np.where(state.multiplier > 0, state.multiplier, self.problem.solo_price)
+        if self.problem.batteries and not state.nodes:
+            state.nodes = search.node_prices()
+            state.multiplier = FIRST_MARKUP * self._solo_price()
+        state.multiplier = np.where(state.multiplier > 0, state.multiplier, self._solo_price())
         self._may_halt, self._shortest_s = self.context.clock.may_halt, self.problem.aim_s
         self._plan: Plan | None = None
         """Of this iteration."""
         if not master_pays(self.problem, warm=True):  # links may have joined since the choice
             search.state.drop_what_is_ahead()
 
+    def _solo_price(self) -> Floats:
+        return self.state.solo_price(self.problem.network, self.problem.solo_price)
+
     def _first_state(self) -> FrameState:
         if given := self.search.take_inheritance():
             return FrameState.like(self.problem, given.plan, given.prices)
         self.search.keep_simplest()
         packed = self.problem.network.scenario.rates or self.search.state.parts
-        if packed and self.search.in_joules:  # greedily, or part by part
+        if packed and self.search.in_time:  # greedily, or part by part
             price = Prices.of_links(FIRST_MARKUP * self.problem.solo_price)
             return FrameState.like(self.problem, self.search.best, price)
-        return FrameState.silent(self.problem)
+        return FrameState.silent(self.problem, self.search.first_routes())
 
     def solve(self) -> Duals:
         problem, state, self._plan = self.problem, self.state, None
@@ -73,12 +80,12 @@ class Frame:
             self.search.keep(plan)
             if plan.meets(max(state.length_s, problem.aim_s)) or state.tightened >= MAX_TIGHTENING:
                 self._resume_shaping(slots, plan)
-        return Duals(Prices.of_links(state.multiplier), prices.deadline_price_w(problem, state))
+        return Duals(state.prices, prices.deadline_price_w(problem, state))
 
     def _resume_shaping(self, slots: Patterns, plan: Plan) -> None:
         state = self.state
         self.search.raps.append(_raps(self.problem, self.context.counters.iteration, slots))
-        state.values.append(plan.value(self.problem.aim_s))
+        state.values.append(plan.value(self.problem))
         state.tightened, state.next_plan = 0, int(state.age * PLAN_SPACING)
         counts = np.unique(slots.link, return_counts=True)[1]
         usual = np.median(counts) if len(counts) else 0
@@ -88,12 +95,12 @@ class Frame:
     def bounds(self) -> Iterable[Bound]:
         """A knot before the first round, and then one more size of block for each plan."""
         search, proof = self.search, self.search.state.proof
-        if not (self.state.age or search.in_joules or search.ruled_out):
+        if not (self.state.age or search.in_time or search.ruled_out):
             yield KnotBound(self.problem)
         if self._plan and search.duals:
-            proof.aim(in_joules=search.in_joules)
+            proof.aim(search.measure)
             if proof.blocks is Outcome.OPEN:
-                if search.in_joules and not proof.block_size:
+                if search.measure == "energy" and not proof.block_size:
                     yield LoneLinks(self.problem)
                 yield Blocks(self.problem, search.best, search.duals.prices)
 
@@ -129,6 +136,8 @@ class Frame:
                 break
             terms = self._tighten(service, mbit) if tightening else self._shape(service, mbit, rng)
             slots.round(terms, odd=state.odd)
+        if state.nodes and not state.tightening:
+            self._reprice(state.nodes, service, mbit)
         if state.tightening or not len(problem.flows):
             return np.zeros(0, int)
         return self._reroute(service, mbit)
@@ -151,9 +160,17 @@ class Frame:
             state.length_s *= 1 + GIVE
         return terms
 
+    def _reprice(self, nodes: NodePrices, service: Service, mbit: Floats) -> None:
+        """Each link keeps what it pays on top of its solo price, or its share of that price."""
+        state, before = self.state, self._solo_price()
+        node_energy_j = prices.node_energy_j(self.problem, state, service, mbit)
+        state.nodes = nodes.after(self.problem, node_energy_j)
+        state.multiplier += np.minimum(state.multiplier, before) * (self._solo_price() / before - 1)
+
     def _reroute(self, service: Service, mbit: Floats) -> Ints:
         state, problem, may_halt = self.state, self.problem, self._may_halt
-        likely = likely_prices(problem, state.multiplier, mbit > 0)
+        solo = state.solo_price(problem.traffic.network, problem.traffic.solo_price)
+        likely = likely_prices(problem, state.multiplier, mbit > 0, solo)
         idle = likely[problem.in_play]
         idle += (1 - SINKING) * np.maximum(state.multiplier - idle, 0)
         state.multiplier = price = np.where(mbit > 0, state.multiplier, idle)

@@ -70,7 +70,7 @@ class IntegerFrame(Frame):
         plans, duals = len(self.state.values), super().solve()
         if len(self.state.values) > plans:  # it goes on for as long as it helps
             _choose_again(self.search)
-            self.state.values[-1] = self.search.best.value(self.problem.aim_s)
+            self.state.values[-1] = self.search.best.value(self.problem)
         return duals
 
     def bounds(self) -> Iterable[Bound]:

@@ -1,6 +1,7 @@
 """Delayed column generation: solve the master, let the agents answer its duals, repeat.
 
-It minimises the airtime until the deadline is met, and then the energy.
+It minimises the airtime until the deadline is met, then any wear until that meets its aim, and
+then the objective.
 """
 
 from abc import ABC, abstractmethod
@@ -12,9 +13,10 @@ from numpy.random import Generator
 
 from dafee.common.arrays import Ints, Levels
 from dafee.common.storage.records import Rap
-from dafee.common.tolerance import SLACK, TOLERANCE
+from dafee.common.tolerance import TOLERANCE
 from dafee.controller.lp import Master, Relaxation, Solution, empty_pool
 from dafee.controller.model import Patterns, Problem, Routes
+from dafee.controller.model.problem import LATE, MET, WORN
 from dafee.controller.phases.phase import Duals, Search
 from dafee.controller.phases.state import Columns
 from dafee.controller.plans.inheritance import Inheritance
@@ -73,6 +75,8 @@ class _ColumnGeneration(ABC):
         if len(problem.flows) and not len(self.master.pool.paths):
             for price in (problem.solo_price, 1 / problem.fastest_mbps):
                 self.master.add_paths(Routes.cheapest(problem, price).paths)
+        if state.first_routes:
+            self.master.add_paths(state.first_routes.paths)
         self._inherited = search.take_inheritance()
         if self._inherited:
             self._inherit(self._inherited)
@@ -83,7 +87,7 @@ class _ColumnGeneration(ABC):
         if plan:
             self.master.offer("frame", plan.patterns.dense(problem.channels, problem.links), None)
             self.master.add_paths(plan.routes.paths)
-            self._turn_to_energy(plan.airtime_s)
+            self.master.catch_up_with(plan)
 
     def _inherit(self, given: Inheritance) -> None:
         problem, lanes = self.problem, given.lanes
@@ -93,17 +97,12 @@ class _ColumnGeneration(ABC):
         levels = replace(lanes, channel=0 * lanes.channel).dense(1, problem.links)
         self.relaxation.add(levels, problem.network.kind_channel[kind])
 
-    def _turn_to_energy(self, airtime_s: float) -> bool:
-        """If that airtime meets the aim."""
-        if in_time := airtime_s <= self.problem.aim_s * (1 + SLACK):
-            for lp in (self.master, self.relaxation):
-                lp.set_horizon(max(self.problem.aim_s, airtime_s))
-        return in_time
-
     def _solved(self) -> Solution:
-        at = self.master.solve(self._may_halt)
-        if self.master.pool.horizon_s is None and self._turn_to_energy(at.value):
-            return self.master.solve(self._may_halt)
+        at = self.master.solve_in_stages(self._may_halt)
+        if self.relaxation.stage != self.master.stage:
+            self.relaxation.set_limits(self.master.pool.horizon_s, self.master.pool.wear_j)
+            if self.columns.searches:
+                self.columns.searches.smoothed = []  # those were in another unit
         return at
 
     def solve(self) -> Duals:
@@ -118,7 +117,7 @@ class _ColumnGeneration(ABC):
 
     def bounds(self) -> Iterator[Bound]:
         if self.master.pool.horizon_s != np.inf and self.context.counters.rounds:
-            self.search.state.proof.aim(in_joules=bool(self.at.prices.energy_weight))
+            self.search.state.proof.aim(self.master.measure)
             ending = self.context.out_of_rounds or (self._stalled() and not self._frame_follows)
             yield from self._bounds(closing=ending or self.context.clock.past(CLOSING))
 
@@ -137,9 +136,9 @@ class _ColumnGeneration(ABC):
         if self._frame_follows and context.clock.past(HAND_ON):
             return True
         least = self.at.value * (1 - context.settings.gap / 4 - TOLERANCE)
-        if self.at.prices.energy_weight:
-            return bool(state.ahead) and state.proof.energy_j >= least
-        return bool(state.ahead) and state.proof.airtime_s > max(least, self.problem.aim_s)
+        bound = state.proof.bound_for(self.problem, self.master.measure)
+        aim = {MET: 0, WORN: self.problem.aim_j, LATE: self.problem.aim_s}[self.master.stage]
+        return bool(state.ahead) and bound >= least and bound > aim
 
     @abstractmethod
     def _bounds(self, closing: bool) -> Iterator[Bound]: ...
@@ -210,7 +209,9 @@ def _raps(
     patterns = Patterns.of(levels)
     utilities: list[float | None] = [None] * patterns.count
     if at:
-        draw_w = at.prices.energy_weight * problem.network.phy.draw_w[patterns.level]
+        weight, each_second = at.prices.draw_costs(problem.network)
+        draw_w = weight[patterns.link] * problem.network.phy.draw_w[patterns.level]
+        draw_w += (each_second - at.prices.radio_cost)[patterns.link]
         each = at.prices.link[patterns.link] * problem.mbps(patterns) - draw_w
         utilities = (np.bincount(patterns.pattern, each) - at.time_price[0]).tolist()
     for utility, sent in zip(utilities, patterns.named(problem.network), strict=True):

@@ -1,19 +1,20 @@
 """The phases of `--keep-within`, which look for good plans that are much like the earlier one."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from dafee.common.arrays import Floats, widened
-from dafee.common.tolerance import SLACK
+from dafee.common.arrays import widened
 from dafee.controller.lp import Master, empty_pool
-from dafee.controller.model import Patterns, Plan, Routes
+from dafee.controller.model import Patterns, Plan, Prices, Routes
 from dafee.controller.phases.integers import Alone
 from dafee.controller.phases.master import master_pays
 from dafee.controller.phases.phase import Duals
 from dafee.controller.plans.alone import completed
 from dafee.controller.plans.keeping import Kept, plan_in_place, towards, with_room, without_silence
 from dafee.controller.plans.trimming import loud_enough, spare
+from dafee.controller.search.frame.state import FIRST_MARKUP
 from dafee.controller.search.mending import filled
 
 AIM = 0.5
@@ -60,16 +61,20 @@ class Mend(Alone):
 
         cells = with_room(problem, useful(cells), routes)
         if cells.count and not search.context.settings.paper_game:  # which proposes no moves
-            cells = filled(problem, search.agents, search.context, cells, needed, self._price())
+            cells = filled(problem, search.agents, search.context, cells, needed, self._prices())
         return plan_in_place(problem, useful(cells), routes)
 
-    def _price(self) -> Floats:
-        """The latest duals, which tell where the air is scarce."""
+    def _prices(self) -> Prices:
+        """The latest duals, which tell where the air is scarce, or which batteries are."""
         search, problem = self.search, self.search.problem
+        if problem.batteries:
+            prices = search.node_prices().beside(problem.solo_price)
+            solo = problem.network.solo_price(*prices.draw_costs(problem.network))
+            return replace(prices, link=FIRST_MARKUP * solo)
         latest = search.state.inheritance or search.duals
         assert latest
         price = widened(latest.prices.link * latest.prices.energy_weight, problem.links)
-        return problem.solo_price.clip(price)
+        return Prices.of_links(problem.solo_price.clip(price))
 
     def _retimed(
         self, old: Patterns, new: Patterns, routes: Routes, surcharge: float
@@ -85,11 +90,7 @@ class Mend(Alone):
         master.offer_solo_patterns(may_halt)
         master.add_paths(routes.paths)
         master.surcharge(first_new, surcharge)
-        at = master.solve(may_halt)
-        if at.value <= problem.aim_s * (1 + SLACK):
-            master.set_horizon(max(problem.aim_s, at.value))
-            at = master.solve(may_halt)
-        yield master.plan(at)
+        yield master.plan(master.solve_in_stages(may_halt))
 
 
 class LineUp(Mend):

@@ -52,7 +52,11 @@ class Parts:
         self.search, self.context = search, search.context
         self._network, settings = search.problem.traffic.network, search.context.settings
         nodes = parts_of(self._network)
-        both = zip(nodes, scenarios_of(self._network.scenario, nodes), strict=True)
+        whole, problem = self._network.scenario, search.problem
+        if problem.objective == "lifetime" and problem.batteries and problem.aim_j:
+            whole = replace(whole, lifetime_days=problem.batteries.days(problem.aim_j))
+            settings = replace(settings, objective="energy")
+        both = zip(nodes, scenarios_of(whole, nodes), strict=True)
         self._nodes, self._scenarios = zip(*(one for one in both if one[1].megabits), strict=True)
         own = {"gap": settings.gap * GAP_SHARE, "time_limit": None, "keep_within": None}
         self._settings = replace(settings, **own)
@@ -71,9 +75,10 @@ class Parts:
 
     def solve(self) -> Duals:
         problem, proof, parts = self.search.problem, self.search.state.proof, self.state.parts
-        proof.take(energy_j=sum(part.state.proof.energy_j for part in parts))
+        if problem.aim_j:  # otherwise, each part's bound is for its own longest life
+            proof.take(energy_j=sum(part.state.proof.energy_j for part in parts))
         for nodes, own in zip(self._nodes, (part.state.proof for part in parts), strict=True):
-            proof.take(airtime_s=own.airtime_s)
+            proof.take(airtime_s=own.airtime_s, days=own.days)
             proof.take_knot(nodes[own.knot].tolist(), own.knot_s)
         duals = {pair: dual for part in parts for pair, dual in part.duals.items()}
         price = [*map(duals.get, problem.network.pairs, problem.solo_price)]
@@ -160,13 +165,13 @@ class Parts:
         )
         state.effort, state.mendings = max(GROWTH * state.effort, FIRST_EFFORT), 0
         alone = [part.alone for part in state.parts if part.alone]
-        late = not all(one.valid and one.objective == "energy" for one in alone)
+        late = not all(one.valid and one.objective != "airtime" for one in alone)
         cost = (
             plan.airtime_s / max(one.airtime_s or 0 for one in alone)
             if late
             else plan.energy_j / sum(one.energy_j or 0 for one in alone)
         )
-        worthwhile = cost <= TOO_DEAR and (late or plan.meets(problem.aim_s))
+        worthwhile = cost <= TOO_DEAR and (late or plan.is_valid(problem))
         ended = all(part.ended for part in state.parts) or self.context.clock.past(CLOSING)
         self._finished = ended or search.ruled_out or not worthwhile
         if search.ruled_out or (ended and worthwhile):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 from numpy.random import Generator
@@ -12,11 +13,13 @@ from dafee.common.settings import Settings
 from dafee.common.storage.records import Rap
 from dafee.common.tolerance import ROUNDING, TOLERANCE
 from dafee.controller.model import Plan, Prices, Problem
-from dafee.controller.model.plan import rank
+from dafee.controller.model.plan import Rank, Routes
+from dafee.controller.model.problem import WORN, Measure
 from dafee.controller.phases.state import Part, State
 from dafee.controller.plans.inheritance import Inheritance
 from dafee.controller.proof.bound import Bound, checked
 from dafee.controller.runtime import Context
+from dafee.controller.search.frame.wear import NodePrices
 from dafee.controller.transport.agents import Agents
 
 
@@ -63,7 +66,7 @@ class Yardstick(Protocol):
 
     def simplest(self, problem: Problem, state: State) -> Iterable[Plan]: ...
 
-    def cost_j(self, problem: Problem, plan: Plan) -> float: ...
+    def rank(self, problem: Problem, plan: Plan) -> Rank: ...
 
 
 class Search:
@@ -82,6 +85,8 @@ class Search:
         if not len(state.in_play):
             state.in_play = problem.in_play
         self.problem = replace(problem, in_play=state.in_play)
+        if state.longest_wear_j is not None:
+            self.problem = replace(self.problem, aim_j=state.longest_wear_j)
         self.keep_within = context.settings.keep_within or 0.0
         self.duals: Duals | None = None
         """Those of this iteration, once it has any."""
@@ -98,11 +103,9 @@ class Search:
 
     def keep(self, plan: Plan) -> None:
         """If it is no worse than the best so far. Every plan of every kind comes through here."""
-        if self.state.best is None or self._rank(plan) <= self._rank(self.state.best):
+        best, rank = self.state.best, partial(self._method.rank, self.problem)
+        if best is None or rank(plan) <= rank(best):
             self.state.best = plan
-
-    def _rank(self, plan: Plan) -> tuple[bool, float]:
-        return rank(plan.airtime_s, self._method.cost_j(self.problem, plan), self.problem.aim_s)
 
     def keep_simplest(self) -> None:
         for plan in self._method.simplest(self.problem, self.state):
@@ -115,40 +118,82 @@ class Search:
         assert self.state.best
         return self.state.best
 
+    def first_routes(self) -> Routes:
+        return self.state.first_routes or Routes.cheapest(self.problem, self.problem.solo_price)
+
+    def node_prices(self) -> NodePrices:
+        """The latest, for a phase that has no master."""
+        assert self.state.node_price is not None
+        node_energy_j = self.best.node_energy_j(self.problem)
+        return NodePrices.near(self.problem, self.state.node_price, node_energy_j)
+
+    def turn_to_energy(self) -> None:
+        """From now on, plans have to last as long as the best one does."""
+        self.state.longest_wear_j = self.best.wear_j(self.problem)
+        self.problem = replace(self.problem, aim_j=self.state.longest_wear_j)
+
     @property
-    def in_joules(self) -> bool:
-        """Whether energy is what counts now. Until then, the airtime does."""
+    def in_time(self) -> bool:
         return self.best.meets(self.problem.aim_s)
 
     @property
+    def measure(self) -> Measure:
+        """What counts now."""
+        return self.problem.measure(self.best.rank(self.problem).stage)
+
+    @property
     def bound_j(self) -> float:
-        bound, in_time = self.state.proof.energy_j, self.best.meets(self.problem.deadline_s)
-        return checked(bound, self.best.energy_j, "J") if in_time else bound
+        """It holds for the plans that are within the aim for wear."""
+        bound, best, problem = self.state.proof.energy_j, self.best, self.problem
+        within = best.meets(problem.deadline_s) and best.rank(problem).stage != WORN
+        return checked(bound, best.energy_j, "J") if within else bound
 
     @property
     def bound_s(self) -> float:
         bound = float(self.problem.rounded_up(self.state.proof.airtime_s))
+        if self.best.rank(self.problem).stage == WORN:  # it may hold only for plans that last
+            return min(bound, self.best.airtime_s)
         return checked(bound, self.best.airtime_s, "s")
 
     @property
-    def ruled_out(self) -> bool:
-        return self.bound_s > self.problem.deadline_s * (1 + TOLERANCE)
+    def bound_days(self) -> float:
+        days, batteries = self.state.proof.days, self.problem.batteries
+        if not (batteries and self.in_time):
+            return days
+        wear_j = self.best.wear_j(self.problem)
+        return batteries.days(checked(batteries.one_day_j / days, wear_j, "J of wear"))
 
-    def is_within(self, plan: Plan, gap: float) -> bool:
-        """Whether the plan is proven to have at most that gap."""
-        allowed = 1 - gap - 10 * ROUNDING
-        if plan.meets(self.problem.aim_s):
-            return self.bound_j >= plan.energy_j * allowed
-        undecided = self.problem.objective == "energy" and not self.ruled_out
-        return self.bound_s >= plan.airtime_s * allowed and not undecided
+    @property
+    def ruled_out(self) -> bool:
+        wanted_days = self.problem.network.scenario.lifetime_days or 0
+        late = self.bound_s > self.problem.deadline_s * (1 + TOLERANCE)
+        return late or self.bound_days < wanted_days * (1 - TOLERANCE)
+
+    def is_within(self, plan: Plan, gap: float, measure: Measure | None = None) -> bool:
+        """Whether the plan is proven to have at most that gap: by default, in what counts for it.
+
+        One that is not valid has to be proven so too.
+        """
+        problem, allowed = self.problem, 1 - gap - 10 * ROUNDING
+        if not (plan.is_valid(problem) or self.ruled_out):
+            return False
+        measure = measure or problem.measure(plan.rank(problem).stage)
+        if measure == "wear" and problem.batteries:
+            return problem.batteries.days(plan.wear_j(problem)) >= self.bound_days * allowed
+        if measure == "airtime":
+            return self.bound_s >= plan.airtime_s * allowed
+        return self.bound_j >= plan.energy_j * allowed
 
     @property
     def kept_plan(self) -> Plan | None:
         """The least changed plan that is within `keep_within` of the best."""
-        late, value = self.best.rank(self.problem.aim_s)
-        limit = (late, value * (1 + self.keep_within))
-        plans = self.state.kept.plans if self.state.kept else ()
-        return next((plan for plan in plans if plan.rank(self.problem.aim_s) <= limit), None)
+        problem, plans = self.problem, self.state.kept.plans if self.state.kept else ()
+        if not plans:
+            return None
+        stage, value = self.best.rank(problem)
+        limit = (stage, value * (1 + self.keep_within))
+        valid = (p for p in plans if p.is_valid(problem) >= self.best.is_valid(problem))
+        return next((plan for plan in valid if plan.rank(problem) <= limit), None)
 
     @property
     def settled(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from dafee.common.arrays import Floats, Ints
 from dafee.common.schedule import Schedule
 from dafee.controller.lp.pattern_lp import Pool
-from dafee.controller.model import Patterns, Plan
+from dafee.controller.model import Patterns, Plan, Routes
 from dafee.controller.plans.inheritance import Inheritance
 from dafee.controller.plans.keeping import Kept
 from dafee.controller.proof.bound import Proof
@@ -99,6 +99,11 @@ class State:
     kept: Kept | None = None
     trees: TreeState | None = None
     parts: PartsState | None = None
+    first_routes: Routes | None = None
+    node_price: Floats | None = None
+    """With batteries: routes that spread the wear, and the latest prices of the nodes' joules."""
+    longest_wear_j: float | None = None
+    """Once the search for the longest life has ended: the wear within which energy is saved."""
     memories: dict[str, bytes] = field(default_factory=dict)
     """What the learners have asked to have kept."""
 
@@ -109,6 +114,14 @@ class State:
 
     def drop_what_is_ahead(self) -> None:
         self.strategy = [name for name in self.strategy if name not in self.ahead]
+
+    def begin_again(self) -> None:
+        """With a new strategy, which starts from all that has been found."""
+        self.strategy = []
+        self.place = 0
+        self.kept = None
+        if self.frame:
+            self.frame.values = []
 
     def add_links(self, links: Ints) -> None:
         self.in_play, columns = np.append(self.in_play, links), self.columns

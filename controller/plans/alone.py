@@ -26,9 +26,9 @@ def completed(
     return Plan(sent, seconds, routes, float(energy_j))
 
 
-def one_at_a_time(problem: Problem, *, thrifty: bool) -> Plan:
-    """Each link at its fastest or, if thrifty, at its least energy."""
-    routes = Routes.cheapest(problem, problem.network.solo_price(thrifty, not thrifty))
+def one_at_a_time(problem: Problem, routes: Routes | None = None, *, thrifty: bool) -> Plan:
+    """Each link, and by default each route, at its fastest or, if thrifty, at its least energy."""
+    routes = routes or Routes.cheapest(problem, problem.network.solo_price(thrifty, not thrifty))
     needed = routes.loads(problem)
     sent = problem.alone(np.flatnonzero(needed), thrifty=thrifty)
     mbps = problem.solo_mbps[problem.network.kind[sent.channel], sent.link, sent.level]

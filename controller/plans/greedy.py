@@ -16,9 +16,9 @@ import numpy as np
 from numpy.random import Generator
 
 from dafee.common.arrays import Bools, Floats, Ints
+from dafee.common.tolerance import SLACK
 from dafee.controller.model import Patterns, Plan, Problem, Routes
 from dafee.controller.model.channel import Model, link_gain
-from dafee.controller.model.plan import rank
 from dafee.controller.plans.trimming import plan_of
 from dafee.controller.runtime import HaltPoint, inlined, kernel
 
@@ -62,9 +62,8 @@ class _Packing(NamedTuple):
     rule: Rule
 
 
-def greedy_plan(problem: Problem, may_halt: HaltPoint) -> Plan:
+def greedy_plan(problem: Problem, routes: Routes, may_halt: HaltPoint) -> Plan:
     """The one of least energy within the aim, or else the shortest."""
-    routes = Routes.cheapest(problem, problem.solo_price)
     mbit, found = routes.loads(problem) * problem.enough, list[_Packing]()
     thorough, rng = np.count_nonzero(mbit) <= MAX_STEPS, np.random.default_rng(0)
 
@@ -73,7 +72,10 @@ def greedy_plan(problem: Problem, may_halt: HaltPoint) -> Plan:
         return bool(found[-1].seconds.sum() <= problem.aim_s)
 
     def best() -> _Packing:
-        return min(found, key=lambda one: rank(one.seconds.sum(), one.energy_j, problem.aim_s))
+        early = [one for one in found if one.seconds.sum() <= problem.aim_s * (1 + SLACK)]
+        if early:
+            return min(early, key=lambda one: one.energy_j)
+        return min(found, key=lambda one: one.seconds.sum())
 
     for rule in RULES[: 1 + thorough]:
         prices = PRICES if thorough else PRICES[1::2]

@@ -64,7 +64,7 @@ def inherit(
         _fitted(problem, old, link, columns) if columns else slots
         for columns in (earlier.patterns, earlier.lanes)
     )
-    in_joules = schedule.valid and schedule.objective == "energy"
+    in_joules = schedule.valid and schedule.objective != "airtime"
     duals, price = np.array(earlier.duals[: len(link)]), problem.solo_price * in_joules
     known = np.flatnonzero((link[: len(duals)] >= 0) & (duals > 0) & (duals < np.inf))
     price[link[known]] = duals[known]

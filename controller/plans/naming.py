@@ -66,14 +66,16 @@ def routes_of(problem: Problem, ways: Sequence[Way], price: Floats | None = None
 
     In whole slots, a change in its size goes to one way alone, since each rounds up by itself.
     """
-    network, flows, ids = problem.network, problem.flows, list(problem.network.node_index)
-    flow_of = {
-        (ids[a], ids[b]): i for i, (a, b) in enumerate(zip(flows.source, flows.target, strict=True))
-    }
+    network, flows = problem.network, problem.flows
+    flow_of = {ends: i for i, ends in enumerate(zip(flows.source, flows.target, strict=True))}
     mbit: dict[tuple[int, tuple[int, ...]], float] = {}
     for way in ways:
         links = sorted(network.link_index.get(pair, -1) for pair in way.pairs)
-        if links[0] >= 0 and (flow := flow_of.get((way.nodes[0], way.nodes[-1]))) is not None:
+        if links[0] < 0:
+            continue
+        nodes = [network.node_index[node] for node in way.nodes]
+        flow = flow_of.get((flows.end_for[nodes[0]], flows.end_for[nodes[-1]]))
+        if flow is not None and not flows.leaf[nodes[1:-1]].any():
             mbit[flow, tuple(links)] = mbit.get((flow, tuple(links)), 0) + way.megabits
     paths = Paths.of([(flow, list(links)) for flow, links in mbit])
     sizes = np.array([*mbit.values()], float) * flows.share_to_plan

@@ -86,7 +86,8 @@ def _units(problem: Problem, prices: Prices, link: Ints, channel: Ints) -> Units
 
 
 def _costs(problem: Problem, prices: Prices, link: Ints) -> Floats:
-    return prices.radio_cost[link, None] + prices.energy_weight * problem.network.phy.draw_w
+    weight, each_second = prices.draw_costs(problem.network)
+    return each_second[link, None] + weight[link, None] * problem.network.phy.draw_w
 
 
 def bearable_noise(problem: Problem, prices: Prices, link: Ints, channel: Ints) -> Floats:

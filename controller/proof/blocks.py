@@ -38,8 +38,7 @@ class Blocks:
         spread = proof.in_joules or len(problem.flows)
         block = partition(problem, size) if spread else hardest_part(problem, self.prices, size)
         lp = Relaxation(problem, empty_pool(1, problem.links), block)
-        if proof.in_joules:
-            lp.set_horizon(max(problem.deadline_s, plan.airtime_s))
+        lp.catch_up_with(plan)
         levels = plan.patterns.dense(problem.channels, problem.links)
         lp.start_from(levels, plan.routes, clock.may_halt)
         budget = BUDGET if proof.in_joules else BUDGET // 2

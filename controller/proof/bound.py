@@ -1,5 +1,6 @@
 """The proven lower bounds, and the protocol of the ways to raise them."""
 
+import math
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Protocol
@@ -7,6 +8,7 @@ from typing import Protocol
 from dafee.common.errors import InternalError
 from dafee.common.tolerance import TOLERANCE
 from dafee.controller.lp import PatternLP, Solution
+from dafee.controller.model.problem import Measure, Problem
 from dafee.controller.proof.lagrangian import Verdict, judge
 from dafee.controller.runtime import Clock, Context
 
@@ -24,8 +26,10 @@ class Outcome(Enum):
 class Proof:
     energy_j: float = 0.0
     airtime_s: float = 0.0
-    in_joules: bool = False
-    """Which of the two the fields below are about."""
+    days: float = math.inf
+    """No schedule that meets the deadline lasts longer."""
+    measure: Measure = "airtime"
+    """What the fields below are about."""
     next_attempt: int = 0
     """The iteration before which the branch and bound is not tried again."""
     lanes: Outcome = Outcome.OPEN
@@ -39,15 +43,35 @@ class Proof:
     knot_s: float = 0.0
     """The nodes whose traffic alone is proven to need most airtime, and how much."""
 
-    def aim(self, *, in_joules: bool) -> None:
-        """With a new objective, every way is open again. The bounds still hold."""
-        if in_joules != self.in_joules:
-            fresh = Proof(self.energy_j, self.airtime_s, in_joules)
+    @property
+    def in_joules(self) -> bool:
+        return self.measure != "airtime"
+
+    def aim(self, measure: Measure) -> None:
+        """With a new measure, every way is open again. The bounds still hold."""
+        if measure != self.measure:
+            fresh = Proof(self.energy_j, self.airtime_s, self.days, measure)
             vars(self).update(vars(fresh), knot=self.knot, knot_s=self.knot_s)
 
-    def take(self, *, energy_j: float = 0.0, airtime_s: float = 0.0) -> None:
+    def take(
+        self, *, energy_j: float = 0.0, airtime_s: float = 0.0, days: float = math.inf
+    ) -> None:
         self.energy_j = max(self.energy_j, float(energy_j))
         self.airtime_s = max(self.airtime_s, float(airtime_s))
+        self.days = min(self.days, float(days))
+
+    def take_for(self, problem: Problem, measure: Measure, bound: float) -> None:
+        if measure == "airtime":
+            self.take(airtime_s=bound)
+        elif measure == "energy":
+            self.take(energy_j=bound)
+        elif problem.batteries:
+            self.take(days=problem.batteries.days(bound))
+
+    def bound_for(self, problem: Problem, measure: Measure) -> float:
+        if measure == "wear" and problem.batteries:
+            return problem.batteries.one_day_j / self.days
+        return self.energy_j if measure == "energy" else self.airtime_s
 
     def take_knot(self, nodes: list[int], airtime_s: float) -> None:
         if airtime_s > self.knot_s:
@@ -57,10 +81,7 @@ class Proof:
     def raise_by(self, lp: PatternLP, at: Solution, budget: int, clock: Clock) -> Verdict:
         """Take the bound that a solution's duals give."""
         verdict = judge(lp, at, budget, clock)
-        if at.prices.energy_weight:
-            self.take(energy_j=verdict.bound)
-        else:
-            self.take(airtime_s=verdict.bound)
+        self.take_for(lp.problem, lp.measure, verdict.bound)
         clock.may_halt()
         return verdict
 

@@ -37,7 +37,8 @@ class Enumeration:
     def attempt(self, proof: Proof, context: Context) -> None:
         goal = Goal(context.settings.gap / 2, CHECKS)
         plan, bounds = self.program(self.problem, self.best, self.everything, goal, context.clock)
-        proof.take(energy_j=bounds.energy_j, airtime_s=bounds.airtime_s)
+        for measure, bound in bounds.items():
+            proof.take_for(self.problem, measure, bound)
         self.keep(plan)
 
 
@@ -116,14 +117,17 @@ def _lanes_on(problem: Problem, channel: int) -> Levels | None:
 def every_path(problem: Problem) -> Paths | None:
     """Those with no loop."""
     tx, rx, flows = problem.network.tx, problem.network.rx.tolist(), problem.flows
-    begun = [(flow, [int(node)], list[int]()) for flow, node in enumerate(flows.source)]
+    starts = np.argwhere(flows.source[:, None] == flows.end_for).tolist()
+    begun = [(flow, [node], list[int]()) for flow, node in starts]
     found = []
     for _ in range(MAX_STEPS):
         if not begun:
             break
         flow, nodes, links = begun.pop()
-        if nodes[-1] == flows.target[flow]:
+        if flows.end_for[nodes[-1]] == flows.target[flow]:
             found.append((flow, sorted(links)))
+            continue
+        if links and (flows.leaf[nodes[-1]] or flows.end_for[nodes[-1]] == flows.source[flow]):
             continue
         onward = (link for link in np.flatnonzero(tx == nodes[-1]) if rx[link] not in nodes)
         begun += [(flow, [*nodes, rx[link]], [*links, int(link)]) for link in onward]

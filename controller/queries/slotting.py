@@ -47,8 +47,13 @@ def in_whole_slots(
         more = Patterns.from_names([] if schedule.lost_radios else list(spare), scenario, links)
         plan = _hurried(problem, plan, patterns, more)
     for step in (by_lanes, by_patterns):
-        if not plan.meets(aim_s) or plan.energy_j * (1 - GAP) > (schedule.energy_j or 0):
+        if not plan.is_valid(problem) or plan.energy_j * (1 - GAP) > (schedule.energy_j or 0):
             plan = step(problem, plan, at_hand, Goal(GAP), Clock())[0]
+    if plan.meets(aim_s) and not plan.is_valid(problem):
+        raise DoesNotFit(
+            f"in slots of {1000 * slot_s:g} ms a battery no longer lasts lifetime_days; use "
+            "shorter slots"
+        )
     if not plan.meets(aim_s):
         raise DoesNotFit(
             f"in slots of {1000 * slot_s:g} ms the schedule takes {plan.airtime_s:g} s, past the "
@@ -59,7 +64,12 @@ def in_whole_slots(
         key: getattr(rounded, key)
         for key in ("energy_j", "airtime_s", "slots", "routes", "delays_s")
     }
-    stale: dict[str, Any] = {"changed_share": None, "lifetime_days": None, "node_energy_j": {}}
+    stale: dict[str, Any] = {
+        "lower_bound_j": None if schedule.objective == "lifetime" else schedule.lower_bound_j,
+        "changed_share": None,
+        "lifetime_days": None,
+        "node_energy_j": {},
+    }
     result = msgspec.structs.replace(schedule, status="feasible", **stale, **new)
     return verified(scenario, result)
 
@@ -77,7 +87,7 @@ def _hurried(problem: Problem, plan: Plan, patterns: Patterns, spare: Patterns) 
     shortest_s, horizon_s = master.solve(never_halt).value * (1 + 1e-7), problem.deadline_s
     while not plan.meets(problem.deadline_s) and horizon_s != shortest_s:
         late_s = problem.rounded_up((plan.airtime_s - problem.deadline_s) / 2)
-        master.set_horizon(horizon_s := max(shortest_s, horizon_s - late_s))
+        master.set_limits(horizon_s := max(shortest_s, horizon_s - late_s))
         at = master.solve(never_halt)
         plan = plan_of(problem, Patterns.of(at.levels), at.seconds, at.routes, never_halt)
     return plan

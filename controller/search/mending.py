@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from dafee.common.arrays import Bools, Floats, Ints
-from dafee.controller.model import Patterns, Problem
+from dafee.controller.model import Patterns, Prices, Problem
 from dafee.controller.runtime import Context
 from dafee.controller.search.frame.prices import BONUS_GROWTH, FEW, FIRST_BONUS, SHORT_GROWTH
 from dafee.controller.search.frame.slots import Slots
@@ -26,9 +26,15 @@ PROTECTION = 100
 
 
 def filled(
-    problem: Problem, agents: Agents, context: Context, cells: Patterns, needed: Floats, w: Floats
+    problem: Problem,
+    agents: Agents,
+    context: Context,
+    cells: Patterns,
+    needed: Floats,
+    prices: Prices,
 ) -> Patterns:
-    """`cells` has a pattern for each slot, and `w` is each link's dual. Links may stay short."""
+    """`cells` has a pattern for each slot. Links may stay short."""
+    w = prices.link
     mbps = problem.mbps(cells)
     need = needed * problem.enough / problem.slot_s
     short = np.bincount(cells.link, mbps, problem.links) < need
@@ -47,7 +53,11 @@ def filled(
         bonus = np.maximum(bonus, FIRST_BONUS * BONUS_GROWTH**played)
         quoted = np.where(short | (played >= POLITE_ROUNDS), bonus, PROTECTION)
         price, sag = np.tile(w, (len(batches[0].levels), 1)), w / need.clip(FEW * service.step)
-        terms = Terms(price, 0 * price, 1.0, sag, need - service.mbps, w * quoted, service.step)
+        lacking = need - service.mbps
+        terms = Terms(
+            price, 0 * price, prices.energy_weight, sag, lacking, w * quoted, service.step
+        )
+        terms = terms.with_nodes(problem.network, prices.node)
         slots.round(terms, odd=odd, growing=short if played < QUIET_ROUNDS else None)
         bonus[short] *= SHORT_GROWTH if played >= POLITE_ROUNDS else BONUS_GROWTH
     halves = [batch.levels.reshape(-1, problem.channels, problem.links) for batch in batches]

@@ -60,7 +60,7 @@ class Situation:
                     down[node.id] = "is down" if silent else "cannot store a timetable"
             reports = self._reports.read(scenario, nodes.reports)
             believed = self._beliefs.applied_to(scenario, reports, self.uses, lost)
-            if not self._timed:
+            if not (self._timed or believed.lifetime_days):
                 believed = replace(believed, deadline_s=None)
             self._inputs, self._task = inputs, Task(believed, frozenset(lost), down)
         return self._task

@@ -17,7 +17,8 @@ from dafee.controller.kinds.tsch.links import coordinator_of, joined
 from dafee.controller.kinds.tsch.slotframe import slotframe_for
 from dafee.controller.kinds.tsch.trees import Trees
 from dafee.controller.model import Network, Plan, Problem
-from dafee.controller.model.problem import Traffic
+from dafee.controller.model.plan import Rank
+from dafee.controller.model.problem import MET, Traffic
 from dafee.controller.phases.phase import Search
 from dafee.controller.phases.state import Name, State
 from dafee.controller.plans.inheritance import Earlier
@@ -33,6 +34,8 @@ class TschMethod(Method):
             raise InputError(
                 "a TSCH slotframe always lasts deadline_s; leave out --objective airtime"
             )
+        if settings.objective == "lifetime":
+            raise InputError("dafee does not yet plan TSCH for lifetime; leave out --objective")
         if settings.paper_game:
             raise InputError(
                 "learners that play the paper's game, such as mood, do not choose next hops, so "
@@ -58,8 +61,10 @@ class TschMethod(Method):
         hop = (state.trees or trees.of_fewest_attempts()).hop
         yield slotframe_for(trees, hop, state.kept, never_halt)
 
-    def cost_j(self, problem: Problem, plan: Plan) -> float:
-        return weighted_j(problem.network.scenario, _named(problem, plan))
+    def rank(self, problem: Problem, plan: Plan) -> Rank:
+        if not plan.meets(problem.aim_s):
+            return plan.rank(problem)
+        return Rank(MET, weighted_j(problem.network.scenario, _named(problem, plan)))
 
     def start_from(self, search: Search, earlier: Earlier) -> None:
         search.state.trees, kept = Trees(search.problem).inherit(earlier.scenario, earlier.schedule)

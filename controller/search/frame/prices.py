@@ -78,6 +78,10 @@ def fit_length(
 ) -> None:
     """Make the frame as short as its dearest links can bear, but no shorter than `aim_s`."""
     markup = state.multiplier * problem.fastest_mbps / problem.network.phy.draw_w[-1] * (mbit > 0)
+    if state.nodes:  # what a link pays for its batteries is no sign of crowding
+        markup *= (problem.solo_price / state.solo_price(problem.network, problem.solo_price)).clip(
+            0, 1
+        )
     weight = state.multiplier * markup
     served = np.maximum(service.mbps - _margin(problem, state, service.step), 0.1 * service.step)
     balanced_s = state.slots(problem) * (weight @ mbit) / (weight @ served)
@@ -90,7 +94,8 @@ def shaping_terms(
 ) -> Terms:
     """Prices follow the shortfalls. Noise sets the slots apart, and out of local optima."""
     terms, short = _terms(problem, state, service, need)
-    moved = np.maximum(state.multiplier * np.exp(PACE * short.clip(-1, 1)), problem.solo_price / 2)
+    least = state.solo_price(problem.network, problem.solo_price) / 2
+    moved = np.maximum(state.multiplier * np.exp(PACE * short.clip(-1, 1)), least)
     state.multiplier = np.where(need > 0, moved, state.multiplier)
     noise = rng.standard_normal(terms.price.shape, np.float32)
     return terms._replace(price=terms.price * np.exp(HEAT / np.sqrt(state.maturity) * noise))
@@ -118,13 +123,25 @@ def _terms(
     short = (target - service.mbps) / scale
     price = np.broadcast_to(np.maximum(w * (1 + short), 0), shape)
     lacking = need + cushion * step - service.mbps
-    return Terms(price, np.zeros(shape), 1.0, w / scale, lacking, 0 * w, step), short
+    prices = state.prices
+    terms = Terms(price, np.zeros(shape), prices.energy_weight, w / scale, lacking, 0 * w, step)
+    return terms.with_nodes(problem.network, prices.node), short
 
 
 def price_slopes(problem: Problem, state: FrameState, service: Service, mbit: Floats) -> Floats:
     """How much each link's price rises for one more megabit."""
     least_mbit = FEW * service.step * state.length_s / state.slots(problem)
     return state.multiplier / np.maximum(mbit, least_mbit)
+
+
+def node_energy_j(problem: Problem, state: FrameState, service: Service, mbit: Floats) -> Floats:
+    """About what each node would draw, if each link carried just its load as it sends now."""
+    sent = state.patterns(problem)
+    seconds = mbit / np.where(service.mbps > 0, service.mbps, np.inf)
+    joules = problem.network.at_nodes(sent.link, sent.level, seconds[sent.link])
+    alone = problem.alone(np.flatnonzero((service.mbps <= 0) & (mbit > 0)), thrifty=True)
+    mbps = problem.solo_mbps[problem.network.kind[alone.channel], alone.link, alone.level]
+    return joules + problem.network.at_nodes(alone.link, alone.level, mbit[alone.link] / mbps)
 
 
 def deadline_price_w(problem: Problem, state: FrameState) -> float:

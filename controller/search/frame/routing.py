@@ -7,18 +7,18 @@ from dafee.controller.model import Problem, Routes
 from dafee.controller.runtime import HaltPoint
 
 
-def likely_prices(problem: Problem, price: Floats, busy: Bools) -> Floats:
+def likely_prices(problem: Problem, price: Floats, busy: Bools, solo: Floats) -> Floats:
     """What each of all links would cost, marked up like the busy links at its ends.
 
-    At their solo prices, idle links would draw the flows apart into slivers.
+    At their `solo` prices, idle links would draw the flows apart into slivers.
     """
     all_links, network = problem.traffic.network, problem.network
     ends, nodes = np.append(network.tx[busy], network.rx[busy]), len(network.radios)
-    markup = np.log(price / problem.solo_price)[busy].clip(0)
+    markup = np.log(price / solo[problem.in_play])[busy].clip(0)
     total = np.bincount(ends, np.tile(markup, 2), nodes) + 0.1 * markup.mean()
     usual = total / (np.bincount(ends, minlength=nodes) + 0.1)
     mean = (usual[all_links.tx] + usual[all_links.rx]) / 2
-    return np.asarray(problem.traffic.solo_price * np.exp(mean))
+    return np.asarray(solo * np.exp(mean))
 
 
 def shifted(

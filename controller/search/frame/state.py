@@ -6,8 +6,9 @@ import numpy as np
 
 from dafee.common.arrays import Floats, widened
 from dafee.common.tolerance import ROUNDING, TOLERANCE
-from dafee.controller.model import Patterns, Plan, Prices, Problem, Routes
+from dafee.controller.model import Network, Patterns, Plan, Prices, Problem, Routes
 from dafee.controller.model.problem import units_in
+from dafee.controller.search.frame.wear import NodePrices
 from dafee.controller.search.pricing.lanes import Batch, batches_of, silent_batches
 
 FIRST_SLOTS, MAX_SLOTS = 64, 1024
@@ -42,11 +43,13 @@ class FrameState:
     """With whole slots: how many of those make one slot of the frame. A power of two."""
     odd: bool = False
     """Whether the second batch's last slot stays silent, and does not count."""
+    nodes: NodePrices | None = None
+    """With batteries."""
 
     @classmethod
-    def silent(cls, problem: Problem) -> "FrameState":
+    def silent(cls, problem: Problem, routes: Routes) -> "FrameState":
         solo, traffic = problem.solo_price, problem.traffic
-        slots, routes = _first_slots(problem), Routes.cheapest(problem, solo)
+        slots = _first_slots(problem)
         longest_s = traffic.one_at_a_time_s + problem.links * problem.slot_s
         length_s = min(max(problem.deadline_s, traffic.busiest_node_s), longest_s)
         batches = silent_batches(slots // 2 * problem.channels, problem.links)
@@ -71,6 +74,18 @@ class FrameState:
         batches = batches_of(patterns, slots, problem)
         filled = cls(batches, length_s, plan.routes, price, 0 * price, age=5)
         return replace(filled, slots_each=slots_each, odd=bool(slots % 2))
+
+    @property
+    def prices(self) -> Prices:
+        return (
+            self.nodes.beside(self.multiplier) if self.nodes else Prices.of_links(self.multiplier)
+        )
+
+    def solo_price(self, network: Network, usual: Floats) -> Floats:
+        """At its nodes' prices. Without those, it is the `usual` one."""
+        if not self.nodes:
+            return usual
+        return network.solo_price(*network.draw_costs(self.nodes.scale, self.prices.node))
 
     @property
     def tightening(self) -> bool:

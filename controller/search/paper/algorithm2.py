@@ -85,6 +85,7 @@ class Algorithm2:
         waiting = {one.radio for one in sent if heard[one.link, 0, 0] < 0}
         ceiling = float((prices.link * self.problem.fastest_mbps).max()) or 1.0
         q = mood.q or len(self.agents.setups) + 1.0
+        weight = prices.draw_costs(self.problem.network)[0]
         requests = {}
         for place in self.agents.senders:
             own, reports = (
@@ -93,7 +94,8 @@ class Algorithm2:
             )
             for radio in (radio for radio in place.radios if radio not in waiting):
                 now = playing.get(radio)
-                step = Play(mood.epsilon, q, prices.energy_weight, own, ceiling, now, reports)
+                sending = float(weight[place.links_out[0]])
+                step = Play(mood.epsilon, q, sending, own, ceiling, now, reports)
                 requests[radio] = Round(2 * number + bool(players), play=step)
         replies = self.agents.transport.exchange(requests)
         return players | {radio: r.strategies for radio, r in replies.items() if r.strategies}
@@ -105,4 +107,6 @@ class Algorithm2:
 
     def _unit(self, at: Solution) -> float:
         """What β is a multiple of: a radio's full draw or, while only airtime counts, a second."""
-        return float(self.problem.network.phy.draw_w[-1]) if at.prices.energy_weight else 1.0
+        return (
+            1.0 if self.master.measure == "airtime" else float(self.problem.network.phy.draw_w[-1])
+        )

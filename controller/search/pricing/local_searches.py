@@ -4,7 +4,7 @@ A relaxed search is a single lane under the relaxation's duals: like the paper's
 not fit the radios. A pattern search has a lane for each channel, and the master's duals.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -45,7 +45,7 @@ class SearchState:
         for batch in self.batches:
             batch.widen(links)
         self.smoothed = [
-            Prices(widened(p.link, links), widened(p.radio_cost, links), p.energy_weight)
+            replace(p, link=widened(p.link, links), radio_cost=widened(p.radio_cost, links))
             for p in self.smoothed
         ]
 
@@ -77,7 +77,7 @@ class LocalSearches:
         """Fold the latest duals into the smoothed ones."""
         self._lanes = self._new_lanes()
         now, old = [relaxed.prices, master.prices], self.state.smoothed
-        if old and old[0].energy_weight == now[0].energy_weight:
+        if old:
             now = [_between(new, past, SMOOTHING) for new, past in zip(now, old, strict=True)]
         self.state.smoothed = now
 
@@ -95,6 +95,8 @@ class LocalSearches:
         price[fresh] *= np.exp(spread * rng.standard_normal((len(fresh), self.problem.links)))
 
         terms = Terms.fixed(price, cost, master.prices.energy_weight)
+        if node_prices := [p.node for p in parts if p.node is not None]:
+            terms = terms.with_nodes(self.problem.network, np.vstack(node_prices))
         air = self._lanes.air(state.batches[moving])
         before = air.levels.copy()
         self._lanes.round(number, state.batches, air, terms)
@@ -127,5 +129,8 @@ class LocalSearches:
 
 
 def _between(a: Prices, b: Prices, share_of_b: float | Floats) -> Prices:
-    radio_cost = a.radio_cost + share_of_b * (b.radio_cost - a.radio_cost)
-    return Prices(a.link + share_of_b * (b.link - a.link), radio_cost, a.energy_weight)
+    def mixed(ours: Floats, theirs: Floats) -> Floats:
+        return ours + share_of_b * (theirs - ours)
+
+    node = None if a.node is None or b.node is None else mixed(a.node, b.node)
+    return Prices(mixed(a.link, b.link), mixed(a.radio_cost, b.radio_cost), a.energy_weight, node)

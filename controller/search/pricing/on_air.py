@@ -1,13 +1,13 @@
 """What is on the air in a batch of lanes, kept exact while transmissions come and go."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dafee.common.arrays import Floats, Ints, Levels
 from dafee.common.physics import rate
-from dafee.controller.model import Patterns, Problem
+from dafee.controller.model import Network, Patterns, Problem
 from dafee.controller.model.channel import Model, link_gain, rate_at
 from dafee.controller.runtime import HaltPoint, in_pieces, inlined, kernel, never_halt
 from dafee.controller.search.pricing.far_field import FarField, follows
@@ -28,11 +28,24 @@ class Terms(NamedTuple):
     """Until a link has gained the Mbit/s that it is lacking, its price has this bonus."""
     step: Floats
     """The Mbit/s of a usual transmission. Agents are quoted the mean price of that much."""
+    node_price: Floats = np.zeros((0, 0))
+    """[lane, node], or empty: what a joule costs there, on top of `energy_weight`."""
 
     @classmethod
     def fixed(cls, price: Floats, radio_cost: Floats, energy_weight: float) -> "Terms":
         none = np.zeros(price.shape[1])
         return cls(price, radio_cost, energy_weight, none, none, none, none + 1)
+
+    def with_nodes(self, network: Network, node_price: Floats | None) -> "Terms":
+        """The sender's price weighs the whole draw, and `radio_cost` puts the receiver's right."""
+        if node_price is None:
+            return self
+        price = np.broadcast_to(node_price, (len(self.price), len(network.radios))).copy()
+        for_receiver = (price[:, network.rx] - price[:, network.tx]) * network.phy.receive_w
+        return self._replace(radio_cost=self.radio_cost + for_receiver, node_price=price)
+
+    def weights(self, lane: Any, node: Any) -> Any:
+        return self.energy_weight + (self.node_price[lane, node] if self.node_price.size else 0)
 
 
 class OnAir(NamedTuple):
@@ -148,7 +161,10 @@ def power_of(model: Model, air: OnAir, lane: int, link: int) -> float:
 def cost(model: Model, terms: Terms, lane: int, link: int, level: int) -> float:
     if not level:
         return 0.0
-    return float(terms.radio_cost[lane, link] + terms.energy_weight * model.phy.draw_w[level])
+    weight = terms.energy_weight
+    if terms.node_price.size:
+        weight += terms.node_price[lane, model.tx[link]]
+    return float(terms.radio_cost[lane, link] + weight * model.phy.draw_w[level])
 
 
 @inlined

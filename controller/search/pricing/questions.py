@@ -19,6 +19,8 @@ from dafee.controller.transport.agents import Agents, Neighbourhood, on_duty
 
 DEPTH = 4
 """How many transmissions of a lane a sender hears about one by one. It gets the sum of the rest."""
+LEAST_WEIGHT = 1e-5
+"""A node whose joules are free is told this share of the highest price."""
 AT_ONCE = 100
 """Senders whose questions one thread prepares together, in little memory."""
 
@@ -69,7 +71,7 @@ def facts_of(problem: Problem, air: OnAir, terms: Terms, reports: Floats, far: F
     price = terms.price[lane, link] + terms.sag[link] * mbps / 2
     price += terms.bonus[link] * np.clip(1 + terms.lacking[link] / (mbps + 1e-30), 0, 1) ** 2
     draw_w = network.phy.draw_w[air.levels[lane, link]]
-    paid = terms.radio_cost[lane, link] + terms.energy_weight * draw_w
+    paid = terms.radio_cost[lane, link] + terms.weights(lane, network.tx[link]) * draw_w
     slope = price * (mbps - disturbed) / (0.1 * (1 + interference))
     slopes = np.zeros(air.link.shape)
     slopes[lane, i] = slope
@@ -88,6 +90,22 @@ def _senders_of(places: Sequence[Neighbourhood]) -> _Senders:
     )  # fmt: skip
 
 
+def _one_price_each(terms: Terms) -> tuple[Floats, Floats]:
+    """A node's price differs from lane to lane, but its agent is told one. So all else in a lane
+    is scaled to match, which changes no choice. Returns the prices, and the [node, lane] scales."""
+    weight = terms.energy_weight + terms.node_price.T
+    weight = weight.clip(LEAST_WEIGHT * weight.max())
+    mean = weight.mean(axis=1)
+    return mean, mean[:, None] / weight
+
+
+def _rescale(sheets: _Sheets, senders: _Senders, scale: Floats) -> None:
+    own = scale[senders.node]
+    sheets.own[:, :2] *= np.repeat(own, np.diff(senders.first_link), axis=0)[:, None]
+    sheets.others[:, :, :2] *= own[:, None, None]
+    sheets.harm[:] = (sheets.harm * own).clip(0, 1e30)
+
+
 class Questions:
     def __init__(self, problem: Problem, agents: Agents, channel: Ints) -> None:
         self._problem, self._places, self._channels = problem, agents.senders, pack(channel, INDEX)
@@ -101,6 +119,10 @@ class Questions:
         """One question for each sender."""
         known = (self._problem.model, air, terms, reports, facts, far)
         radio_price, lanes = self._radio_prices(air, facts), len(air.size)
+        self._scale = None
+        weight = np.full(len(self._problem.network.radios), terms.energy_weight)
+        if terms.node_price.any():
+            weight, self._scale = _one_price_each(terms)
 
         def ask(group: tuple[list[Neighbourhood], _Senders]) -> dict[str, Propose]:
             places, senders = group
@@ -112,11 +134,13 @@ class Questions:
                 filled=np.zeros((len(places), lanes), np.int8),
             )
             _fill(*known, radio_price, senders, sheets)
+            if self._scale is not None:
+                _rescale(sheets, senders, self._scale)
             depths, first = sheets.filled.max(axis=1).clip(1).tolist(), senders.first_link.tolist()
             return {
                 on_duty(place, turn): Propose(
                     self._channels,
-                    terms.energy_weight,
+                    float(weight[place.node]),
                     sheets.own[first[s] : first[s + 1]].tobytes(),
                     sheets.others[s, : depths[s]].tobytes(),
                     sheets.hearers[s, : depths[s]].tobytes(),
@@ -133,6 +157,8 @@ class Questions:
         none = Reply(proposal=bytes(3 * FLOAT.itemsize * len(self._channels) // INDEX.itemsize))
         answers = b"".join([replies.get(on_duty(p, turn), none).proposal for p in self._places])
         gain, link, level = unpack(answers, len(self._places), 3, -1).swapaxes(0, 1)
+        if self._scale is not None:
+            gain = gain / self._scale[self._senders.node]
         sender, lane = np.divmod(np.flatnonzero(gain > 0), gain.shape[1])
         order = np.argsort(-gain[sender, lane], kind="stable")
         sender, lane = at = sender[order], lane[order]

@@ -10,7 +10,7 @@ from networks import random_network, traffic
 
 from dafee.common import InputError, load_scenario, verify
 from dafee.common.formats.documents import to_json
-from dafee.controller.model import problem
+from dafee.controller.kinds import method, pose
 from dafee.deploy import solve
 from dafee.workbench.generate import generate
 
@@ -26,7 +26,7 @@ SHAPES = {
 @pytest.mark.parametrize("shape", SHAPES)
 def test_merged_flows_reach_the_full_lp(monkeypatch, shape, seed, joining):
     if joining:
-        monkeypatch.setattr(problem, "FEW_LINKS", 0)
+        monkeypatch.setattr(method, "FEW_LINKS", 0)
     rng, data = random.Random(seed), json.loads(to_json(random_network(seed, flows=True)))
     flows = traffic(*((a, b, rng.uniform(1, 5)) for a, b in SHAPES[shape]), ("b", "a", 0))
     scenario = load_scenario(data | {"flows": flows})
@@ -39,7 +39,7 @@ def test_merged_flows_reach_the_full_lp(monkeypatch, shape, seed, joining):
 
 def test_links_join_only_when_they_pay_and_the_run_folder_names_them(tmp_path):
     scenario = replace(generate(24, 1, gateways=1, megabits=1, deadline=False), range_m=None)
-    posed = problem.pose(scenario)
+    posed = pose(scenario)
     verify(scenario, solve(scenario, objective="airtime", max_rounds=40, out=tmp_path))
     links = json.loads((tmp_path / "run.json").read_text())["links"]
     last = json.loads((tmp_path / "progress.jsonl").read_text().splitlines()[-1])
