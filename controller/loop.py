@@ -88,9 +88,14 @@ class Loop:
             self.state.node_price = prices.node / (prices.energy_weight or 1)
 
     def _life_is_settled(self, place: int | None) -> bool:
-        """Whether the search for the longest life is to give way to one for its least energy."""
-        search = self.search
-        if search.problem.aim_j or self.state.longest_wear_j is not None:
+        """Whether the search for the longest life is to give way to one for its least energy.
+
+        A frame alone cannot keep a life to the digit, but it has weighed energy all along.
+        """
+        search, state = self.search, self.state
+        if search.problem.aim_j or state.longest_wear_j is not None:
+            return False
+        if not (state.columns or state.parts):
             return False
         ending = place is None or self.context.clock.past(FOR_LIFE)
         return ending and search.best.is_valid(search.problem) and not search.kept_plan
@@ -167,7 +172,7 @@ class Loop:
         )
 
     def _named_prices(self, plan: Plan) -> dict[str, Any]:
-        """Of the links in use while energy counts, and of the nodes, the highest first."""
+        """Of the links in use while energy counts, and each node's share, the highest first."""
         problem, prices, named = self.search.problem, self._prices, dict[str, Any]()
         if prices and prices.energy_weight and plan.is_valid(problem) and problem.aim_s:
             links = np.intersect1d(plan.patterns.link, np.arange(len(prices.link))).tolist()
@@ -176,7 +181,10 @@ class Loop:
             named["prices"] = tuple(
                 Price(source=pairs[i][0], target=pairs[i][1], j_per_mbit=each[i]) for i in links
             )
-        if (price := self.state.node_price) is not None:
+        state = self.state
+        price = state.node_price if state.longest_price is None else state.longest_price
+        if price is not None and price.any():
+            price = np.round(price / price.sum(), 6)
             ids, order = [*problem.network.node_index], np.argsort(-price, kind="stable")
             named["node_prices"] = {ids[n]: float(price[n]) for n in order if price[n] > 0}
         return named

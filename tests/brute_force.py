@@ -60,7 +60,7 @@ def steps_of(scenario):
     return [None, *((watts, watts / efficiency + fixed_w) for watts in radiated[1:])]
 
 
-def channel_patterns(scenario, links, channel):
+def channel_patterns(scenario, links, channel, by_node=False):
     """(nodes in use, watts drawn, Mbit/s of each link) for all that one channel can do."""
     noise_w = 10 ** (scenario.noise_dbm / 10 - 3)
     patterns = []
@@ -87,10 +87,21 @@ def channel_patterns(scenario, links, channel):
                 rate = int(packets + 1e-9) * 8 * t.packet_bytes / (1000 * t.slot_ms)
             mbps[links.index((a, b))] = rate
         watts = sum(step[1] for step in steps if step)
+        if by_node:
+            watts = watts_by_node(scenario, links, steps)
         if t := scenario.timing:
             watts *= 1 - t.guard_us / t.slot_ms / 1000
         patterns.append(({node for link in on for node in link}, watts, mbps))
     return patterns
+
+
+def watts_by_node(scenario, links, steps):
+    receive_w, drawn = scenario.power_draw.receive_w if scenario.power_draw else 0, Counter()
+    for (a, b), step in zip(links, steps, strict=True):
+        if step:
+            drawn[a] += step[1] - receive_w
+            drawn[b] += receive_w
+    return np.array([drawn[node.id] for node in scenario.nodes], float)
 
 
 def all_patterns(scenario):

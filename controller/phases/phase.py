@@ -130,6 +130,7 @@ class Search:
     def turn_to_energy(self) -> None:
         """From now on, plans have to last as long as the best one does."""
         self.state.longest_wear_j = self.best.wear_j(self.problem)
+        self.state.longest_price = self.state.node_price
         self.problem = replace(self.problem, aim_j=self.state.longest_wear_j)
 
     @property

@@ -103,7 +103,8 @@ class State:
     node_price: Floats | None = None
     """With batteries: routes that spread the wear, and the latest prices of the nodes' joules."""
     longest_wear_j: float | None = None
-    """Once the search for the longest life has ended: the wear within which energy is saved."""
+    longest_price: Floats | None = None
+    """What the search for the longest life ended with. Energy is then saved within that wear."""
     memories: dict[str, bytes] = field(default_factory=dict)
     """What the learners have asked to have kept."""
 
