@@ -24,6 +24,9 @@ class Choices(Record, kw_only=True, frozen=True):
     gateways: Annotated[tuple[str | int, ...],
         Flag("A node that hands out data. Every other node gets from its nearest gateway.",
              repeated_as="--gateway")] = ()
+    wired: Annotated[bool,
+        Flag("The sinks and gateways are wired together and on mains, so that traffic may use "
+             "any of them.")] = False
     megabits: Annotated[Positive | None,
         Flag("The traffic of each node or random demand. "
              "[default: what the top rate carries in a quarter of a second]")] = None
@@ -56,6 +59,11 @@ class Choices(Record, kw_only=True, frozen=True):
     channels: Annotated[tuple[int, ...] | None, Flag("Channel ids, such as 11,15,20.")] = None
     radios: Annotated[Radios | None,
         Flag("The number of radios of each node for which the file gives none.")] = None
+    battery: Annotated[str | None,
+        Flag("The battery of each node for which the file gives none, such as 27kJ, 7.5Wh or "
+             "2500mAh@3V.", "CAPACITY")] = None
+    battery_volts: Annotated[Annotated[float, Meta(ge=0.5, le=1000)] | None,
+        Flag("The voltage of batteries in mAh or Ah for which the file gives none.")] = None
     max_power_dbm: Annotated[Dbm | None,
         Flag("The highest transmit power. [default: the preset's]")] = None
     exponent: Annotated[Annotated[float, Meta(ge=1, le=10)] | None,

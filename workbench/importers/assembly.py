@@ -18,6 +18,7 @@ from dafee.workbench.importers.advice import Advice, Refusal
 from dafee.workbench.importers.presets import PRESETS, Preset
 from dafee.workbench.importers.propagation import Propagation, best_usable_db, propagation_of
 from dafee.workbench.importers.reach import MAX_PAIRS, Reach
+from dafee.workbench.importers.supplies import with_supplies
 from dafee.workbench.importers.survey import Survey, listed
 from dafee.workbench.importers.timed import options_to_keep
 from dafee.workbench.importers.traffic import hub_traffic, random_traffic, ways_to_more_links
@@ -38,7 +39,9 @@ def assemble(survey: Survey, name: str) -> Scenario:
     nodes = [{"id": node} | keys for node, keys in survey.nodes.items()]
     data = {"name": name[:200], "deadline_s": survey.chosen.deadline_s, **radio, "nodes": nodes}
     data |= propagation.keys | _traffic(survey, usual_mbit, propagation.reach)
-    scenario = load_scenario(tsch.in_slotframes(survey, data) if is_tsch else data)
+    scenario = load_scenario(
+        tsch.in_slotframes(survey, data) if is_tsch else with_supplies(survey, data)
+    )
     if is_tsch:
         scenario = tsch.without_the_cut_off(survey, scenario)
     scenario = msgspec.structs.replace(scenario, trace_options=options_to_keep(survey, scenario))
@@ -75,6 +78,8 @@ def _check_choices(survey: Survey) -> None:
     tsch.check_choices(chosen)
     if chosen.deadline_s and chosen.deadline_factor:
         raise InputError("give --deadline-s or --deadline-factor, not both")
+    if chosen.wired and not (chosen.sinks or chosen.gateways):
+        raise InputError("--wired joins the sinks and gateways; name them with --sink or --gateway")
     if chosen.slot_ms and chosen.shannon:
         raise InputError("--slot-ms needs the preset's rates; leave out --shannon")
     if unmet := chosen.columns.keys() - survey.notes.columns_met:

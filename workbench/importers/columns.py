@@ -24,6 +24,7 @@ from dafee.workbench.importers.vocabulary import (
     NAMES,
     NO_READING,
     NUMBERS,
+    SUPPLIES,
     TIMES,
     Meaning,
     converted,
@@ -33,6 +34,7 @@ from dafee.workbench.importers.vocabulary import (
     meaning_of,
     plain,
     restated,
+    supply_of,
 )
 
 IGNORE = "ignore"
@@ -59,10 +61,10 @@ def stated_meaning(text: str) -> Meaning | None:
     """The right side of `--column`."""
     if text.lower() == IGNORE:
         return None
-    if (meaning := meaning_of(text)) is None:
+    if (meaning := meaning_of(text) or supply_of(text)) is None:
         raise InputError(
             f"--column: {quoted(text)} is not a meaning that dafee knows; choose from "
-            f"{', '.join(NAMES)} and {IGNORE}"
+            f"{', '.join(NAMES | SUPPLIES)} and {IGNORE}"
         )
     return meaning._replace(rank=_STATED)
 
@@ -128,7 +130,7 @@ class Columns:
         for cell, count in cells.items():
             with suppress(InputError):
                 if cell.lower() not in MISSING:
-                    found[self._notation.read(cell)[0]] += count
+                    found[self.notation.read(cell)[0]] += count
         return found
 
     def like(self, pattern: str) -> list[Column]:
@@ -155,7 +157,7 @@ class Columns:
             )
 
     @cached_property
-    def _notation(self) -> Notation:
+    def notation(self) -> Notation:
         numeric = [self.of[role].index for role in self.of if role in NUMBERS.difference(TIMES)]
         numbers = ((n, [row[i] for i in numeric if i < len(row)]) for n, row in self.table.rows())
         return Notation.of(numbers, self.table.separator, self.survey.chosen.decimal)
@@ -164,11 +166,11 @@ class Columns:
         """Each row's place and values. Numbers that are missing, and empty texts, are left out.
 
         A signal that was not heard is 0. `degrees` is set where x has a sign of them. Times stay
-        as they are written, since only a whole column shows what they mean.
+        as they are written, since only a whole column shows what they mean. So do supplies.
         """
         text, columns = cache(as_id), sorted(self.of.items(), key=lambda item: item[0] != "unit")
         names = [c.index for r, c in columns if r in ("id", "from", "to") and self.table.typed]
-        summary, unheard, notation = cache(is_summary), cache(self._is_no_reading), self._notation
+        summary, unheard, notation = cache(is_summary), cache(self._is_no_reading), self.notation
         sums, silent = Counter[str](), Counter[tuple[str, float]]()
         for where, cells in self.table.rows():
             if name := next((cells[i] for i in names if i < len(cells) and summary(cells[i])), ""):
@@ -179,6 +181,9 @@ class Columns:
                 cell = cells[column.index] if column.index < len(cells) else ""
                 if role in TIMES:
                     record[role] = cell
+                elif role in SUPPLIES:
+                    if cell.lower() not in MISSING:
+                        record[role] = cell
                 elif role not in NUMBERS:
                     if cell:
                         record[role] = text(cell)

@@ -15,6 +15,7 @@ class ImportOptions(TypedDict, total=False):
 
     sinks: Sequence[str | int]
     gateways: Sequence[str | int]
+    wired: bool
     megabits: float | None
     random_demands: int | None
     seed: int
@@ -31,6 +32,8 @@ class ImportOptions(TypedDict, total=False):
     margin_db: float
     channels: Sequence[int] | None
     radios: int | None
+    battery: str | None
+    battery_volts: float | None
     max_power_dbm: float | None
     exponent: float | None
     range_m: float | None

@@ -10,9 +10,10 @@ from dafee.workbench.importers.advice import Refusal
 from dafee.workbench.importers.cells import is_number, place
 from dafee.workbench.importers.columns import IGNORE, Column, Columns
 from dafee.workbench.importers.placing import AXES, Measures, put_in_place, scale_degrees
+from dafee.workbench.importers.supplies import read_supplies, take_supplies
 from dafee.workbench.importers.survey import Survey, listed
 from dafee.workbench.importers.tables import Table
-from dafee.workbench.importers.vocabulary import NO_HEIGHT, meaning_of
+from dafee.workbench.importers.vocabulary import NO_HEIGHT, SUPPLIES, meaning_of
 
 ROLES = ("id", "x", "y", "z", "ground", "latitude", "longitude", "radios", "unit")
 
@@ -23,7 +24,7 @@ def has_axes(roles: set[str]) -> bool:
 
 def add_nodes(survey: Survey, table: Table) -> None:
     """A node for each row. Those without a position stay, unplaced."""
-    columns = Columns(table, ROLES, survey)
+    columns = Columns(table, (*ROLES, *SUPPLIES), survey)
     if "id" in columns.of and not table.fixed:
         names = columns.values(columns.of["id"])
         if len(set(names)) <= len(names) / 2 and _id_candidates(columns):
@@ -37,11 +38,13 @@ def add_nodes(survey: Survey, table: Table) -> None:
             columns.stop_at(columns.like(pattern), "a position", meanings)
     _settle_axes(columns)
     _settle_heights(columns)
+    take_supplies(columns)
     columns.note_the_rest(
         columns.like("dbm?|dbi|gain|(tx)?power|range|noise|floor|pos|position|z|height|altitude")
         + columns.like("elevation")
     )
-    measures = _measures(columns)
+    measures, places = _measures(columns)
+    read_supplies(columns, measures, places)
     scale_degrees(columns, measures)
     unit = columns.of["x"].unit if "x" in columns.of else ""
     unit = next((record["unit"] for record in measures.values() if "unit" in record), unit)
@@ -61,6 +64,8 @@ def place_linked_nodes(survey: Survey, other: Survey) -> None:
         len(placed.keys() - survey.nodes), "nodes that have a position but no link"
     )
     survey.nodes = {name: placed.get(name, {}) for name in survey.nodes}
+    for name, keys in other.supplies.items():
+        survey.supplies[name] = keys or survey.supplies.get(name, {})
     if not survey.links and not survey.chosen.exponent:
         survey.positions_are_for_show = True
         survey.notes.assumed.append(
@@ -69,8 +74,11 @@ def place_linked_nodes(survey: Survey, other: Survey) -> None:
         )
 
 
-def _measures(columns: Columns) -> Measures:
-    """By id. A log may name a node many times, as long as it stays where it is."""
+def _measures(columns: Columns) -> tuple[Measures, dict[str, int | str]]:
+    """By id, and the place of each in the file.
+
+    A log may name a node many times, as long as it stays where it is.
+    """
     measures: Measures = {}
     placed_at: dict[str, int | str] = {}
     repeats = 0
@@ -86,13 +94,13 @@ def _measures(columns: Columns) -> Measures:
                 "other values. Keep one row for each node",
                 *columns.of["id"].advice({IGNORE: "if each row is a node of its own"}),
             )
-        if record.keys() - known.keys():
+        if name not in placed_at or record.keys() - known.keys():
             placed_at[name] = where
         known |= record
         if len(measures) > MAX_NODES:
             raise InputError(f"has more rows than the limit of {MAX_NODES:,} nodes")
     columns.survey.notes.leave_out(repeats, "rows that repeat a node")
-    return measures
+    return measures, placed_at
 
 
 def _complete(record: dict[str, Any], columns: Columns, where: int | str) -> None:

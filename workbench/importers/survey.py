@@ -49,6 +49,8 @@ class Survey:
     kind: str = ""
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Each one's keys in a scenario, but for its id."""
+    supplies: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Their keys battery_j, mains and relay, which another file's positions do not replace."""
     gains: dict[LinkChannel, float] = field(default_factory=dict)
     """Measured ones, in dB."""
     links: list[Pair] = field(default_factory=list)

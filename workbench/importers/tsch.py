@@ -27,7 +27,7 @@ RECEIVE_MA = {"cc2420": 18.8}
 
 def check_choices(chosen: Choices) -> None:
     own = ("period_s", "delivery", "chip", "packet_bytes")
-    others = ("shannon", "deadline_factor", "radios")
+    others = ("shannon", "deadline_factor", "radios", "wired", "battery", "battery_volts")
     for key in others if chosen.preset == "tsch" else own:
         if getattr(chosen, key):
             fate = "does not go with" if key in others else "needs"

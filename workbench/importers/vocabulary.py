@@ -39,6 +39,23 @@ NAMES = {
     "clock t",
 }
 """The names of each meaning, the best first."""
+JOULES = {"j": 1, "joule": 1, "kj": 1e3, "mwh": 3.6, "wh": 3600, "kwh": 3.6e6}
+COULOMBS = {"mah": 3.6, "ah": 3600}
+VOLTAGE = re.compile(
+    r"(?i)(\bat )?(?P<volts>-?(?<!\d)\d{1,9}([.,]\d{1,9})?) ?(?P<milli>m)?v(olts?)?(?![a-z])"
+)
+_CELL = "(?:node|initial|nominal|rated)?(?:battery|batteries|batt|bat|cell)"
+SUPPLIES = {
+    "battery": f"(?:{_CELL}(?:capacity|cap|energy|size)?|capacity|(?:initial|residual|remaining)"
+    f"energy|(?=.?.h$))(?:in)?(?P<unit>(?:{'|'.join(JOULES | COULOMBS)})s?)?",
+    "voltage": f"(?:(?:{_CELL}|nominal|supply)?voltage|vbatt?|vnom|(?:{_CELL})?(?=m?v))"
+    "(?:in)?(?P<unit>m?v(?:olts?)?)?",
+    "mains": "(?:is|on|has)?(?:mains|ac|grid|line|external|wall)power(?:ed)?|(?:is|on|has)?mains"
+    "|pluggedin|(?P<unit>power(?:source|supply|type|edby|ed)?|energysource|supply)",
+    "relay": "(?:is|can|may)?(?:relay|router|repeater|forward)(?:s|ing|er|node)?|canroute",
+}
+"""The names of a node's columns that `supplies.py` reads. They are apart from `NAMES`, since they
+say nothing about what kind of table this is: a matrix may well have a node named relay."""
 _BEFORE = "(?:mean|avg|average|median|measured|gps|node|link|position|pos|location|loc|coord)?"
 _AFTER = "(?:mean|avg|average|median|coordinate|coord|position|pos|location|loc|value|axis)?"
 _DATUM = "agl|asl|amsl|msl|hae"
@@ -148,6 +165,16 @@ def meaning_of(name: str) -> Meaning | None:
     return Meaning((2, 0), "rssi", "dBm") if plain(name).lower() == "dbm" else None
 
 
+def supply_of(name: str) -> Meaning | None:
+    """The unit "source" marks a column of words, such as mains and battery."""
+    word = plain(VOLTAGE.sub("", name[:200])).lower()
+    for i, (role, pattern) in enumerate(SUPPLIES.items()):
+        if found := re.fullmatch(pattern, word):
+            unit = found.groupdict().get("unit") or ""
+            return Meaning((i, not unit), role, unit and "source" if role == "mains" else unit)
+    return None
+
+
 def _has_unit(name: str) -> bool:
     return bool((meaning := meaning_of(name)) and meaning.role in _LENGTHS and meaning.unit)
 
@@ -202,6 +229,8 @@ def restated(name: str, said: str) -> str:
 def with_unit(name: str, said: str, unit: str) -> str | None:
     """A column's name with the unit from the row below it, or None if that is no unit for it.
     `said` is the name as `--column` restates it."""
+    if supply_of(said) and supply_of(f"battery {unit}"):
+        return f"{name} ({unit})"
     fitting = (meaning_of(text) for text in (said, name) if is_unit_of(text, unit))
     if not (meaning := next(fitting, None)):
         return None
