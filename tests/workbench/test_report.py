@@ -103,6 +103,7 @@ def test_stepping_through_the_slots(open_report, dafee_cluster, tmp_path):
 def test_a_network_without_positions_that_misses_its_deadline(open_report, tmp_path):
     solve(random_network(3, flows=True, deadline_s=0.01), out=tmp_path)
     page = open_report(tmp_path)
+    assert page.is_hidden("#days-switch") and page.is_hidden("#drained")
     assert "No positions" in page.inner_text("#map-caption")
     assert "infeasible" in page.inner_text("#cards")
     assert page.inner_text("#progress-title").startswith("Airtime")
@@ -128,6 +129,29 @@ def test_routes_loads_and_zoom(open_report, tmp_path):
     for _ in range(3):
         page.click("#zoom-out")
     expect(page.locator("#dots circle")).to_have_count(30)
+
+
+def test_batteries_and_wired_nodes(open_report, tmp_path):
+    nodes = [{"id": name, "x_m": 60 * i, "y_m": 0} for i, name in enumerate("abcde")]
+    flows = traffic(("a", "b", 1), ("a", "c", 1), ("a", "d", 1))
+    keys = {"battery_j": 100, "backbone": ["a", "e"], "range_m": 70, "deadline_s": 1}
+    scenario = load_scenario(square(nodes=nodes, demands=[], flows=flows, **keys))
+    schedule = solve(scenario, out=tmp_path, objective="lifetime")
+    page = open_report(tmp_path)
+    assert all(word in page.inner_text("#cards") for word in ("Lifetime", "upper bound"))
+    assert page.inner_text("#progress-title").startswith("Lifetime")
+    assert page.locator("#batteries td .id").first.inner_text() in schedule.node_prices
+    assert page.evaluate("run.result.node_energy_j ?? {}") == {}
+
+    expect(page.locator("#dots rect")).to_have_count(2)
+    expect(page.locator("#map-key")).to_have_text("wired")
+    page.click("#days-switch")
+    expect(page.locator("#map-key")).to_contain_text("under")
+    expect(page.locator('#dots [fill="#a82a00"]')).not_to_have_count(0)
+
+    page.click('[data-node="4"]')  # no flow names it
+    route = page.locator('#loads path[stroke="#d55e00"]')
+    expect(route).to_have_count(len({hop.pair for hop in schedule.routes}))
 
 
 def test_a_long_chain_without_positions_is_drawn_in_its_order():

@@ -31,7 +31,7 @@ def data_of(run: StoredRun) -> str:
 
 def page_with(data: str) -> str:
     """With "null", the page asks its server for the data, again and again."""
-    return filled("run", ("base", "map", "air", "slotframe", "charts", "live"), data)
+    return filled("run", ("base", "map", "air", "slotframe", "batteries", "charts", "live"), data)
 
 
 def _data(run: StoredRun) -> dict[str, Any]:
@@ -47,13 +47,6 @@ def _data(run: StoredRun) -> dict[str, Any]:
     # Links that joined after the last line of progress have no dual yet.
     duals = zip(run.links(), progress[-1].duals if progress else (), strict=False)
     places, to_scale = places_of(scenario)
-    totals = (
-        msgspec.to_builtins(
-            replace(schedule, slots=(), routes=(), delays_s=(), unserved=(), motes=())
-        )
-        if schedule
-        else {}
-    )
     return {
         "name": scenario.name or run.folder.resolve().name,
         "channels": scenario.channel_ids,
@@ -65,13 +58,16 @@ def _data(run: StoredRun) -> dict[str, Any]:
             {"id": node.id, "x": x, "y": y, "radios": scenario.radios_of(node)}
             for node, (x, y) in zip(scenario.nodes, places, strict=True)
         ],
+        "backbone": [index[id] for id in scenario.backbone],
+        "batteries": _batteries(kind, schedule, index) if schedule and schedule.slots else [],
+        "wanted_days": scenario.lifetime_days,
         "links": [[index[a], index[b], short(megabits)] for (a, b), megabits in loads.items()],
         "hops": [
             [index[flow.source], index[flow.target], link_index[hop.pair], short(hop.megabits)]
             for hop in hops
             for flow in [scenario.flows[hop.flow]]
         ],
-        "result": totals | {"gap": schedule.gap} if schedule else None,
+        "result": _totals(schedule) if schedule else None,
         "slots": _slots(kind, schedule, index) if schedule else [],
         "progress": [msgspec.to_builtins(replace(p, duals=[])) for p in progress],
         "prices": [
@@ -91,6 +87,21 @@ def _data(run: StoredRun) -> dict[str, Any]:
         "events": msgspec.to_builtins(events[:MAX_EVENTS]),
         "eventCount": len(events),
     }
+
+
+def _totals(schedule: Schedule) -> dict[str, Any]:
+    """Without the long tables, which the page has in a shorter form."""
+    tables = ("slots", "routes", "delays_s", "unserved", "motes", "prices")
+    bare = replace(schedule, node_energy_j={}, node_prices={}, **dict.fromkeys(tables, ()))
+    return {**msgspec.to_builtins(bare), "gap": schedule.gap}
+
+
+def _batteries(kind: Kind, schedule: Schedule, index: dict[str, int]) -> list[list[float]]:
+    """The node, days and price of each that drains, the first to be empty first."""
+    return [
+        [index[id], short(days), short(schedule.node_prices.get(id, 0))]
+        for id, days in kind.days_left(schedule, kind.node_energy_j(schedule)).items()
+    ]
 
 
 def _playbacks(run: StoredRun, scenario: Scenario, schedule: Schedule) -> Any:

@@ -23,6 +23,8 @@ function label(name, most = 26) {
 function unpack(data) {
   run = data;
   run.links = run.links.map(([from, to, megabits]) => ({ from, to, megabits }));
+  run.batteries = run.batteries.map(([node, days, price]) => Object.assign(run.nodes[node], { days, price }));
+  for (const node of run.backbone) run.nodes[node].wired = true;
   sharedStart = startOfAddresses(run.nodes.map((node) => node.id));
   elapsed = 0;
   for (const slot of run.slots) {

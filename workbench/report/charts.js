@@ -5,6 +5,7 @@ let last, inJoules;
 const USUAL = {
   cards(card, result) {
     const bound = (value, unit) => (value ? `lower bound ${quantity(value, unit)}` : "no lower bound");
+    if (run.batteries.length) lifetimeCard(card, result);
     card("Energy", quantity(result.energy_j, "J"), bound(result.lower_bound_j, "J"));
     card("Efficiency", `${Number(digits(run.megabits / result.energy_j)).toLocaleString("en", { maximumSignificantDigits: 4 })} Mbit/J`,
       "traffic divided by energy");
@@ -30,7 +31,7 @@ function headline() {
   const card = (title, value, note) => $("cards").append(html("div", { class: "card" },
     html("span", { class: "quiet" }, title), html("b", {}, value), html("span", { class: "quiet" }, note)));
   if (result?.energy_j == null) return card("Status", result?.status ?? "starting", "no schedule yet");
-  const without = { infeasible: "proven: nothing meets the deadline", unknown: "no valid schedule so far" };
+  const without = { infeasible: `proven: nothing meets the deadline${run.wanted_days ? " and the lifetime" : ""}`, unknown: "no valid schedule so far" };
   const proof = result.gap == null || result.gap >= 1 ? "valid, with no bound"
     : `proven gap ${percent(result.gap)}`;
   card("Status", result.status, without[result.status] ?? proof);
@@ -38,24 +39,28 @@ function headline() {
 }
 
 function progressChart() {
-  const [value, bound, unit, name] = inJoules
-    ? ["energy_j", "lower_bound_j", "J", "Energy"] : ["airtime_s", "lower_bound_s", "s", "Airtime"];
+  const inDays = run.result?.objective === "lifetime" && run.progress.some((point) => point.lifetime_days);
+  const [value, bound, unit, name] = inDays ? ["lifetime_days", "upper_bound_days", "days", "Lifetime"]
+    : inJoules ? ["energy_j", "lower_bound_j", "J", "Energy"] : ["airtime_s", "lower_bound_s", "s", "Airtime"];
   $("progress-title").textContent = kind().progressTitle(name);
   for (const id of ["progress", "progress-note"]) $(id).replaceChildren();
   const points = run.progress.filter((point) => point[value] != null);
   if (!points.length) return;
   const [width, height, left, bottom] = [620, 300, 66, 260];
-  const [first, end] = [points[0].iteration, Math.max(last.iteration, points[0].iteration + 1)];
-  // The first schedules are far off, and would flatten all that follows.
-  const top = 1.06 * Math.min(2 * last[value], points.reduce((most, point) => Math.max(most, point[value]), 0));
-  const floor = 0.92 * points.reduce((least, point) => Math.min(least, point[bound] ?? least), last[value]);
+  const [first, end] = [points[0].iteration, Math.max(points.at(-1).iteration, points[0].iteration + 1)];
+  const [upper, lower] = inDays ? [bound, value] : [value, bound];
+  const latest = points.at(-1);
+  // The first values are far off, and would flatten all that follows.
+  const highest = points.reduce((most, point) => Math.max(most, point[upper] ?? point[value]), 0);
+  const top = 1.06 * Math.min(2 * (latest[upper] ?? latest[value]), highest);
+  const floor = 0.92 * points.reduce((least, point) => Math.min(least, point[lower] ?? least), latest[value]);
   const x = (iteration) => left + ((width - left - 16) * (iteration - first)) / (end - first);
   const y = (amount) => bottom - ((bottom - 10) * (amount - floor)) / (top - floor);
   const chart = fill($("progress"), { viewBox: `0 0 ${width} ${height}` }, []);
   const rise = roundStep((top - floor) / 3);
   for (let tick = Math.ceil(floor / rise) * rise; tick <= top; tick += rise) {
     chart.append(svg("path", { d: `M${left} ${y(tick)}H${width}`, stroke: "#e8ebef" }),
-      svg("text", { x: left - 8, y: y(tick) + 4, "text-anchor": "end" }, quantity(tick, unit)));
+      svg("text", { x: left - 8, y: y(tick) + 4, "text-anchor": "end" }, inDays ? `${digits(tick)} d` : quantity(tick, unit)));
   }
   const stride = Math.max(1, roundStep((end - first) / 4));
   for (let tick = Math.ceil(first / stride) * stride; tick <= end; tick += stride) {
@@ -63,7 +68,7 @@ function progressChart() {
   }
   chart.append(svg("text", { x: (left + width) / 2, y: height - 6, "text-anchor": "middle" }, "iteration"));
   const plot = chart.appendChild(svg("svg", { width, height: bottom }));
-  for (const [key, label, channel, dash, side] of [[value, name, 0, "", -9], [bound, "Proven bound", 6, "6 4", 18]]) {
+  for (const [key, label, channel, dash] of [[value, name, 0, ""], [bound, "Proven bound", 6, "6 4"]]) {
     const known = points.filter((point) => point[key] != null);
     if (!known.length) continue;
     const corners = known.map((point) => `${x(point.iteration)} ${y(point[key])}`);
@@ -71,9 +76,11 @@ function progressChart() {
     const [endX, endY] = [x(known.at(-1).iteration), y(known.at(-1)[key])];
     plot.append(svg("path", { d, fill: "none", stroke: colour(channel), "stroke-width": 2.5, "stroke-dasharray": dash }),
       svg("circle", { cx: endX, cy: endY, r: 3.5, fill: colour(channel) }),
-      svg("text", { x: endX - 8, y: endY + side, "text-anchor": known.length > 1 ? "end" : "start" }, label));
+      svg("text", { x: endX - 8, y: endY + (key === upper ? -9 : 18), "text-anchor": known.length > 1 ? "end" : "start" }, label));
   }
-  if (first) $("progress-note").textContent = `The deadline was first met in iteration ${first}.`;
+  const notes = first ? [`The deadline${run.wanted_days && !inDays ? " and the lifetime were" : " was"} first met in iteration ${first}.`] : [];
+  if (inDays && latest !== last) notes.push("Later iterations lowered the energy.");
+  $("progress-note").textContent = notes.join(" ");
 }
 
 function unserved(rows = run.unserved) {
@@ -136,5 +143,5 @@ function events(list = run.events, count = run.eventCount) {
 function drawCharts() {
   last = run.progress.at(-1);
   inJoules = last?.energy_j != null;
-  for (const part of [headline, unserved, slotframe, progressChart, prices, delays, playbacks, events]) part();
+  for (const part of [headline, unserved, slotframe, batteries, progressChart, prices, delays, playbacks, events]) part();
 }

@@ -1,6 +1,6 @@
 // The map: one slot's transmissions, or the routes and each link's load. It zooms and pans.
 const [WIDTH, HEIGHT, MARGIN] = [700, 620, 34];
-const view = { zoom: 1, x: 0, y: 0, loads: false, node: null, slot: null };
+const view = { zoom: 1, x: 0, y: 0, loads: false, days: false, node: null, slot: null };
 const ends = (link) => `${run.nodes[link.from].id} → ${run.nodes[link.to].id}`;
 const sizeAmong = (nodes) => (nodes <= 80 ? 1 : Math.max(0.25, Math.min(0.55, 12 / Math.sqrt(nodes))));
 let heaviest, places, scale;
@@ -56,11 +56,13 @@ function beams(size) {
   });
 }
 
-/** Each link's megabits that belong to the flows of the chosen node. */
+/** Each link's megabits that belong to the flows of the chosen node. Wired nodes share their flows. */
 function routesOfNode() {
   const megabits = new Map();
+  const chosen = run.nodes[view.node];
+  const isEnd = (end) => (run.nodes[end].wired ? chosen?.wired : end === view.node);
   for (const [from, to, link, size] of run.hops) {
-    if (from === view.node || to === view.node) megabits.set(link, (megabits.get(link) ?? 0) + size);
+    if (isEnd(from) || isEnd(to)) megabits.set(link, (megabits.get(link) ?? 0) + size);
   }
   return megabits;
 }
@@ -71,7 +73,8 @@ function loads(size) {
     if (!link.megabits || !inView(link)) return [];
     const stroke = chosen.has(i) ? colour(6) : chosen.size ? "#b9c0ca" : colour(0);
     const thick = size * (1 + 9 * Math.sqrt(link.megabits / heaviest));
-    const part = chosen.has(i) ? `\n${digits(chosen.get(i), 3)} Mbit are ${run.nodes[view.node].id}'s` : "";
+    const owner = run.nodes[view.node]?.wired ? "the backbone" : run.nodes[view.node]?.id;
+    const part = chosen.has(i) ? `\n${digits(chosen.get(i), 3)} Mbit are ${owner}'s` : "";
     const tip = `${ends(link)}\n${digits(link.megabits, 3)} Mbit${part}`;
     return withTip(arrow(link, { thick, size, bend: 0.08, stroke }), () => tip);
   });
@@ -80,9 +83,12 @@ function loads(size) {
 function dots(nodes, size) {
   const labelled = [];
   return nodes.flatMap((i) => {
-    const [[x, y], { id }] = [at(i), run.nodes[i]];
-    const look = i === view.node ? { r: 6, fill: colour(6) } : { r: 4 * size, fill: "#7d8694" };
-    const dot = withTip(svg("circle", { cx: x, cy: y, "data-node": i, ...look }), () => id);
+    const [[x, y], { id, wired, days }] = [at(i), run.nodes[i]];
+    const r = i === view.node ? 6 : (wired || showsDays() ? 6.5 : 4) * size;
+    const look = { "data-node": i, fill: i === view.node ? colour(6) : paintOf(run.nodes[i]) };
+    const shape = wired ? svg("rect", { x: x - r, y: y - r, width: 2 * r, height: 2 * r, ...look })
+      : svg("circle", { cx: x, cy: y, r, ...look });
+    const dot = withTip(shape, () => id + (wired ? "\nwired" : days ? `\nlasts ${lifetime(days)}` : ""));
     const room = (innerWidth > 560 ? 7 : 12) * label(id, 18).length;
     if (size < 1 || labelled.some(([u, v]) => Math.abs(u - x) < room && Math.abs(v - y) < (innerWidth > 560 ? 12 : 19))) return dot;
     labelled.push([x, y]);
@@ -117,6 +123,7 @@ function drawMap() {
     (view.loads && run.hops.length ? "Click a node for its flows' routes. " : "Point at a link for more. ") +
     "Scroll to zoom, drag to pan.";
   $("loads-switch").setAttribute("aria-pressed", view.loads);
+  mapKey();
 }
 
 function wireMap() {
@@ -161,5 +168,6 @@ function wireMap() {
   });
   $("zoom-in").addEventListener("click", () => zoomBy(2));
   $("zoom-out").addEventListener("click", () => zoomBy(0.5));
+  $("days-switch").addEventListener("click", () => change({ days: !view.days }));
   $("loads-switch").addEventListener("click", () => change({ loads: !view.loads, node: null }));
 }

@@ -60,7 +60,6 @@ function drawSlotframe() {
 }
 
 const fine = (share) => `${digits(100 * share, share < 0.5 ? 2 : 4)} %`;
-const lifetime = (days) => (days < 730 ? `${digits(days, 3)} days` : `${digits(days / 365.25, 2)} years`);
 
 function slotframe() {
   const tsch = run.tsch;
