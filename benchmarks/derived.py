@@ -6,6 +6,7 @@ They go to runs/scenarios. A public one is made only if you have put its file in
 Each file's own terms apply. Its traffic and its deadline are made up.
 """
 
+import json
 import math
 import random
 import statistics
@@ -45,6 +46,8 @@ PUBLIC = {
     ),
     "bremen": ("meshviewer.json", {"island": 0, "random_demands": 700, "deadline_s": 40.7}),
 }  # fmt: skip
+BREMEN_DEADLINE_S = 2.74
+"""1.3 times the shortest airtime found without the backbone."""
 
 
 def closer(villages: dafee.Scenario, apart_m: float) -> dafee.Scenario:
@@ -89,6 +92,18 @@ def as_motes(field: dafee.Scenario) -> dafee.Scenario:
         return imported(table, preset="tsch", sinks=[sink], period_s=120)
 
 
+def from_gateways(path: Path) -> dict[str, dafee.Scenario]:
+    """A Freifunk node is a gateway if it has a VPN link, which runs over its owner's Internet."""
+    links = json.loads(path.read_text())["links"]
+    uplinks = {link[end] for link in links if link["type"] == "vpn" for end in ("source", "target")}
+    gateways = [node.id for node in imported(path, island=0).nodes if node.id in uplinks]
+    options = {"island": 0, "gateways": gateways, "deadline_s": BREMEN_DEADLINE_S}
+    return {
+        "bremen-gateways": imported(path, **options),
+        "bremen-wired": imported(path, **options, wired=True),
+    }
+
+
 def imported(path: Path, **options: Unpack[dafee.ImportOptions]) -> dafee.Scenario:
     return dafee.import_scenario(path, tell=lambda _: None, **options)
 
@@ -114,6 +129,8 @@ def make_all() -> dict[str, Path]:
             made[name] = imported(DOWNLOADS / file, **options)
         else:
             print(f"{name} needs {DOWNLOADS / file}: {SOURCES[file]}.")
+    if "bremen" in made:
+        made |= from_gateways(DOWNLOADS / "meshviewer.json")
     documents = {name: replace(scenario, name=name) for name, scenario in made.items()}
     if "grenoble" in made:
         trace = str((DOWNLOADS / "grenoble.k7.gz").resolve())
