@@ -108,6 +108,8 @@ def _is_plainly(role: str, unit: str, column: Column, columns: Columns) -> bool:
     known = {cell for cell in cells if _answer(role, cell) is not None}
     if unit == "source":  # where "power" is 0 or 1, that may be dBm
         return any(re.fullmatch(f"{_MAINS}|{_BATTERY}", cell.lower()) for cell in known)
+    if "id" in columns.of and (cells - known) & _cells(columns, columns.of["id"]):
+        return False  # it names other nodes
     return known == cells or not known <= {"0", "1"}
 
 
@@ -177,7 +179,7 @@ def _battery(columns: Columns, where: int | str, cells: dict[str, Any]) -> dict[
 def _unit_of(column: Column) -> str:
     """The one that `--column` gives, or else the one that ends its name."""
     last_word = re.split(r"[\W_]+", column.name.strip(")] "))[-1]
-    meaning = supply_of(column.name) or supply_of(last_word)
+    meaning = supply_of(column.name) or supply_of(f"battery {last_word}")
     return column.unit or (meaning.unit if meaning else "")
 
 

@@ -46,8 +46,8 @@ VOLTAGE = re.compile(
 )
 _CELL = "(?:node|initial|nominal|rated)?(?:battery|batteries|batt|bat|cell)"
 SUPPLIES = {
-    "battery": f"(?:{_CELL}(?:capacity|cap|energy|size)?|capacity|(?:initial|residual|remaining)"
-    f"energy|(?=.?.h$))(?:in)?(?P<unit>(?:{'|'.join(JOULES | COULOMBS)})s?)?",
+    "battery": f"(?:{_CELL}(?:capacity|cap|energy|size)?|capacity|initialenergy|(?=mah$))"
+    f"(?:in)?(?P<unit>(?:{'|'.join(JOULES | COULOMBS)})s?)?",
     "voltage": f"(?:(?:{_CELL}|nominal|supply)?voltage|vbatt?|vnom|(?:{_CELL})?(?=m?v))"
     "(?:in)?(?P<unit>m?v(?:olts?)?)?",
     "mains": "(?:is|on|has)?(?:mains|ac|grid|line|external|wall)power(?:ed)?|(?:is|on|has)?mains"

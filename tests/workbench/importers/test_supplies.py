@@ -111,7 +111,8 @@ def test_a_missing_or_senseless_value(imported, header, cells, message):
         ("capacity", ("54 Mbps", "6 Mbps", "6 Mbps")),
         ("relay", ("0", "1", "7")),
         ("relay", ("on", "off", "on")),
-        ("router", ("b", "c", "a")),
+        ("router", ("b", "relay", "a")),
+        ("AH", ("10", "12", "8")),
         ("power", ("0", "1", "0")),
     ],
 )
