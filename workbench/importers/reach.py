@@ -124,9 +124,13 @@ class Reach:
 
         return [leads(self._index[a], self._index[b]) for a, b in pairs]
 
-    def nearest(self, hubs: list[str], *, towards: bool) -> dict[str, str]:
-        """Each other node's hub, among those with a path: by distance, or else by hops."""
-        graph = self._graph.T.tocsr() if towards else self._graph
+    def nearest(self, hubs: list[str], leaves: set[str], *, towards: bool) -> dict[str, str]:
+        """Each other node's hub, among those with a path: by distance, or else by hops.
+
+        No path leads through one of the `leaves`.
+        """
+        passes_on = sparse.diags_array([float(name not in leaves) for name in self.ids])
+        graph = passes_on @ (self._graph.T if towards else self._graph)
         best, hub_of = np.full(len(self.ids), np.inf), np.full(len(self.ids), -1)
         for i, hub in enumerate(hubs):
             far = sparse.csgraph.dijkstra(graph, indices=self._index[hub])

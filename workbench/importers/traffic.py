@@ -86,6 +86,7 @@ def ways_to_more_links(survey: Survey) -> list[Advice]:
 def hub_traffic(survey: Survey, reach: Reach, megabits: float) -> list[dict[str, Any]]:
     """Every other node sends to its nearest sink, and gets from its nearest gateway."""
     rows, chosen = [], survey.chosen
+    leaves = {name for name, keys in survey.supplies.items() if "relay" in keys}
     for noun, given in (("sink", chosen.sinks), ("gateway", chosen.gateways)):
         if not (hubs := list(dict.fromkeys(as_id(str(hub)) for hub in given))):
             continue
@@ -94,7 +95,7 @@ def hub_traffic(survey: Survey, reach: Reach, megabits: float) -> list[dict[str,
             raise InputError(
                 f"--{noun}: there is no node {listed(unknown)}; the nodes have ids such as {known}"
             )
-        nearest = reach.nearest(hubs, towards=noun == "sink")
+        nearest = reach.nearest(hubs, leaves.difference(hubs), towards=noun == "sink")
         if not nearest:
             cause = f"no node has a path to or from a {noun}: {reach.parts_in_words()}"
             raise Refusal(cause, *ways_to_more_links(survey))

@@ -163,6 +163,14 @@ def test_wired_hubs_are_the_backbone_and_have_no_battery(imported):
     assert batteries_of(scenario) == {"b": 5}
 
 
+def test_the_nearest_sink_is_not_behind_a_leaf(imported):
+    nodes = "id,x,y,relay\na,0,0,\nb,10,0,no\nc,20,0,\nd,90,0,"
+    scenario = imported(
+        "from,to,loss\nb,a,70\nc,b,70\nc,d,70", positions=nodes, sinks=("a", "d"), exponent=3
+    )
+    assert {flow.pair for flow in scenario.flows} == {("b", "a"), ("c", "d")}
+
+
 def test_the_shortest_airtime_is_found_with_the_backbone(imported):
     links = "from,to,loss\nb,a,101\nb,c,60\nc,d,60"
     options = {"sinks": ("a", "d"), "deadline_factor": 1}
