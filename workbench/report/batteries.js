@@ -1,15 +1,6 @@
-// How long the batteries last: their colours on the map, a card and a table.
+// How long the batteries last: the map's key, a card and a table.
 const MOST_BATTERIES = 10;
-const [WIRED, PLAIN] = ["#1c2430", "#7d8694"];
-/** A battery gets the first colour whose multiple of the shortest life it does not reach. */
-const LIVES = [[1.1, "#a82a00"], [2, "#e69f00"], [5, "#56b4e9"], [Infinity, "#0072b2"]];
 const lifetime = (days) => (days < 730 ? `${digits(days, 3)} days` : `${digits(days / 365.25, 3)} years`);
-const showsDays = () => view.days && run.batteries.length > 0;
-
-function paintOf({ wired, days }) {
-  if (showsDays() && days) return LIVES.find(([factor]) => days < factor * run.batteries[0].days)[1];
-  return wired ? WIRED : PLAIN;
-}
 
 function mapKey() {
   const entry = (paint, text) => html("span", {}, swatch(paint), text);

@@ -39,12 +39,14 @@ function headline() {
 }
 
 function progressChart() {
-  const inDays = run.result?.objective === "lifetime" && run.progress.some((point) => point.lifetime_days);
+  const inDays = run.result?.objective === "lifetime" && run.result.lifetime_days && last;
   const [value, bound, unit, name] = inDays ? ["lifetime_days", "upper_bound_days", "days", "Lifetime"]
     : inJoules ? ["energy_j", "lower_bound_j", "J", "Energy"] : ["airtime_s", "lower_bound_s", "s", "Airtime"];
   $("progress-title").textContent = kind().progressTitle(name);
   for (const id of ["progress", "progress-note"]) $(id).replaceChildren();
   const points = run.progress.filter((point) => point[value] != null);
+  const settled = inDays && last.lifetime_days == null;
+  if (settled) points.push({ ...run.result, iteration: last.iteration });
   if (!points.length) return;
   const [width, height, left, bottom] = [620, 300, 66, 260];
   const [first, end] = [points[0].iteration, Math.max(points.at(-1).iteration, points[0].iteration + 1)];
@@ -79,7 +81,7 @@ function progressChart() {
       svg("text", { x: endX - 8, y: endY + (key === upper ? -9 : 18), "text-anchor": known.length > 1 ? "end" : "start" }, label));
   }
   const notes = first ? [`The deadline${run.wanted_days && !inDays ? " and the lifetime were" : " was"} first met in iteration ${first}.`] : [];
-  if (inDays && latest !== last) notes.push("Later iterations lowered the energy.");
+  if (settled) notes.push("Once the lifetime was settled, the search lowered the energy.");
   $("progress-note").textContent = notes.join(" ");
 }
 

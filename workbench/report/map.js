@@ -80,6 +80,16 @@ function loads(size) {
   });
 }
 
+const [WIRED, PLAIN] = ["#1c2430", "#7d8694"];
+/** A battery gets the first colour whose multiple of the shortest life it does not reach. */
+const LIVES = [[1.1, "#a82a00"], [2, "#e69f00"], [5, "#56b4e9"], [Infinity, "#0072b2"]];
+const showsDays = () => view.days && run.batteries.length > 0;
+
+function paintOf({ wired, days }) {
+  if (showsDays() && days) return LIVES.find(([factor]) => days < factor * run.batteries[0].days)[1];
+  return wired ? WIRED : PLAIN;
+}
+
 function dots(nodes, size) {
   const labelled = [];
   return nodes.flatMap((i) => {
