@@ -140,7 +140,8 @@ def test_batteries_and_wired_nodes(open_report, tmp_path):
     page = open_report(tmp_path)
     assert all(word in page.inner_text("#cards") for word in ("Lifetime", "upper bound"))
     assert page.inner_text("#progress-title").startswith("Lifetime")
-    assert page.locator("#batteries td .id").first.inner_text() in schedule.node_prices
+    names = page.locator("#batteries .id").all_inner_texts()
+    assert sorted(names) == ["b", "d"]  # c only receives, which draws nothing here
     assert page.evaluate("run.result.node_energy_j ?? {}") == {}
 
     expect(page.locator("#dots rect")).to_have_count(2)
