@@ -27,9 +27,14 @@ class Beliefs:
     def __init__(self) -> None:
         self._estimates: dict[str, dict[Key | Identity, Estimate]] = {}
         self._traffic_db: dict[Identity, float] = {}
+        self._latest: dict[str, Report] = {}
 
     def take(self, node: str, report: Report) -> None:
         """Once for each new report. A figure that it leaves out is forgotten."""
+        last = self._latest.get(node, report)
+        self._latest[node] = report
+        if last != report and replace(last, battery_j=report.battery_j) == report:
+            return  # only its battery was read again
         readings: dict[Key | Identity, tuple[float, float]] = {
             (row.pair, row.channel): (row.gain_db, GAIN_JUMP_DB) for row in report.gains
         }

@@ -11,11 +11,13 @@ from dafee.common.formats.documents import Record, check_format, convert, parse_
 from dafee.common.formats.files import decoded
 from dafee.common.kinds.ether import Ether
 from dafee.common.scenario import (
+    Amount,
     Demand,
     Flow,
     Gain,
     Node,
     Scenario,
+    batteries_of,
     checked_scenario,
     with_text_ids,
 )
@@ -23,6 +25,8 @@ from dafee.common.scenario import (
 _OWN_END = {"gains": "to", "demands": "from", "flows": "from"}
 FAR_M = 10
 """From this far, no antenna makes up for all loss beyond the first metre."""
+FULLEST = 2
+"""No battery holds more than this many times what the scenario gives it."""
 
 
 class Report(Record, kw_only=True, frozen=True):
@@ -32,6 +36,7 @@ class Report(Record, kw_only=True, frozen=True):
     gains: tuple[Gain, ...] = ()
     demands: tuple[Demand, ...] | None = None
     flows: tuple[Flow, ...] | None = None
+    battery_j: Amount | None = None
 
 
 def parse_report(node: str, data: bytes) -> Report:
@@ -62,6 +67,14 @@ def _refuse_the_impossible(report: Report, scenario: Scenario, nodes: Mapping[st
                     f"{claim} over {metres:.0f} m, since path_loss gives only "
                     f"{-law.reference_db:g} dB at 1 m; check the measurement and the positions"
                 )
+
+
+def _refuse_the_overfull(report: Report, full_j: float) -> None:
+    if (report.battery_j or 0) > FULLEST * full_j:
+        raise InputError(
+            f"battery_j: {report.battery_j:g} J is far more than the {full_j:g} J of its full "
+            "battery; give the joules that are left, or raise battery_j in the scenario"
+        )
 
 
 def _among(report: Report, nodes: Mapping[str, Node]) -> tuple[Report, list[str]]:
@@ -121,11 +134,13 @@ class Reports:
     def read(self, scenario: Scenario, written: Mapping[str, bytes]) -> dict[str, Report]:
         """Together, they fit the scenario."""
         nodes = {node.id: node for node in scenario.nodes}
+        full_j = batteries_of(scenario)
         latest, refused, dropped = {}, {}, {}
         for node in (node for node in nodes if node in written):
             try:
                 report = parse_report(node, written[node])
                 _refuse_the_impossible(report, scenario, nodes)
+                _refuse_the_overfull(report, full_j.get(node, math.inf))
             except InputError as error:
                 report, refused[node] = self._good.get(node, Report()), str(error)
             latest[node], unknown = _among(report, nodes)

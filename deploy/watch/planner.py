@@ -12,16 +12,18 @@ from dafee.common.scenario import Scenario
 from dafee.common.schedule import Schedule
 from dafee.common.storage.records import Progress
 from dafee.common.storage.stored_run import StoredRun
+from dafee.common.tolerance import TOLERANCE
 from dafee.deploy.clusters.testbed import Testbed
 from dafee.deploy.cores.in_process import open_run
 from dafee.deploy.watch.plans import Plans
 from dafee.deploy.watch.rationing import Ration, usual_sizes
 
 MAX_CUTS = 12
-"""Searches for one change, each with less traffic. Two or three are usual."""
+"""Searches for one change, each with less traffic or a shorter life. Two or three are usual."""
 HOPELESS_ROUNDS, LATE_ROUNDS = 16, 160
 """A search that is still late gives way to one with less traffic after this many rounds: when the
-deadline is proven out of reach, and otherwise while a change is waiting to come into force."""
+deadline is proven out of reach, and otherwise while a change is waiting to come into force.
+One that is short of `lifetime_days` gets the second number in both cases."""
 OUTDATED_S = 30
 """A search whose task has changed ends at its first valid schedule, or after this long."""
 
@@ -72,34 +74,47 @@ class Planner:
         seconds = 0.0
         for _ in range(MAX_CUTS):
             ration = ration.within_plain_limits()
-            if not ration.served.any() or (rival and not ration.is_worth_more_than(rival)):
+            if ration.is_empty or (rival and not ration.is_worth_more_than(rival)):
                 return None
             found = self._search(testbed, task, ration, optional=bool(rival))
             seconds += found.seconds
             if found.schedule.valid:
                 return Found(found.number, ration, found.schedule, seconds)
-            stored = StoredRun(self._plans.folder(found.number))
-            lines = stored.lines("progress.jsonl", Progress, 1)
-            duals = lines[0].duals if lines else []
-            ration = ration.after(found.schedule, dict(zip(stored.links(), duals, strict=False)))
+            ration = self._eased(found)
             self._plans.discard(found.number)
             if rival and self._outdated(task):
                 return None
         return None
 
+    def _eased(self, failed: Found) -> Ration:
+        """Traffic is cut only for the deadline, and never for the batteries."""
+        ration, schedule = failed.ration, failed.schedule
+        in_time = (schedule.airtime_s or 0) <= (ration.asked.deadline_s or 0) * (1 + TOLERANCE)
+        if in_time and ration.asked.lifetime_days and schedule.lifetime_days:
+            return ration.lasting_nearly(schedule.lifetime_days)
+        stored = StoredRun(self._plans.folder(failed.number))
+        lines = stored.lines("progress.jsonl", Progress, 1)
+        duals = lines[0].duals if lines else []
+        return ration.after(schedule, dict(zip(stored.links(), duals, strict=False)))
+
     def _search(self, testbed: Testbed, task: Task, ration: Ration, optional: bool) -> Found:
         plans, deadline_s = self._plans, ration.scenario.deadline_s or 0
-        patient = optional or not plans.in_force
+        wanted_days = ration.scenario.lifetime_days or 0
+        most_rounds = math.inf if optional or not plans.in_force else LATE_ROUNDS
 
         def on_progress(progress: Progress) -> None:
             if progress.elapsed_s > 1:
                 self._show(progress)
-            if late := 0 < deadline_s < progress.airtime_s and progress.energy_j is None:
-                hopeless = (progress.lower_bound_s or 0) > deadline_s
-                most = HOPELESS_ROUNDS if hopeless else math.inf if patient else LATE_ROUNDS
-                if progress.rounds >= most:
-                    run.finish_this_round()
-            if (optional or not late or run.clock.elapsed_s > OUTDATED_S) and self._outdated(task):
+            late = 0 < deadline_s < progress.airtime_s and progress.energy_j is None
+            valid = not late and (progress.lifetime_days or math.inf) >= wanted_days
+            most = most_rounds
+            if late and (progress.lower_bound_s or 0) > deadline_s:
+                most = HOPELESS_ROUNDS
+            elif (progress.upper_bound_days or math.inf) < wanted_days:
+                most = LATE_ROUNDS
+            if not valid and progress.rounds >= most:
+                run.finish_this_round()
+            if (optional or valid or run.clock.elapsed_s > OUTDATED_S) and self._outdated(task):
                 run.finish_soon()
 
         number = max([plans.in_force + 1, *plans.numbers()])

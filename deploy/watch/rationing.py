@@ -15,9 +15,9 @@ import msgspec
 import numpy as np
 from msgspec.structs import asdict
 
-from dafee.common.arrays import Floats
+from dafee.common.arrays import Bools, Floats
 from dafee.common.errors import quoted
-from dafee.common.scenario import Demand, Scenario, identities, traffic_of
+from dafee.common.scenario import Demand, Flow, Scenario, ends_of, identities, traffic_of
 from dafee.common.schedule import Schedule, Unserved
 from dafee.common.tolerance import TOLERANCE
 from dafee.controller.queries import busiest_node, stranded_rows
@@ -27,6 +27,8 @@ ROOM_FOR_EXCESS = 0.7
 """The share of the spare time that excess gets. The rest keeps the next change a small one."""
 HEADROOM = 0.95
 """The share of the deadline that a cut of usual sizes aims at, since its costs are estimates."""
+NEARLY = 0.95
+"""The share of the longest life found that is asked for, when `lifetime_days` is out of reach."""
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,25 @@ class Ration:
         """All that has a way. `down` says of the nodes that cannot take part what ails them."""
         rows, reasons = traffic_of(asked), {}
         for i in stranded_rows(asked, lost):
-            ailing = [f"{quoted(end)} {down[end]}" for end in rows[i].pair if end in down]
-            reasons[i] = ailing[0] if ailing else "no working link or path is left"
+            reasons[i] = _why_stranded(asked, rows[i], down)
         served = np.array([row.megabits * (i not in reasons) for i, row in enumerate(rows)])
         return cls(asked, lost, served, usual, reasons)
 
     @cached_property
     def rows(self) -> tuple[Demand, ...]:
         return traffic_of(self.asked)
+
+    @cached_property
+    def _on_air(self) -> Bools:
+        """All rows but the flows between two wired nodes."""
+        wired = {*self.asked.backbone}
+        flows = [not wired.issuperset(flow.pair) for flow in self.asked.flows]
+        return np.array([True] * len(self.asked.demands) + flows, bool)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it leaves nothing to plan."""
+        return not self.served[self._on_air].any()
 
     @cached_property
     def _lacking(self) -> Floats:
@@ -91,7 +104,11 @@ class Ration:
         return replace(self, served=np.minimum(self.served, limit))
 
     def nothing(self) -> "Ration":
-        return replace(self, served=0 * self.served)
+        return replace(self, served=self.served * ~self._on_air)
+
+    def lasting_nearly(self, days: float) -> "Ration":
+        asked = msgspec.structs.replace(self.asked, lifetime_days=max(NEARLY * days, 1e-12))
+        return replace(self, asked=asked)
 
     def is_worth_more_than(self, other: "Ration") -> bool:
         """Whether it serves another row in full, or a quarter more, and cuts no further row."""
@@ -102,11 +119,13 @@ class Ration:
     def within_plain_limits(self) -> "Ration":
         """Cut until no node's own traffic alone takes longer than the deadline."""
         ration, deadline_s = self, self.asked.deadline_s
-        while deadline_s and ration.served.any():
+        while deadline_s and not ration.is_empty:
             node, seconds = busiest_node(ration.scenario, self.lost)
             if seconds <= deadline_s * (1 + TOLERANCE):
                 break
             own = ration.served * [node in row.pair for row in self.rows]
+            if node in self.asked.backbone:  # its flows may be any wired node's
+                own[len(self.asked.demands) :] = 0
             ration = ration._cut(own * seconds / own.sum())
         return ration
 
@@ -118,7 +137,7 @@ class Ration:
         for hop in late.routes:
             costs[len(scenario.demands) + hop.flow] += hop.megabits * duals.get(hop.pair, 0)
         cost = np.zeros(len(self.served))
-        cost[listed] = costs if sum(costs) > 0 else self.served[listed]
+        cost[listed] = costs if sum(costs) > 0 else (self.served * self._on_air)[listed]
         return self._cut(cost * (late.airtime_s or 0) / cost.sum())
 
     def _cut(self, cost_s: Floats) -> "Ration":
@@ -148,6 +167,13 @@ def usual_sizes(asked: Scenario, in_force: tuple[Scenario, Schedule] | None) -> 
         return middling
     served = _sizes_in(asked, in_force[0])
     return np.where(_was_cut(asked, in_force[1]), np.minimum(served, middling), served)
+
+
+def _why_stranded(asked: Scenario, row: Demand, down: Mapping[str, str]) -> str:
+    for nodes in ends_of(asked, row) if isinstance(row, Flow) else [(end,) for end in row.pair]:
+        if all(node in down for node in nodes):
+            return "no wired node works" if nodes[1:] else f"{quoted(nodes[0])} {down[nodes[0]]}"
+    return "no working link or path is left"
 
 
 def _levelled(amounts: Floats, total: float) -> Floats:

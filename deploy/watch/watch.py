@@ -1,6 +1,7 @@
 """The agents stay up, and the plan follows the scenario, the nodes' reports and their health."""
 
 import gc
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,12 +16,14 @@ from dafee.common.scenario import Node, Scenario
 from dafee.common.schedule import Schedule, Unserved, shortfalls
 from dafee.common.settings import settings_from
 from dafee.common.storage.records import Enacted, Progress, Switch, WatchState
+from dafee.common.tolerance import TOLERANCE
 from dafee.common.verifier import verify
 from dafee.deploy.clusters.deployment import Deployment
 from dafee.deploy.clusters.nodes import Nodes
 from dafee.deploy.clusters.testbed import Feed, Testbed
 from dafee.deploy.clusters.timetables import Timetables
 from dafee.deploy.cores.in_process import open_run
+from dafee.deploy.watch.batteries import Batteries
 from dafee.deploy.watch.beliefs import uses_of
 from dafee.deploy.watch.planner import Found, InForce, Planner, Task
 from dafee.deploy.watch.plans import Plans
@@ -56,11 +59,13 @@ class Watch:
         self._rationed: Ration | None = None
         """What is in force for it, if there may be room for more."""
         self._said_to_hold: tuple[int, Scenario] | None = None
+        self._short_lived = ""
+        """Says so, while the batteries will not last for `lifetime_days`."""
         if plans.in_force:
             self._take_over(*plans.stored())
         else:
             ration = Task(feed.scenario, frozenset(), {}).ration(None)
-            some = ration.scenario if ration.served.any() else feed.scenario
+            some = feed.scenario if ration.is_empty else ration.scenario
             with open_run(some, start_from=start_from, **settings):
                 pass
         plans.begin(start_from)
@@ -106,7 +111,8 @@ class Watch:
         """Its agents are up. `now` is the clock that frames are counted on."""
         self._testbed, self._nodes = testbed, Nodes(testbed.socket, now)
         timed = self._settings.get("objective") != "airtime"
-        self.situation = Situation(self._feed, testbed.socket, self._nodes, timed=timed)
+        batteries = Batteries(now, self._plans.folder(self._plans.in_force))
+        self.situation = Situation(self._feed, testbed.socket, self._nodes, batteries, timed=timed)
         self._planner = Planner(
             self._plans,
             self._start_from,
@@ -149,20 +155,22 @@ class Watch:
     def _follow(self, task: Task) -> None:
         """Traffic that has been cut stays so at first, which is quick."""
         self._rationed, found = None, None
+        unserved = tuple[Unserved, ...]()
         if task.scenario.megabits:
             in_full = task.ration(self._in_force)
+            unserved = in_full.nothing().unserved
             ration = in_full.as_in(*self._in_force) if self._in_force else in_full
-            ration = ration if ration.served.any() else in_full
+            ration = in_full if ration.is_empty else ration
             found = self._unchanged(task, ration)
             found = found or self._planner.plan(self._testbed, task, ration)
-        if found and not self._put_in_force(found):
+        if found and not self._put_in_force(task, found):
             return
         if found:
             self._failure = ""
             no_room = any(row.reason == NO_ROOM for row in found.schedule.unserved)
             self._rationed = found.ration if no_room else None
-        elif task.scenario.megabits:
-            self._unserved = in_full.nothing().unserved
+        elif unserved:
+            self._unserved = unserved
             self._failure = f"no traffic can be served: {self._unserved[0].reason}"
         else:
             self._unserved, self._failure = (), "no node has any traffic"
@@ -181,10 +189,10 @@ class Watch:
 
     def _try_for_more(self, task: Task, in_force: Ration) -> None:
         found = self._planner.plan(self._testbed, task, task.ration(self._in_force), in_force)
-        if self._put_in_force(found) if found else self.situation.task() == task:
+        if self._put_in_force(task, found) if found else self.situation.task() == task:
             self._rationed, self._failure = None, ""
 
-    def _put_in_force(self, found: Found) -> bool:
+    def _put_in_force(self, task: Task, found: Found) -> bool:
         """False if a node could not store it. The next task then does without that node."""
         scenario, schedule, plans = found.ration.scenario, found.schedule, self._plans
         self._tidy()
@@ -208,6 +216,13 @@ class Watch:
             plans.prune()
             self._voice.say(_verdict(switch, schedule, found.seconds))
         self._unserved = schedule.unserved
+        self._short_lived = ""
+        wanted_days = task.scenario.lifetime_days or 0
+        if (schedule.lifetime_days or math.inf) < wanted_days * (1 - TOLERANCE):
+            self._short_lived = (
+                "no plan was found whose batteries last until the end of lifetime_days; the "
+                "traffic is still served, for nearly the longest life found"
+            )
         return True
 
     def _tidy(self) -> None:
@@ -229,6 +244,7 @@ class Watch:
         """The plan is in force once the folder says so. A restart then tells any node the rest."""
         lacking = sum(row.megabits for row in schedule.unserved)
         totals = (schedule.status, schedule.energy_j, schedule.gap, schedule.changed_share, lacking)
+        self.situation.batteries.follow(scenario, schedule, self._plans.folder(switch.plan))
         self._plans.record(Enacted(switch, *totals))
         self._plans.enact(switch.plan)
         self._in_force, self._history = (scenario, schedule), self._plans.history()
@@ -241,6 +257,10 @@ class Watch:
         stays = f" (plan {self._plans.in_force} stays in force)" if self._in_force else ""
         for node, why in (trouble for trouble in troubles if trouble not in self._troubles):
             self._voice.warn(f"node {quoted(node)}: {why}" if node else why + stays)
+        if self._short_lived:
+            troubles.append(("", self._short_lived))
+            if troubles[-1] not in self._troubles:
+                self._voice.warn(self._short_lived)
         self._troubles = troubles
 
 
@@ -251,6 +271,8 @@ def _verdict(switch: Switch, schedule: Schedule, seconds: float) -> str:
         f"{schedule.airtime_s:.6g} s, {gap}after {schedule.rounds} rounds and {seconds:.1f} s",
         f"it starts at frame {switch.from_frame}",
     ]
+    if schedule.lifetime_days:
+        parts.append(f"the first battery is empty in {schedule.lifetime_days:.4g} days")
     if schedule.changed_share is not None:
         parts.append(f"{schedule.changed_share:.1%} of its timetable is new")
     if schedule.lost_radios:
