@@ -305,3 +305,9 @@ def test_what_cannot_be_played_says_what_to_change(tmp_path, data, advice):
 def test_a_useless_backoff_is_refused(tmp_path, options, advice):
     done = dafee("play", tmp_path, "--backoff-ms", *options)
     assert (done.returncode, advice in done.stderr) == (2, True), done.stderr
+
+
+def test_a_backbone_delivers_at_any_wired_node_and_between_them(tmp_path, play):
+    flows = traffic(("b", "e", 0.12), ("e", "b", 0.12), ("a", "e", 0.12))
+    solve(wifi_chain(backbone=["a", "e"], flows=flows), out=tmp_path)
+    assert [flow["delivered_share"] for flow in play(tmp_path)["flows"]] == [1, 1, 1]

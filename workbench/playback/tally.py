@@ -57,11 +57,14 @@ def _deliveries(script: Script, arrivals: Floats, *, direct: bool) -> list[Deliv
     for i, way in enumerate(script.ways):
         if way.direct == direct:
             of_row[way.flow].append(i)
-    return [
-        Delivery(source=row.source, target=row.target, **_summed(arrivals[mine], due_bytes))
-        for row, mine in zip(rows, of_row, strict=True)
-        for due_bytes in [script.conditions.frames * row.megabits / 8e-6]
-    ]
+    wired = {*script.scenario.backbone}
+    deliveries = []
+    for row, mine in zip(rows, of_row, strict=True):
+        on_air = direct or not wired.issuperset(row.pair)
+        due_bytes = on_air * script.conditions.frames * row.megabits / 8e-6
+        summed = _summed(arrivals[mine], due_bytes)
+        deliveries.append(Delivery(source=row.source, target=row.target, **summed))
+    return deliveries
 
 
 def _summed(arrivals: Floats, due_bytes: float) -> dict[str, Any]:
