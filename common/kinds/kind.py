@@ -248,11 +248,18 @@ class Kind:
         keys = identities(traffic_of(self.scenario))[len(self.scenario.demands) :]
         hops = [hop for hop in schedule.routes if hop.megabits]
         leaving: dict[tuple[int, str], float] = defaultdict(float)
+        wired = {*self.scenario.backbone}
+        from_wire_mbit: dict[int, float] = defaultdict(float)
         for hop in hops:
             leaving[hop.flow, hop.source] += hop.megabits
+            if wired >= {hop.source, keys[hop.flow].source}:
+                from_wire_mbit[hop.flow] += hop.megabits
         for hop in hops:
             share = hop.megabits / leaving[hop.flow, hop.source]
             forward = Forward(**asdict(keys[hop.flow]), next_hop=hop.target, share=share)
+            if hop.source in wired and hop.flow in from_wire_mbit:
+                starts = leaving[hop.flow, hop.source] / from_wire_mbit[hop.flow]
+                forward = replace(forward, starts=starts)
             plans[hop.source].forwards.append(forward)
         return plans
 

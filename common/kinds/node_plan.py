@@ -35,6 +35,8 @@ class Forward(Identity, kw_only=True, frozen=True):
 
     next_hop: str
     share: float
+    starts: float | UnsetType = UNSET
+    """For a flow from the backbone: the share of the whole flow that starts at this wired node."""
 
 
 class NodePlan(Struct, kw_only=True, frozen=True):

@@ -151,7 +151,7 @@ def test_shadowing_and_measurements_have_the_stated_statistics():
     sensing, true, errors = Sensing(CHAIN, 1, seed=0), [], []
     for moment in moments(CHAIN, day, seed=0):
         true.append(moment.air.gain_db[0, 0, 1])
-        rows = json.loads(sensing.reports(moment)["b"])["gains"]
+        rows = json.loads(sensing.reports(moment, {})["b"])["gains"]
         errors += [row["gain_db"] - true[-1] for row in rows if row["from"] == "a"]
     offsets = np.array(true) - air_of(CHAIN).gain_db[0, 0, 1]
     assert (offsets[0], offsets.std()) == (0, pytest.approx(3, rel=0.1))

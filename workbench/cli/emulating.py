@@ -16,6 +16,7 @@ _SEARCH_HELP = {
     "seed": "The seed for the world and the search.",
     "keep_within": "Change as little of the plan as can be, while the energy stays within this "
     "share of the best found. [default: 0.05]",
+    "objective": "What each plan is best in: energy, airtime or lifetime.",
     "gap": "Stop each search at this proven gap.",
     "max_rounds": "The most rounds for each plan.",
     "time_limit": "The most time for each plan.",

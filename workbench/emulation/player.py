@@ -92,6 +92,10 @@ class Player(ABC):
         """Fill in the line's traffic and energy."""
 
     @abstractmethod
+    def left_j(self) -> dict[str, float]:
+        """In each battery."""
+
+    @abstractmethod
     def finish(self) -> tuple[list[Step], Summary]:
         """The last steps, and what has become of each flow and node."""
 

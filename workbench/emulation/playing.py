@@ -127,10 +127,11 @@ class PacketPlayer(Player):
     def _turn_away(self, excess: Floats, alike: dict[str, int]) -> None:
         """What no radio could send finds its queue full. It is counted without being played."""
         net = self._engine.net
-        flow = np.flatnonzero((excess > 0) & net.nodes["up"][net.flows["source"]])
+        source_up, target_up = self._engine.ends_up()
+        flow = np.flatnonzero((excess > 0) & source_up)
         if len(flow):
             lost = newborn(net, flow, 0.0 * flow, count=excess[flow], fate=Fate.QUEUE_FULL, **alike)
-            lost["stranded"] = ~net.nodes["up"][net.flows["target"][flow]]
+            lost["stranded"] = ~target_up[flow]
             self._count(lost)
 
     def _count(self, ended: Records) -> None:
@@ -187,10 +188,11 @@ class PacketPlayer(Player):
                 self._count(engine.play(engine.now_s + self.period_s, queued[:0]))
         self._count(engine.take_queued())
         delays = tally.delays.sum(axis=0)
+        left_j = map(self.left_j().get, self._ids)
         summary = Summary(
             median_delay_s=tally.delay_s(delays, 0.5),
             p99_delay_s=tally.delay_s(delays, 0.99),
-            nodes=tuple(map(self._node, self._ids, engine.net.nodes)),
+            nodes=tuple(map(self._node, self._ids, engine.net.nodes, left_j)),
             **self._outcomes(self._flows()),
         )
         return self._closed(self.world.steps), summary
@@ -213,12 +215,16 @@ class PacketPlayer(Player):
             for flow, megabits in enumerate(tally.megabits.tolist())
         ]
 
-    def _node(self, id: str, node: Any) -> NodeOutcome:
-        left_j = max(float(node.battery_j - node.energy_j), 0.0) * (id not in self.dead)
+    def left_j(self) -> dict[str, float]:
+        nodes = self._engine.net.nodes
+        left = zip(self._ids, (nodes["battery_j"] - nodes["energy_j"]).tolist(), strict=True)
+        return {id: max(j, 0.0) * (id not in self.dead) for id, j in left if math.isfinite(j)}
+
+    def _node(self, id: str, node: Any, left_j: float | None) -> NodeOutcome:
         return NodeOutcome(
             id=id,
             energy_j=float(node.energy_j),
-            battery_left_j=left_j if math.isfinite(node.battery_j) else None,
+            battery_left_j=left_j,
             died_s=self._died_s.get(id),
             longest_queue=int(node.longest_queue),
             scanning_s=float(node.scanned_s),

@@ -1,7 +1,7 @@
 """The real watch in a world, on a virtual clock.
 
 The watch gets the scenario, and whatever the nodes write into their folders. It never sees the
-world, except that the oracle's scenario is the true one.
+world, except that the oracle's scenario is the true one, and it believes each battery's report.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,8 +16,9 @@ import msgspec
 from dafee.common.errors import InputError
 from dafee.common.formats.files import file_name
 from dafee.common.release import RELEASE
-from dafee.common.scenario import Scenario, checked_scenario, radios_by_node
+from dafee.common.scenario import Scenario, batteries_of, checked_scenario, radios_by_node
 from dafee.common.storage.stored_run import StoredRun
+from dafee.deploy.watch.node_reports import Report
 from dafee.deploy.watch.plans import Plans
 from dafee.deploy.watch.watch import Voice, Watch
 from dafee.workbench.emulation.folder import About, StoredEmulation, checked_policy
@@ -85,6 +86,7 @@ class Emulator:
         with self._stack, testbed:
             self._now_s = self.steps_done * self._world.file.step_s
             self._watch.attach(testbed, lambda: self._now_s)
+            self._watch.situation.batteries.exact = self.about.policy == "oracle"
             for step in islice(self._steps(testbed), self.steps_done, None):
                 stored.append(step)
                 on_step(step)
@@ -99,13 +101,18 @@ class Emulator:
         player: Player | None = None
         known: Moment | None = None
         for moment in moments(scenario, self._world, seed):
+            self._now_s = moment.time_s
+            left_j = player.left_j() if player and batteries_of(scenario) else {}
             if policy == "oracle":
                 known = replace(moment, down=moment.down | (player.dead if player else set()))
                 self._given.scenario = _within_limits(known)
             if known and policy != "fixed":
                 testbed.switch_off([radio for node in known.down for radio in radios[node]])
             if known and policy == "steady":
-                self._write(sensing.reports(known))
+                self._write(sensing.reports(known, left_j))
+                self._watch.situation.look()
+            if left_j and policy == "oracle":
+                self._write({n: msgspec.json.encode(Report(battery_j=left_j[n])) for n in left_j})
                 self._watch.situation.look()
             plan = self._plan_for(moment, player.newest if player else None)
             player = player or self._player(plan)
@@ -125,7 +132,6 @@ class Emulator:
         if moment.step < self.steps_done:
             number = self._done[moment.step]
         else:
-            self._now_s = moment.time_s
             while (self.about.policy != "fixed" or not moment.step) and self._watch.attend():
                 pass
             number = self._plans.in_force

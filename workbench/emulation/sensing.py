@@ -1,6 +1,7 @@
 """The nodes' own software: each measures what it hears, and writes its `report.json`."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import msgspec
 import numpy as np
@@ -22,7 +23,7 @@ class Sensing:
         self._neighbours = (air_of(scenario).gain_db >= self._floor_db).any(axis=0)
         """[from, to]: whether the one is expected, or has ever been heard, at the other."""
 
-    def reports(self, moment: Moment) -> dict[str, bytes]:
+    def reports(self, moment: Moment, left_j: Mapping[str, float]) -> dict[str, bytes]:
         """Of the nodes that are up. Where channels differ, each is measured."""
         air = moment.air
         up = np.array([node.id not in moment.down for node in self._scenario.nodes])
@@ -40,5 +41,6 @@ class Sensing:
         reports = {}
         for id in (node.id for node in self._scenario.nodes if node.id not in moment.down):
             own = {key: tuple(r for r in rows if r.source == id) for key, rows in traffic.items()}
-            reports[id] = msgspec.json.encode(replace(Report(gains=tuple(gains[id])), **own))
+            report = Report(gains=tuple(gains[id]), battery_j=left_j.get(id))
+            reports[id] = msgspec.json.encode(replace(report, **own))
         return reports

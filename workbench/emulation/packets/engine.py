@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from dafee.common.arrays import Floats, Ints
+from dafee.common.arrays import Bools, Floats, Ints
 from dafee.common.kinds import kind_of
 from dafee.common.kinds.node_plan import NodePlan
 from dafee.common.kinds.tsch.constants import ACKS_TO_SETTLE
-from dafee.common.scenario import Scenario, traffic_of
+from dafee.common.scenario import Scenario
 from dafee.workbench.emulation.packets import loop
 from dafee.workbench.emulation.packets.air import tabled
 from dafee.workbench.emulation.packets.curves import bare_curves
@@ -50,6 +50,16 @@ class Engine:
         nodes = self.net.nodes
         nodes["battery_j"] = [batteries_j.get(node.id, math.inf) for node in scenario.nodes]
         nodes["synced_s"] = -self.net.hardware.keep_alive_s * rng.random(len(nodes))
+        self.set_down(())
+
+    def ends_up(self) -> tuple[Bools, Bools]:
+        """For each flow, whether its source is up, and whether its destination is."""
+        up, flows = self.net.nodes["up"], self.net.flows
+        wire_up = self.net.counters[0].gateway != NONE
+        return (
+            up[flows["source"]] | (flows["from_wire"] & wire_up),
+            up[flows["target"]] | (flows["to_wire"] & wire_up),
+        )
 
     def set_air(self, gain_db: Floats, ratio: Floats, layer: Ints) -> None:
         """The first two are [layer, from, to]. The last has each channel's layer."""
@@ -67,6 +77,7 @@ class Engine:
         nodes["scanning"][back & (nodes["time_link"] != NONE)] = True
         nodes["trusted"][nodes["scanning"]] = False
         nodes["up"] = up
+        self.net.counters["gateway"] = min(np.flatnonzero(up & nodes["wired"]), default=NONE)
 
     def next_frame_s(self, earliest_s: float) -> float:
         """When the first frame starts, from that time on."""
@@ -167,6 +178,13 @@ def _empty_net(scenario: Scenario) -> Net:
     start = {"up": True, "died_s": math.inf, "time_link": NONE, "trusted": True}
     for name, value in (start | {"syncs": ACKS_TO_SETTLE}).items():
         nodes[name] = value
+    wired = {*scenario.backbone}
+    nodes["wired"] = [id in wired for id in index]
+    flows = [(index[row.source], index[row.target], False, False) for row in scenario.demands]
+    flows += [
+        (index[row.source], index[row.target], row.source in wired, row.target in wired)
+        for row in scenario.flows
+    ]
     counters = np.zeros(1, COUNTERS)
     counters["stretch"] = 1
     counters["free"] = NONE
@@ -176,7 +194,7 @@ def _empty_net(scenario: Scenario) -> Net:
         hardware=hardware,
         counters=counters,
         nodes=nodes,
-        flows=np.array([(index[r.source], index[r.target]) for r in traffic_of(scenario)], FLOW),
+        flows=np.array(flows, FLOW),
         links=np.zeros(0, LINK),
         cells=np.zeros(0, CELL),
         routes=np.zeros(0, ROUTE),

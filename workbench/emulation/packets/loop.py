@@ -1,8 +1,16 @@
 """The compiled loop that moves time. It visits only the slots that have a cell."""
 
 from dafee.controller.runtime import inlined, kernel
-from dafee.workbench.emulation.packets.nodes import empty_queues, end, is_up, new_packet, take
-from dafee.workbench.emulation.packets.state import Fate, Net, Records
+from dafee.workbench.emulation.packets.nodes import (
+    empty_queues,
+    end,
+    gateway_for,
+    is_stranded,
+    is_up,
+    new_packet,
+    take,
+)
+from dafee.workbench.emulation.packets.state import NONE, Fate, Net, Records
 from dafee.workbench.emulation.packets.tsch.clocks import list_scanners
 from dafee.workbench.emulation.packets.tsch.slot import play_slot as play_tsch_slot
 from dafee.workbench.emulation.packets.whole_slots import play_slot
@@ -48,9 +56,12 @@ def _arrive(net: Net, arrivals: Records, i: int) -> None:
     packet = net.packets[p]
     n, now_s, newborn = packet.place, packet.ended_s, packet.fate == Fate.UNBORN
     if newborn:
-        packet.stranded = not net.nodes[net.flows[packet.flow].target].up
+        packet.stranded = is_stranded(net, packet.flow)
+    on_wire = net.flows[packet.flow].from_wire and net.counters[0].gateway != NONE
+    if on_wire and not packet.hops:
+        n = gateway_for(net, packet.flow)
     if not is_up(net, n, now_s):
-        end(net, p, Fate.UNBORN if newborn else Fate.NODE_DOWN, n, now_s)
+        end(net, p, Fate.UNBORN if newborn and not on_wire else Fate.NODE_DOWN, n, now_s)
     elif net.nodes[n].scanning:
         end(net, p, Fate.OUT_OF_TIME, n, now_s)
     else:

@@ -31,6 +31,14 @@ def is_up(net: Net, n: int, now_s: float) -> bool:
 
 
 @inlined
+def is_stranded(net: Net, flow: int) -> bool:
+    """Whether no node is up at which it could end."""
+    if net.flows[flow].to_wire:
+        return bool(net.counters[0].gateway == NONE)
+    return not net.nodes[net.flows[flow].target].up
+
+
+@inlined
 def spend(net: Net, n: int, joules: float) -> None:
     node = net.nodes[n]
     drawn_j = min(joules * net.counters[0].stretch, node.battery_j - node.energy_j)
@@ -54,7 +62,7 @@ def end(net: Net, p: int, fate: int, place: int, now_s: float) -> None:
     """Tell the caller of a packet that is in no queue, and free it."""
     packet, counters = net.packets[p], net.counters[0]
     if packet.count:
-        orphaned = fate > Fate.QUEUED and not net.nodes[net.flows[packet.flow].target].up
+        orphaned = fate > Fate.QUEUED and is_stranded(net, packet.flow)
         packet.fate = Fate.DESTINATION_DOWN if orphaned else fate
         packet.place = place
         packet.ended_s = now_s
@@ -70,7 +78,7 @@ def take(net: Net, n: int, p: int, now_s: float) -> None:
     """A node has a packet: from a program, from a neighbour, or from before a change of plan."""
     packet = net.packets[p]
     target = net.flows[packet.flow].target
-    if n == target:
+    if n == target or (net.flows[packet.flow].to_wire and net.nodes[n].wired):
         end(net, p, Fate.DELIVERED, n, now_s)
         return
     link = _route(net, packet.flow, n)
@@ -108,6 +116,31 @@ def _route(net: Net, key: int, n: int) -> int:
         return NONE
     net.routes[best].credit -= 1
     return int(net.routes[best].link)
+
+
+@inlined
+def gateway_for(net: Net, flow: int) -> int:
+    """Where the wire hands over a flow: at the node that is up and furthest behind its share.
+
+    If all nodes that have a route for it are down, it is one of those.
+    """
+    node = int(net.counters[0].gateway)
+    best = NONE
+    shares = 0.0
+    for i in range(net.first_route[flow], net.first_route[flow + 1]):
+        route = net.routes[i]
+        if route.node != NONE:
+            break
+        node = int(net.links[route.link].source)
+        if net.nodes[node].up:
+            route.credit += route.share
+            shares += route.share
+            if best == NONE or route.credit > net.routes[best].credit:
+                best = i
+    if best == NONE:
+        return node
+    net.routes[best].credit -= shares
+    return int(net.links[net.routes[best].link].source)
 
 
 @inlined

@@ -49,9 +49,15 @@ PACKET = _record(
     place="i4",
     ended_s="f8",
 )
-FLOW = _record(source="i4", target="i4")
+FLOW = _record(
+    source="i4",
+    target="i4",
+    from_wire="?",  # whether any wired node may stand for the one, and for the other
+    to_wire="?",
+)
 NODE = _record(
     up="?",
+    wired="?",
     battery_j="f8",
     energy_j="f8",  # all that it has drawn up to `drawn_s`
     radio_j="f8",  # the same without its sleep
@@ -92,7 +98,12 @@ CELL = _record(
     sends="?",  # whether the sender's own plan has it, and whether the receiver's has
     listens="?",
 )
-ROUTE = _record(node="i4", link="i4", share="f8", credit="f8")
+ROUTE = _record(
+    node="i4",  # NONE for the wire, which hands a flow to the sender of the link
+    link="i4",
+    share="f8",
+    credit="f8",
+)
 SIGNAL = _record(
     cell="i4",
     sender="i4",
@@ -112,6 +123,7 @@ COUNTERS = _record(
     used="i4",  # the packets that have ever been used
     ended="i8",
     scanners="i4",
+    gateway="i4",  # the first wired node that is up, or NONE
 )
 
 

@@ -67,7 +67,7 @@ class Tables:
         return np.delete(cells, matched + 1)
 
     def _routes(self, plans: Sequence[NodePlan]) -> tuple[Records, Ints]:
-        """Each flow has its planned shares. For each destination, a node also has one way."""
+        """Each flow has its planned shares. For each destination, a relay also has one way."""
         scenario, index = self._scenario, self._index
         flow_of = {key: i for i, key in enumerate(identities(traffic_of(scenario)))}
         rows = [
@@ -75,13 +75,18 @@ class Tables:
             for i, demand in enumerate(scenario.demands)
             if demand.pair in self.link_index
         ]
+        wired = {*scenario.backbone}
         towards = {}
-        for plan in plans:
+        for node, plan in zip(scenario.nodes, plans, strict=True):
             for forward in sorted(plan.forwards, key=lambda forward: forward.share):
                 link = self.link_index.get((plan.node, forward.next_hop), NONE)
-                towards[len(flow_of) + index[forward.target], index[plan.node]] = link
+                targets = scenario.backbone if forward.target in wired else [forward.target]
+                for target in targets if node.relay else ():
+                    towards[len(flow_of) + index[target], index[plan.node]] = link
                 if (flow := flow_of.get(forward.identity)) is not None:
                     rows.append((flow, index[plan.node], link, forward.share))
+                    if forward.starts is not UNSET and link != NONE:
+                        rows.append((flow, NONE, link, forward.starts * forward.share))
         rows = sorted([*rows, *((*where, link, 1.0) for where, link in towards.items())])
         first = np.searchsorted([row[0] for row in rows], np.arange(len(flow_of) + len(index) + 1))
         return np.array([(*row[1:], 0.0) for row in rows], ROUTE), first
