@@ -74,7 +74,7 @@ class Loop:
                 bound.attempt(self.state.proof, self.context)
             place = _place_after(search, done=phase.done())
             if self._life_is_settled(place):
-                search.turn_to_energy()
+                search.settle_life()
                 self.state.begin_again()
             elif place is None or place == self.state.place:
                 return place is not None
@@ -88,13 +88,15 @@ class Loop:
             self.state.node_price = prices.node / (prices.energy_weight or 1)
 
     def _life_is_settled(self, place: int | None) -> bool:
-        """Whether the search for the longest life is to give way to one for its least energy.
+        """Whether the search for a long life is to give way to one for energy or airtime.
 
         A frame alone cannot keep a life to the digit, but it has weighed energy all along.
         """
         search, state = self.search, self.state
-        if search.problem.aim_j or state.longest_wear_j is not None:
+        if search.problem.aim_j or state.aim_j is not None:
             return False
+        if search.problem.objective != "lifetime":
+            return search.best.is_valid(search.problem)
         if not (state.columns or state.parts):
             return False
         ending = place is None or self.context.clock.past(FOR_LIFE)
@@ -142,7 +144,7 @@ class Loop:
             airtime_s=best.airtime_s,
             lower_bound_s=search.bound_s,
             duals=duals.tolist(),
-            deadline_dual_w=search.duals.deadline_w if in_joules else None,
+            deadline_dual_w=search.duals.deadline_w if in_joules and not worn else None,
             messages=self.context.counters.messages,
             message_bytes=self.context.counters.message_bytes,
             lifetime_days=worn.days(best.wear_j(problem)) if worn else None,

@@ -31,7 +31,7 @@ def test_the_picture_of_the_phases_has_the_strategies_of_the_code(monkeypatch):
         monkeypatch.setattr(method, "master_pays", lambda _, warm, size=size: size <= warm)
         alone = Mock(meets=Mock(return_value=not crowded))
         monkeypatch.setattr(whole_slots, "thriftiest_in_whole_slots", Mock(return_value=(alone, 0)))
-        search = Mock(state=State(proof=Mock()))
+        search = Mock(state=State(proof=Mock()), problem=Mock(batteries=None))
         search.context.settings.paper_game = paper
         fresh = METHODS[kind].begin(search)
         search.state.kept = True

@@ -42,10 +42,13 @@ def pose(
     traffic = check_traffic(scenario, lost, noise)
     slot_s = scenario.timing.slot_s if scenario.timing else 0.0
     problem = Problem(traffic, method_for(scenario).first_links(traffic), slot_s, aim)
-    days = math.inf if aim == "lifetime" else scenario.lifetime_days
-    if days and (batteries := Batteries.of(scenario)):
-        return replace(problem, batteries=batteries, aim_j=batteries.one_day_j / days)
-    return problem
+    batteries = Batteries.of(scenario) if aim == "lifetime" or scenario.lifetime_days else None
+    if not batteries:
+        return problem
+    # The master can meet a required life long before any plan in whole slots does. So those too
+    # are first searched for the longest life.
+    days = scenario.lifetime_days if aim != "lifetime" and not slot_s else None
+    return replace(problem, batteries=batteries, aim_j=batteries.one_day_j / (days or math.inf))
 
 
 def traffic_on(scenario: Scenario, lost: Collection[str], noise: Floats | None = None) -> Traffic:

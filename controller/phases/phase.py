@@ -85,8 +85,8 @@ class Search:
         if not len(state.in_play):
             state.in_play = problem.in_play
         self.problem = replace(problem, in_play=state.in_play)
-        if state.longest_wear_j is not None:
-            self.problem = replace(self.problem, aim_j=state.longest_wear_j)
+        if state.aim_j is not None:
+            self.problem = replace(self.problem, aim_j=state.aim_j)
         self.keep_within = context.settings.keep_within or 0.0
         self.duals: Duals | None = None
         """Those of this iteration, once it has any."""
@@ -127,11 +127,17 @@ class Search:
         node_energy_j = self.best.node_energy_j(self.problem)
         return NodePrices.near(self.problem, self.state.node_price, node_energy_j)
 
-    def turn_to_energy(self) -> None:
-        """From now on, plans have to last as long as the best one does."""
-        self.state.longest_wear_j = self.best.wear_j(self.problem)
-        self.state.longest_price = self.state.node_price
-        self.problem = replace(self.problem, aim_j=self.state.longest_wear_j)
+    def settle_life(self) -> None:
+        """From now on, plans have to last as long as is required, or as the longest does."""
+        problem, state = self.problem, self.state
+        if problem.objective == "lifetime":
+            state.aim_j = self.best.wear_j(problem)
+            state.longest_price = state.node_price
+        else:
+            days = problem.network.scenario.lifetime_days
+            assert days and problem.batteries
+            state.aim_j = problem.batteries.one_day_j / days
+        self.problem = replace(problem, aim_j=state.aim_j)
 
     @property
     def in_time(self) -> bool:

@@ -102,9 +102,9 @@ class State:
     first_routes: Routes | None = None
     node_price: Floats | None = None
     """With batteries: routes that spread the wear, and the latest prices of the nodes' joules."""
-    longest_wear_j: float | None = None
+    aim_j: float | None = None
     longest_price: Floats | None = None
-    """What the search for the longest life ended with. Energy is then saved within that wear."""
+    """Once the search for a long life has ended: the most wear from then on, and its prices."""
     memories: dict[str, bytes] = field(default_factory=dict)
     """What the learners have asked to have kept."""
 
@@ -120,7 +120,6 @@ class State:
         """With a new strategy, which starts from all that has been found."""
         self.strategy = []
         self.place = 0
-        self.kept = None
         if self.frame:
             self.frame.values = []
 

@@ -2,6 +2,7 @@
 
 import json
 import random
+from pathlib import Path
 
 import pytest
 from brute_force_batteries import best
@@ -135,14 +136,25 @@ def test_the_verifier_knows_of_batteries_and_leaves():
 FIELD = sensor_field(battery_j=27_000, backbone=["a0"], deadline_s=1.6, timing=None)
 
 
-@pytest.mark.parametrize("timing", [None, sensor_field()["timing"]], ids=["continuous", "slots"])
-def test_a_frame_uses_the_nodes_prices(monkeypatch, timing):
+@pytest.mark.parametrize(
+    ("timing", "share"),
+    [(None, 0.85), (sensor_field()["timing"], 0.7)],
+    ids=["continuous", "slots"],
+)
+def test_a_frame_uses_the_nodes_prices(monkeypatch, timing, share):
+    """In whole slots it falls further behind the master: one slot of a relay's few decides."""
     scenario = load_scenario(FIELD | ({"timing": timing} if timing else {}))
     thrifty, longest = solve(scenario), solve(scenario, objective="lifetime", max_rounds=100)
     assert longest.lifetime_days > 1.2 * thrifty.lifetime_days
     frame_only(monkeypatch)
     found = solve(scenario, objective="lifetime", max_rounds=300)
-    assert found.lifetime_days > max(0.85 * longest.lifetime_days, 1.1 * thrifty.lifetime_days)
+    assert found.lifetime_days > max(share * longest.lifetime_days, 1.2 * thrifty.lifetime_days)
+
+
+def test_a_required_life_in_whole_slots_is_met_where_the_longest_is_longer():
+    scenario = load_scenario(Path(__file__).parents[2] / "benchmarks/scenarios/orchard.json")
+    scenario = replace(scenario, battery_j=27_000, backbone=("sink",), lifetime_days=90)
+    assert solve(scenario, max_rounds=80).lifetime_days >= 90
 
 
 def test_the_weakest_part_sets_the_life(monkeypatch):
