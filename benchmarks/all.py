@@ -39,6 +39,10 @@ TABLES = {
         "dafee solve field-300-rushed --out @/rushed",
         "dafee run field-1000 --time-limit 100 --out @/processes",
     ],
+    "lifetime": [
+        "lifetime.py orchard grenoble-collect field-100-gateways field-300-gateways",
+        "commands.py --time-limit=60 bremen-gateways bremen-wired",
+    ],
     "rivals": ["compare.py --limit 8 --no-rounds paper-30 intel-lab grenoble"],
     "rounds": ["compare.py paper-30 field-100 field-300 --methods"],
     "replanning": [
