@@ -32,9 +32,9 @@ def main() -> None:
     header("Scenario", "Least energy", "Longest life", "Bound", "Proven gap", "Energy", "Time")
     for path in given.scenarios:
         scenario = with_batteries(dafee.load_scenario(path))
-        thrifty = dafee.solve(scenario, time_limit_s=given.time_limit)
+        thrifty = dafee.solve(scenario, time_limit=given.time_limit)
         began = time.monotonic()
-        longest = dafee.solve(scenario, objective="lifetime", time_limit_s=given.time_limit)
+        longest = dafee.solve(scenario, objective="lifetime", time_limit=given.time_limit)
         seconds = time.monotonic() - began
         days = dafee.verify(scenario, longest).lifetime_days
         row(
