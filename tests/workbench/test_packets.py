@@ -3,6 +3,7 @@
 import json
 import math
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -302,3 +303,16 @@ def test_a_radio_that_is_not_known_follows_its_table():
     for change_db, share in ((-spare_db, 1), (-spare_db - 0.01, 0)):
         events = [{"at_s": 0, "from": "b", "to": "a", "change_db": change_db}]
         assert played(scenario, 10, events=events).delivered_share == share
+
+
+def test_the_watch_follows_a_node_that_walks():
+    folder = Path(__file__).parents[2] / "benchmarks"
+    files = (folder / "scenarios/orchard.json", folder / "worlds/orchard-walk.toml")
+
+    def share(policy):
+        summary = dafee.emulate(*files, policy=policy, in_process=True)
+        [walker] = (row for row in summary.flows if row.source == "n00")
+        return walker.delivered_megabits / walker.offered_megabits
+
+    assert share("steady") > 0.95
+    assert share("fixed") < 0.8

@@ -184,8 +184,9 @@ class PacketPlayer(Player):
         engine, tally = self._engine, self._tally
         engine.net.counters["stretch"] = 0  # so that these frames draw nothing
         for _ in range(LAST_FRAMES):
-            if len(queued := engine.queued()):
-                self._count(engine.play(engine.now_s + self.period_s, queued[:0]))
+            if not len(queued := engine.queued()):
+                break
+            self._count(engine.play(engine.now_s + self.period_s, queued[:0]))
         self._count(engine.take_queued())
         delays = tally.delays.sum(axis=0)
         left_j = map(self.left_j().get, self._ids)

@@ -114,7 +114,10 @@ class Engine:
         return tables
 
     def play(self, until_s: float, births: Records) -> Records:
-        """Returns the packets that have ended. Births come from `newborn`, in order of time."""
+        """Births come from `newborn`, in order of time.
+
+        Returns the packets that have ended. The next call overwrites them.
+        """
         arrivals = np.concatenate([self._moved, births]) if len(self._moved) else births
         self._moved = self._moved[:0]
         self._make_room(len(arrivals))
@@ -136,7 +139,7 @@ class Engine:
     def _take_ended(self) -> Records:
         counters = self.net.counters[0]
         count, counters.ended = counters.ended, 0
-        return self.net.ended[:count].copy()
+        return self.net.ended[:count]
 
     def _make_room(self, arrivals: int) -> None:
         """Compiled code allocates nothing. Each link may hold a keep-alive, and one spare copy."""
