@@ -47,14 +47,16 @@ def test_a_sweep_folder_is_reused_and_its_table_replaced(tmp_path):
     assert (copy / "results.csv").read_text() == before
 
 
-def test_an_emulation_reports_and_resumes(tmp_path):
-    copy = shutil.copytree(STORED / "format-1-emulation", tmp_path / "all", symlinks=True)
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("format-1-emulation", []), ("0.6.0-batteries", ["--objective", "lifetime"])],
+)
+def test_an_emulation_reports_and_resumes(tmp_path, name, options):
+    copy = shutil.copytree(STORED / name, tmp_path / "all", symlinks=True)
     before = (copy / "day/timeline.jsonl").read_text()
     assert dafee("report", "day", cwd=copy).returncode == 0
-    assert (
-        dafee(*["emulate", "net.json", "day.json", "--out", "day", "--resume"], cwd=copy).returncode
-        == 0
-    )
+    done = dafee("emulate", "net.json", "day.json", "--out", "day", "--resume", *options, cwd=copy)
+    assert done.returncode == 0
     after = (copy / "day/timeline.jsonl").read_text()
     assert (after.startswith(before), before.count("\n"), after.count("\n")) == (True, 2, 4)
 
