@@ -63,7 +63,8 @@ def beside_ns3(plan: StoredPlan, folder: Path, errors_db: list[float], frames: i
         shadowing = {"deviation_db": error_db, "memory_s": frame_s / 100}
         share = played(plan, world | {"shadowing": shadowing})[2]
         row(f"{error_db:g} dB", f"{theirs.delivered_share:.2%}", f"{share:.2%}")
-    our_s = played(plan, {"duration_s": 2000 * frame_s, "step_s": 200 * frame_s})[0] / 2000
+    many = 100 * frames
+    our_s = played(plan, {"duration_s": many * frame_s, "step_s": frames * frame_s})[0] / many
     header("A frame in ns-3", "In the engine", "Times as fast")
     row(f"{1000 * their_s:.3g} ms", f"{1000 * our_s:.3g} ms", f"{their_s / our_s:.0f}")
 
