@@ -13,6 +13,7 @@ from stages import frame_only
 from dafee import load_scenario, load_schedule, solve, verify
 from dafee.common.settings import Settings
 from dafee.controller.kinds import pose
+from dafee.controller.model import Routes
 from dafee.controller.plans.greedy import greedy_plan
 from dafee.controller.plans.naming import schedule_of
 from dafee.controller.proof.blocks import Blocks
@@ -53,7 +54,7 @@ def test_a_greedy_plan_is_valid_and_no_frame_ends_worse(monkeypatch, seed):
     )
     scenario = replace(scenario, deadline_s=1.3 * optimum(scenario, "airtime"))
     problem = pose(scenario)
-    plan = greedy_plan(problem, never_halt)
+    plan = greedy_plan(problem, Routes.cheapest(problem, problem.solo_price), never_halt)
     named = replace(schedule_of(problem, plan), status="feasible")
     assert verify(replace(scenario, deadline_s=None), named).energy_j == pytest.approx(
         plan.energy_j
@@ -86,7 +87,7 @@ def test_links_on_a_threshold_are_bounded_and_packed_near_the_optimum(seed):
     LoneLinks(problem).attempt(proof, Context(Settings(), Clock(), Counters()))
     dearer_j = least_j - problem.traffic.closed_form_j
     assert least_j - dearer_j / 4 < proof.energy_j <= least_j
-    plan = greedy_plan(problem, never_halt)
+    plan = greedy_plan(problem, Routes.cheapest(problem, problem.solo_price), never_halt)
     assert plan.airtime_s == pytest.approx(scenario.deadline_s)
     assert least_j * (1 - 1e-6) <= plan.energy_j < least_j * 1.05
 
