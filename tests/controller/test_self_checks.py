@@ -10,7 +10,7 @@ from networks import square, wifi_chain, write
 from stages import frame_only
 
 from dafee.common import InternalError, load_scenario, load_schedule, verify
-from dafee.controller.lp.integer_program import Bounds, IntegerProgram
+from dafee.controller.lp.integer_program import IntegerProgram
 from dafee.controller.model import network
 from dafee.controller.model.problem import Traffic
 from dafee.controller.proof import bound
@@ -66,7 +66,7 @@ def test_a_closed_form_that_is_too_high(monkeypatch):
 
 
 def test_an_integer_programs_bound_that_is_too_high(monkeypatch):
-    wrapped(monkeypatch, IntegerProgram, "solve", lambda b: Bounds(1.01 * b.energy_j, b.airtime_s))
+    wrapped(monkeypatch, IntegerProgram, "solve", lambda b: b | {"energy": 1.01 * b["energy"]})
     with pytest.raises(InternalError, match="is above a schedule"):
         solve(load_scenario(wifi_chain(power_levels=3, deadline_s=0.07)), gap=0)
 
